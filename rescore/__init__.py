@@ -1,0 +1,1 @@
+"""The second pass for speech recognisers: better transcripts from word lattices."""

@@ -1,0 +1,218 @@
+"""The one lattice type: an immutable acyclic graph held in arrays, with words on its arcs."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from rescore import _core
+from rescore.errors import RescoreError
+from rescore.vocabulary import Token
+
+Ints = NDArray[np.int32]
+Floats = NDArray[np.float64]
+
+ACOUSTIC = "acoustic"
+FIRST_PASS_LM = "first_pass_lm"
+
+
+class LatticeError(RescoreError):
+    """A graph that is no lattice. `arc` is the offending arc, numbered as it was given."""
+
+    def __init__(self, cause: str, arc: int | None = None) -> None:
+        super().__init__(cause)
+        self.arc = arc
+
+
+class Word(NamedTuple):
+    """A word of a transcript, with its span in seconds and its confidence where they are known."""
+
+    token: Token
+    start: float | None = None
+    end: float | None = None
+    confidence: float | None = None
+
+
+@dataclass(frozen=True)
+class Weights:
+    """A path scores `Σ weight × column + word_penalty × words`, in natural logs.
+
+    A column that is not named counts for nothing, except `acoustic`, whose weight is 1.
+    """
+
+    columns: Mapping[str, float] = field(default_factory=dict)
+    word_penalty: float = 0.0
+
+    def of(self, column: str) -> float:
+        """The weight of one column."""
+        return self.columns.get(column, 1.0 if column == ACOUSTIC else 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Lattice:
+    """The hypotheses for one utterance. Make one with `Lattice.build`, or read it from a file.
+
+    Nodes are numbered so that every arc runs upward, from the start, 0, to the end, the last
+    node. Every arc lies on a path between the two. Arcs are sorted by source, then by label.
+    A lattice with no arcs stands for a search that failed.
+
+    Attributes:
+        id: The utterance's name.
+        source, target: Each arc's nodes.
+        label: Each arc's index into `tokens`.
+        tokens: The words and non-words of this lattice.
+        times: Each node's time in seconds, NaN where unknown. An arc's word spans its two nodes.
+        columns: Named scores for each arc: unweighted natural logs, higher is better. A score
+            that the decoder did not write is missing, not zero.
+        weights: The weights that the file states, if it states any.
+        first_pass: The decoder's own answer, if the file gives it.
+        origin: For a lattice derived from another, each arc's number in the one that was read.
+    """
+
+    id: str
+    source: Ints
+    target: Ints
+    label: Ints
+    tokens: tuple[Token, ...]
+    times: Floats
+    columns: Mapping[str, Floats]
+    weights: Weights | None = None
+    first_pass: tuple[Word, ...] | None = None
+    origin: Ints | None = None
+
+    def __post_init__(self) -> None:
+        for array in (self.source, self.target, self.label, self.times, *self.columns.values()):
+            array.setflags(write=False)
+
+    def __repr__(self) -> str:
+        return f"<Lattice {self.id!r}: {self.n_nodes} nodes, {self.n_arcs} arcs>"
+
+    @classmethod
+    def build(
+        cls,
+        id: str,
+        source: ArrayLike,
+        target: ArrayLike,
+        label: ArrayLike,
+        tokens: Sequence[Token],
+        columns: Mapping[str, ArrayLike],
+        *,
+        times: ArrayLike | None = None,
+        start: int = 0,
+        end: int | None = None,
+        weights: Weights | None = None,
+        first_pass: Sequence[Word] | None = None,
+    ) -> Lattice:
+        """Check, trim and sort a graph given in any order. `end` defaults to the highest node.
+
+        Raises:
+            LatticeError: For a cycle, a score that is not finite, or no path from start to end.
+        """
+        sources, targets, labels = (
+            np.ascontiguousarray(array, np.int32) for array in (source, target, label)
+        )
+        scores = {name: np.asarray(column, np.float64) for name, column in columns.items()}
+        if any(array.shape != sources.shape for array in (targets, labels, *scores.values())):
+            raise LatticeError("the arcs' arrays differ in length")
+        if labels.size and not 0 <= labels.min() <= labels.max() < len(tokens):
+            raise LatticeError("an arc's label is not an index into the tokens")
+        for name, column in scores.items():
+            if not np.isfinite(column).all():
+                arc = int(np.argmin(np.isfinite(column)))
+                raise LatticeError(f"the {name} score is {column[arc]}", arc)
+        if times is None:
+            highest = max(sources.max(initial=start), targets.max(initial=end or 0))
+            times = np.full(int(highest) + 1, np.nan)
+        seconds = np.ascontiguousarray(times, np.float64)
+        last = len(seconds) - 1 if end is None else end
+        try:
+            nodes, arcs, sources, targets, cycle_arc = _core.order_graph(
+                len(seconds), sources, targets, labels, seconds, start, last
+            )
+        except ValueError as error:
+            raise LatticeError(str(error)) from None
+        if cycle_arc >= 0:
+            raise LatticeError("this link is part of a cycle, and a lattice has none", cycle_arc)
+        if not len(nodes):
+            raise LatticeError("no path leads from the start node to the end node")
+        return cls(
+            id,
+            sources,
+            targets,
+            labels[arcs],
+            tuple(tokens),
+            seconds[nodes],
+            {name: column[arcs] for name, column in scores.items()},
+            weights,
+            None if first_pass is None else tuple(first_pass),
+        )
+
+    @classmethod
+    def empty(cls, id: str) -> Lattice:
+        """The lattice of an utterance in which the decoder's search found nothing."""
+        return cls.build(id, [], [], [], [], {})
+
+    @property
+    def n_nodes(self) -> int:
+        return len(self.times)
+
+    @property
+    def n_arcs(self) -> int:
+        return len(self.source)
+
+    @cached_property
+    def is_word(self) -> NDArray[np.bool_]:
+        """For each arc, whether it carries a word."""
+        words = np.array([token.is_word for token in self.tokens], np.bool_)
+        return words[self.label]
+
+    def scores(self, weights: Weights) -> Floats:
+        """Each arc's weighted score, the word penalty included."""
+        total = np.where(self.is_word, float(weights.word_penalty), 0.0)
+        for name, column in self.columns.items():
+            if weight := weights.of(name):
+                total += weight * column
+        return total
+
+    def with_columns(self, columns: Mapping[str, Floats]) -> Lattice:
+        """A copy with these columns added or replaced."""
+        return replace(self, columns={**self.columns, **columns})
+
+    def follow(self, arcs: Ints, source: Ints, target: Ints) -> Lattice:
+        """The lattice whose arcs copy `arcs` of this one, between new nodes.
+
+        The caller numbers the nodes and sorts the arcs as the class describes.
+        """
+        times = np.empty(int(target.max(initial=0)) + 1)
+        times[0] = self.times[0]
+        times[target] = self.times[self.target[arcs]]
+        return replace(
+            self,
+            source=source,
+            target=target,
+            label=self.label[arcs],
+            times=times,
+            columns={name: column[arcs] for name, column in self.columns.items()},
+            origin=arcs if self.origin is None else self.origin[arcs],
+        )
+
+    def subset(self, keep: NDArray[np.bool_]) -> Lattice:
+        """The paths that use only the arcs marked in `keep`."""
+        chosen = np.flatnonzero(keep).astype(np.int32)
+        nodes, arcs, source, target, _ = _core.order_graph(
+            self.n_nodes,
+            self.source[chosen],
+            self.target[chosen],
+            self.label[chosen],
+            self.times,
+            0,
+            self.n_nodes - 1,
+        )
+        if not len(nodes):
+            raise LatticeError("no path is left")
+        return self.follow(chosen[arcs], source, target)

@@ -1,0 +1,1 @@
+"""Text as people save it: compression, encodings, line ends, and files written whole."""

@@ -1,0 +1,33 @@
+"""Fixtures for all tests."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+DATA = Path(os.environ.get("RESCORE_DATA", ROOT.parent / "shared" / "data"))
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of real data. Tests that take it are skipped where it is absent."""
+    if not DATA.is_dir():
+        pytest.skip("no real data: set RESCORE_DATA")
+    return DATA
+
+
+@pytest.fixture(scope="session")
+def cli():
+    """Run `rescore` as a user does, and check its exit status and that it shows no traceback."""
+
+    def run(*arguments, status=0, **options):
+        command = [sys.executable, "-m", "rescore", *map(str, arguments)]
+        done = subprocess.run(command, capture_output=True, encoding="utf-8", **options)
+        assert "Traceback" not in done.stderr, done.stderr
+        assert done.returncode == status, done.stderr
+        return done
+
+    return run
