@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from rescore import _core
 from rescore.errors import RescoreError
-from rescore.vocabulary import Token
+from rescore.vocabulary import NULL, Token
 
 Ints = NDArray[np.int32]
 Floats = NDArray[np.float64]
@@ -86,8 +86,10 @@ class Lattice:
     origin: Ints | None = None
 
     def __post_init__(self) -> None:
-        for array in (self.source, self.target, self.label, self.times, *self.columns.values()):
-            array.setflags(write=False)
+        for numbers in (self.source, self.target, self.label):
+            numbers.setflags(write=False)
+        for values in (self.times, *self.columns.values()):
+            values.setflags(write=False)
 
     def __repr__(self) -> str:
         return f"<Lattice {self.id!r}: {self.n_nodes} nodes, {self.n_arcs} arcs>"
@@ -117,7 +119,8 @@ class Lattice:
             np.ascontiguousarray(array, np.int32) for array in (source, target, label)
         )
         scores = {name: np.asarray(column, np.float64) for name, column in columns.items()}
-        if any(array.shape != sources.shape for array in (targets, labels, *scores.values())):
+        shapes = {targets.shape, labels.shape, *(column.shape for column in scores.values())}
+        if shapes != {sources.shape}:
             raise LatticeError("the arcs' arrays differ in length")
         if labels.size and not 0 <= labels.min() <= labels.max() < len(tokens):
             raise LatticeError("an arc's label is not an index into the tokens")
@@ -156,6 +159,13 @@ class Lattice:
     def empty(cls, id: str) -> Lattice:
         """The lattice of an utterance in which the decoder's search found nothing."""
         return cls.build(id, [], [], [], [], {})
+
+    @classmethod
+    def of_words(cls, id: str, tokens: Sequence[Token]) -> Lattice:
+        """The lattice of one sentence, with no scores. Arc `i` carries token `i`."""
+        path = tuple(tokens) or (NULL,)
+        steps = np.arange(len(path), dtype=np.int32)
+        return cls(id, steps, steps + 1, steps, path, np.full(len(path) + 1, np.nan), {})
 
     @property
     def n_nodes(self) -> int:

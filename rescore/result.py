@@ -1,0 +1,75 @@
+"""What rescoring returns for one utterance."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from rescore.lattice import Lattice, Word
+from rescore.vocabulary import Token
+
+
+@dataclass(frozen=True, kw_only=True)
+class Hypothesis:
+    """One path through a lattice.
+
+    Attributes:
+        words: Its words, without fillers and silences.
+        score: Its weighted total, a natural log.
+        columns: Its unweighted total in each score column.
+    """
+
+    words: tuple[Word, ...] = ()
+    score: float = 0.0
+    columns: Mapping[str, float] = field(default_factory=dict)
+
+    @property
+    def text(self) -> str:
+        """The words as a transcript shows them, with spaces between."""
+        return " ".join(word.token.shown for word in self.words if word.token.shown)
+
+
+class Slot(NamedTuple):
+    """One position of a confusion network: rival words and their posteriors, likeliest first.
+
+    The posteriors sum to 1. The choice of no word at all is the token `vocabulary.NULL`.
+    """
+
+    choices: tuple[tuple[Token, float], ...]
+    start: float | None = None
+    end: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result(Hypothesis):
+    """The answer for one utterance.
+
+    Under minimum Bayes risk decoding the words need not lie on one path; `score` and `columns`
+    are then those of the best path.
+
+    Attributes:
+        id: The utterance's name.
+        recording: The name of the recording that it is part of.
+        offset: Where it starts in that recording, in seconds. Word times count from there.
+        nbest: The best distinct word sequences, best first, if they were asked for.
+        network: The confusion network, if confidences were asked for.
+        first_pass: The decoder's own answer, if its output gave one.
+        lattice: The rescored lattice, with a column per component, if it was asked for.
+        details: What each component tells of its work, such as topic weights, as JSON values.
+        unknown: For each model, the lattice's word arcs that it lacks, and all word arcs.
+        warnings: What the user should know, such as a beam that had to be tightened.
+        error: Why there is no answer, if the utterance failed. It then has no words.
+    """
+
+    id: str
+    recording: str = ""
+    offset: float = 0.0
+    nbest: tuple[Hypothesis, ...] = ()
+    network: tuple[Slot, ...] = ()
+    first_pass: tuple[Word, ...] | None = None
+    lattice: Lattice | None = None
+    details: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    unknown: Mapping[str, tuple[int, int]] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+    error: str | None = None

@@ -1,0 +1,1 @@
+"""Algorithms on lattices: composition with scorers, paths, posteriors and the oracle."""
