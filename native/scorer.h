@@ -21,8 +21,6 @@ class Scorer {
   virtual void advance(size_t n, const int64_t* states, const int32_t* arcs, int64_t* next,
                        double* scores) = 0;
   virtual void finish(size_t n, const int64_t* states, double* scores) = 0;
-  // True if a call is so dear that the search should gather all ready nodes into one.
-  virtual bool wants_batches() const { return false; }
 };
 
 }  // namespace rescore

@@ -51,7 +51,7 @@ class Result(Hypothesis):
     Attributes:
         id: The utterance's name.
         recording: The name of the recording that it is part of.
-        offset: Where it starts in that recording, in seconds. Word times count from there.
+        offset: Where it starts in that recording, if known. Word times count from there.
         nbest: The best distinct word sequences, best first, if they were asked for.
         network: The confusion network, if confidences were asked for.
         first_pass: The decoder's own answer, if its output gave one.
@@ -64,7 +64,7 @@ class Result(Hypothesis):
 
     id: str
     recording: str = ""
-    offset: float = 0.0
+    offset: float | None = None
     nbest: tuple[Hypothesis, ...] = ()
     network: tuple[Slot, ...] = ()
     first_pass: tuple[Word, ...] | None = None

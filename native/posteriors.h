@@ -1,0 +1,29 @@
+// What follows from taking exp(score) as a path's probability, up to a factor.
+#pragma once
+
+#include "graph.h"
+
+namespace rescore {
+
+// Each arc's posterior. `log_total` receives the log of the sum over all paths.
+std::vector<double> arc_posteriors(const Graph& graph, const double* scores, double& log_total);
+
+// Expected counts of adjacent words, where -1 stands for the edge of the sentence. `word` is -1
+// on arcs with none. Contributions below `least` are left out.
+struct Pairs {
+  std::vector<int32_t> before, after;
+  std::vector<double> count;
+};
+Pairs expected_pairs(const Graph& graph, const double* posteriors, const int32_t* word,
+                     double least);
+
+// One step of Xu, Povey, Mangu and Zhu's minimum Bayes risk decoding (2011): align all paths at
+// once to `slots`, a word sequence with a -1 around every word, and report what lands in each.
+struct Votes {
+  std::vector<int32_t> slot, word;  // sorted by slot; word -1 is the choice of none
+  std::vector<double> posterior, start, end;
+};
+Votes align_to_slots(const Graph& graph, const double* scores, const int32_t* word,
+                     const double* times, const int32_t* slots, size_t n_slots);
+
+}  // namespace rescore

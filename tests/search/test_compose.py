@@ -1,0 +1,130 @@
+import math
+
+import numpy as np
+import pytest
+
+from rescore.errors import RescoreError
+from rescore.lattice import Lattice, Weights
+from rescore.search.compose import compose, prune
+from rescore.search.paths import best_path
+from rescore.search.scorer import ArcScorer, Scorer
+from tests.random_lattices import all_paths, random_lattice, sausage
+
+WEIGHTS = Weights({"lm": 2.0, "pair.x": 0.5, "pair.y": -1.0, "flat": 1.5}, -0.3)
+
+
+class Table(Scorer):
+    """A random model of the last `memory` labels."""
+
+    def __init__(self, lattice, memory, seed, columns=("",)):
+        self.label, self.columns, self.base = lattice.label, columns, len(lattice.tokens) + 1
+        self.size = self.base**memory
+        rng = np.random.default_rng(seed)
+        self.table = rng.uniform(-3, 0, (self.size, self.base, len(columns)))
+
+    def advance(self, states, arcs):
+        words = self.label[arcs] + 1
+        return (states * self.base + words) % self.size, self.table[states, words]
+
+    def finish(self, states):
+        return self.table[states, 0]
+
+
+def walk(scorer, lattice, path):
+    state, total = np.array([scorer.start()]), 0
+    for arc in path:
+        if lattice.is_word[arc]:
+            state, scores = scorer.advance(state, np.array([arc]))
+            total = total + scores[0]
+    return np.ravel(total + scorer.finish(state)[0]).tolist()
+
+
+def scorers_for(lattice, seed):
+    return {
+        "lm": Table(lattice, 2, seed),
+        "pair": Table(lattice, 1, seed + 1, ("x", "y")),
+        "flat": ArcScorer(np.arange(lattice.n_arcs) / 7),
+    }
+
+
+def by_origin(expanded, names):
+    return {
+        tuple(expanded.origin[path]): [expanded.columns[name][path].sum() for name in names]
+        for path in all_paths(expanded)
+    }
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_exact_composition_keeps_each_path_once_with_its_own_scores(seed):
+    lattice = random_lattice(seed)
+    scorers = scorers_for(lattice, seed)
+    expanded = compose(lattice, scorers, WEIGHTS).lattice
+    found = by_origin(expanded, ["lm", "pair.x", "pair.y", "flat"])
+    assert len(all_paths(expanded)) == len(found) == len(all_paths(lattice))
+    for path in all_paths(lattice):
+        expected = [x for scorer in scorers.values() for x in walk(scorer, lattice, path)]
+        assert found[tuple(path)] == pytest.approx(expected)
+    assert np.array_equal(
+        expanded.times[expanded.target], lattice.times[lattice.target][expanded.origin]
+    )
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_keep_returns_just_the_arcs_of_near_paths(seed):
+    lattice = random_lattice(seed)
+    scores = lattice.scores(WEIGHTS)
+    totals = [(scores[path].sum(), path) for path in all_paths(lattice)]
+    near = {arc for total, path in totals if total >= max(totals)[0] - 1.5 for arc in path}
+    assert sorted(prune(lattice, WEIGHTS, 1.5).origin) == sorted(near)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_wide_beam_is_exact_and_the_narrowest_still_gives_a_true_path(seed):
+    lattice = random_lattice(seed)
+    scorers = scorers_for(lattice, seed)
+    exact = compose(lattice, scorers, WEIGHTS).lattice
+    wide = compose(lattice, scorers, WEIGHTS, beam=40, keep=0).lattice
+    assert best_path(wide, WEIGHTS).score == pytest.approx(best_path(exact, WEIGHTS).score)
+    narrow = by_origin(compose(lattice, scorers, WEIGHTS, beam=0).lattice, ["lm"])
+    assert narrow
+    for path, scores in narrow.items():
+        assert scores == pytest.approx(by_origin(exact, ["lm"])[path])
+
+
+def test_the_budget_bounds_a_lattice_that_no_beam_can_prune():
+    lattice = sausage([dict.fromkeys("abcdefgh", 0.125)] * 30)
+    scorers = {"lm": Table(lattice, 3, 0)}
+    full = compose(lattice, scorers, Weights(), beam=10)
+    tight = compose(lattice, scorers, Weights(), beam=10, max_arcs=2000)
+    assert full.tightened is None and full.lattice.n_arcs > 100_000
+    assert tight.tightened == 5 and 30 <= tight.lattice.n_arcs <= 2000
+
+
+def test_composing_again_replaces_the_column():
+    lattice = random_lattice(5)
+    once = compose(lattice, {"lm": Table(lattice, 1, 0)}, WEIGHTS).lattice
+    twice = compose(once, {"lm": Table(once, 2, 1)}, WEIGHTS, keep=0).lattice
+    direct = compose(lattice, {"lm": Table(lattice, 2, 1)}, WEIGHTS).lattice
+    assert best_path(twice, WEIGHTS) == best_path(direct, WEIGHTS)
+
+
+@pytest.mark.parametrize(
+    ("answer", "message"),
+    [
+        (lambda s: (s, np.full(len(s), math.nan)), "not finite"),
+        (lambda s: (s, np.zeros((len(s), 2))), "shape"),
+        (lambda s: (s[:0], np.zeros(len(s))), "one next state"),
+    ],
+)
+def test_a_faulty_scorer_is_named(answer, message):
+    class Faulty(Scorer):
+        def advance(self, states, arcs):
+            return answer(states)
+
+    with pytest.raises(RescoreError, match=f"component mine .*{message}"):
+        compose(sausage([{"a": 1}]), {"mine": Faulty()}, Weights())
+
+
+def test_a_failed_search_stays_empty():
+    expanded = compose(Lattice.empty("u"), {}, Weights()).lattice
+    assert best_path(expanded, Weights()).words == ()
