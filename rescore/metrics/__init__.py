@@ -1,0 +1,1 @@
+"""Scoring transcripts: normalisers, alignment, error counts and the significance of a change."""
