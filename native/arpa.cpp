@@ -1,0 +1,123 @@
+#include "arpa.h"
+
+#include <algorithm>
+#include <charconv>
+#include <cmath>
+
+namespace rescore {
+namespace {
+
+constexpr double kLn10 = 2.302585092994045684;
+constexpr double kImpossible = -99;  // ARPA's stand-in for log10(0)
+constexpr double kLargest = 1e9;
+
+bool is_blank(char c) { return c == ' ' || c == '\t'; }
+bool is_digit(char c) { return c >= '0' && c <= '9'; }
+
+// The next field of a line. The line feed that ends the line stops the scan.
+std::string_view next_field(const char*& p) {
+  while (is_blank(*p)) ++p;
+  const char* begin = p;
+  while (static_cast<unsigned char>(*p) > ' ' || !(is_blank(*p) || *p == '\n')) ++p;
+  return {begin, size_t(p - begin)};
+}
+
+// Reads a log10 as a natural log, or gives NaN. strtod would be slower and heed the locale.
+float parse_log(std::string_view field) {
+  static constexpr double kTens[] = {1, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11};
+  const char *p = field.data(), *end = p + field.size();
+  const bool negative = *p == '-';
+  p += negative || *p == '+';
+  int64_t digits = 0, exponent = 0;
+  bool any = false, fraction = false;
+  for (; is_digit(*p) || (*p == '.' && !fraction); ++p) {
+    if (*p == '.') {
+      fraction = true;
+      continue;
+    }
+    any = true;
+    const bool fits = digits < 1'000'000'000'000'000;
+    if (fits) digits = digits * 10 + (*p - '0');
+    exponent += !fits - fraction;
+  }
+  if (!any) {
+    for (auto zero : {"-inf", "-Inf", "-INF", "-Infinity", "-infinity"})
+      if (field == zero) return float(kImpossible * kLn10);
+    return NAN;
+  }
+  if (*p == 'e' || *p == 'E') {
+    int power = 0;
+    const auto read = std::from_chars(p + 1 + (p[1] == '+'), end, power);
+    if (read.ec != std::errc()) return NAN;
+    p = read.ptr;
+    exponent += power;
+  }
+  if (p != end) return NAN;
+  const double size = exponent <= 0 && exponent > -12 ? double(digits) / kTens[-exponent]
+                                                      : double(digits) * std::pow(10.0, exponent);
+  if (size > kLargest) return negative ? float(kImpossible * kLn10) : NAN;
+  return float((negative ? -size : size) * kLn10);
+}
+
+void append_log(std::string& text, float natural) {
+  if (!(natural < kLargest)) throw std::invalid_argument("a score is not finite");
+  // Julius knows the sentence start by exactly -99, which float32 would miss by a little.
+  const double value = natural / kLn10 < kImpossible + 1e-4 ? kImpossible : natural / kLn10;
+  const int64_t millionths = int64_t(std::abs(value) * 1e6 + 0.5);
+  char buffer[32], *p = buffer;
+  if (value < 0 && millionths) *p++ = '-';
+  char* point = std::to_chars(p, buffer + 20, millionths / 1'000'000).ptr;
+  p = std::to_chars(point, buffer + 32, millionths % 1'000'000 + 1'000'000).ptr;
+  *point = '.';  // in place of the leading 1, which kept the fraction's zeros
+  while (p[-1] == '0') --p;
+  text.append(buffer, p - (p[-1] == '.') - buffer);
+}
+
+}  // namespace
+
+ArpaLines parse_arpa(std::string_view text, size_t k, const WordIndex* index) {
+  ArpaLines lines;
+  text = text.substr(0, text.rfind('\n') + 1);
+  for (const char* p = text.data(); lines.used < text.size(); lines.used = ++p - text.data()) {
+    std::string_view field = next_field(p);
+    if (field.empty()) continue;
+    const float log_prob = parse_log(field);
+    bool valid = !std::isnan(log_prob);
+    for (size_t i = 0; i < k && valid; ++i) {
+      field = next_field(p);
+      if (index) lines.ngrams.push_back(index->find(field));
+      valid = !field.empty() && (!index || lines.ngrams.back() >= 0);
+    }
+    const std::string_view weight = next_field(p);
+    const float backoff = weight.empty() ? 0 : parse_log(weight);
+    if (!valid || std::isnan(backoff) || !next_field(p).empty()) break;
+    if (!index) lines.words.append(field).push_back('\n');
+    lines.log_prob.push_back(log_prob);
+    lines.backoff.push_back(backoff);
+  }
+  if (index) lines.ngrams.resize(lines.log_prob.size() * k);
+  return lines;
+}
+
+std::string format_arpa(const WordIndex& index, size_t n, size_t k, const int32_t* ngrams,
+                        const float* log_prob, const float* backoff) {
+  std::string text;
+  text.reserve(n * (16 + 8 * k));
+  for (size_t i = 0; i < n; ++i) {
+    append_log(text, log_prob[i]);
+    for (size_t j = 0; j < k; ++j) {
+      const size_t word = ngrams[i * k + j];
+      if (word >= index.size()) throw std::invalid_argument("a word number is out of range");
+      text.push_back(j ? ' ' : '\t');
+      text.append(index.word(word));
+    }
+    if (backoff && backoff[i] != 0) {
+      text.push_back('\t');
+      append_log(text, backoff[i]);
+    }
+    text.push_back('\n');
+  }
+  return text;
+}
+
+}  // namespace rescore

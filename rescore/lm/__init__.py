@@ -1,0 +1,1 @@
+"""Language models: N-grams and their files, estimation, adaptation, mixtures and perplexity."""
