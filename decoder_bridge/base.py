@@ -1,0 +1,188 @@
+"""The one protocol: samples in; the decoder's lattice, its format's name and its 1-best out.
+
+Weights are in rescore's convention: a path scores `acoustic + lm_scale × ln P(words) +
+word_penalty × words` in natural logs. Each bridge converts them for its decoder.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import math
+import os
+import shutil
+import wave
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from decoder_bridge.errors import SetupError
+from decoder_bridge.process import Workshop
+
+Samples = NDArray[np.int16]
+
+
+class TimedWord(NamedTuple):
+    """A word or a silence: as the LM knows it, as it is printed, and its span in seconds."""
+
+    form: str
+    shown: str | None = None
+    start: float | None = None
+    end: float | None = None
+
+
+@dataclass(frozen=True)
+class Decoded:
+    """What a decoder made of one utterance.
+
+    Attributes:
+        lattice: The decoder's own output. Empty if its search found nothing.
+        format: The name of that output's format, or None if it has to be detected.
+        best: The 1-best with its silences, or None if the decoder gives only a lattice.
+        acoustic: The 1-best's acoustic score as the lattice counts it, a natural log, if known.
+    """
+
+    lattice: bytes = b""
+    format: str | None = None
+    best: tuple[TimedWord, ...] | None = None
+    acoustic: float | None = None
+
+
+@dataclass(frozen=True)
+class Alignment:
+    """Given words laid over the audio.
+
+    Attributes:
+        slots: For each word or silence, the dictionary's entries that fit it equally well, such
+            as one spelling with several parts of speech. Only an LM can choose among them.
+        acoustic: The total, a natural log that compares with those of the lattice's paths.
+    """
+
+    slots: tuple[tuple[TimedWord, ...], ...]
+    acoustic: float
+
+
+class Decoder(ABC):
+    """A decoder's settings, and its process once one is needed.
+
+    An instance serves one thread. A copy or a pickle has the settings and starts its own process.
+
+    Attributes:
+        rate: The sampling rate that it takes, in Hz. Samples are 16-bit and mono.
+        suffix: How a file of its lattices is named.
+        encoding: That of its lattices, or None if it has to be detected.
+        lm_scale, word_penalty: The weights that it searches with.
+        timeout: The seconds after which an utterance counts as hung. None allows a minute and
+            ten times the utterance's length.
+    """
+
+    name: str
+    suffix: str
+    encoding: str | None = "utf-8"
+
+    def __init__(
+        self, rate: int, lm_scale: float, word_penalty: float, timeout: float | None
+    ) -> None:
+        if not 1000 <= rate <= 384000:
+            raise SetupError(f"the decoder's rate must be 1000 to 384000 Hz, not {rate}")
+        if not (0 < lm_scale < math.inf and math.isfinite(word_penalty)):
+            raise SetupError("the decoder needs an lm_scale above 0 and a finite word_penalty")
+        if timeout is not None and not 0 < timeout <= 1e6:
+            raise SetupError("the decoder's timeout must be above 0 and at most 1000000 seconds")
+        self.rate = rate
+        self.lm_scale = float(lm_scale)
+        self.word_penalty = float(word_penalty)
+        self.timeout = timeout
+        self._workshop = Workshop(self.name)
+        self._fed: list[Samples] = []
+
+    @abstractmethod
+    def decode(self, samples: Samples) -> Decoded:
+        """Decode one utterance. The result does not depend on what was decoded before.
+
+        Raises:
+            SetupError: If the decoder cannot start.
+            DecodeError: If it crashes or hangs.
+        """
+
+    def align(self, samples: Samples, words: Sequence[str], decoded: Decoded) -> Alignment | None:
+        """Force `words` onto the audio that gave `decoded`.
+
+        Returns None if the decoder cannot align, lacks one of the words, or finds no path.
+        """
+        return None
+
+    def feed(self, samples: Samples) -> str | None:
+        """Add to an utterance that is still being spoken. May return the text so far."""
+        self._fed.append(samples)
+        return None
+
+    def finish(self) -> Decoded:
+        """End the utterance that was fed. How it was divided makes no difference."""
+        fed, self._fed = self._fed, []
+        return self.decode(np.concatenate([np.zeros(0, np.int16), *fed]))
+
+    def start(self) -> None:  # noqa: B027 (a decoder that runs once an utterance has none)
+        """Load the models now, and not with the first utterance."""
+
+    def close(self) -> None:
+        """End the decoder's processes and remove its scratch files. It can be used again."""
+        self._fed = []
+        self._workshop.close()
+
+    @abstractmethod
+    def command_line(self) -> list[str]:
+        """What is run, with the weights in the decoder's own convention."""
+
+    @abstractmethod
+    def _model_files(self) -> Iterable[Path]:
+        """The files whose contents decide the output."""
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A hash of the settings and the models: equal fingerprints give equal lattices."""
+        total = hashlib.sha256(repr((self.rate, self.command_line())).encode())
+        for path in self._model_files():
+            try:
+                with open(path, "rb") as file:
+                    total.update(hashlib.file_digest(file, "sha256").digest())
+            except OSError as error:
+                raise SetupError(f"{path}: {error.strerror}") from None
+        return total.hexdigest()
+
+    def _allowance(self, n_samples: int) -> float:
+        return self.timeout or 60 + 10 * n_samples / self.rate
+
+    def _write_wav(self, samples: Samples) -> Path:
+        path = self._workshop.folder / "utterance.wav"
+        with wave.open(os.fspath(path), "wb") as file:
+            file.setparams((1, 2, self.rate, len(samples), "NONE", ""))
+            file.writeframes(samples.tobytes())
+        return path
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_workshop": Workshop(self.name), "_fed": []}
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+def find_program(name: str, folder: Path) -> str:
+    """The full path of a program on the PATH or, if its name has a slash, from `folder`."""
+    found = shutil.which(folder / os.path.expanduser(name) if os.path.dirname(name) else name)
+    if found is None:
+        raise SetupError(f"no program {name!r} was found: install it, or give its full path")
+    return os.path.abspath(found)
+
+
+def files_at(path: Path) -> list[Path]:
+    """A file, or all the files under a folder."""
+    return sorted(p for p in path.rglob("*") if p.is_file()) if path.is_dir() else [path]
