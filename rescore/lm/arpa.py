@@ -46,7 +46,9 @@ class _Cursor:
             block = next(self._blocks, None)
             if block is None:
                 return False
-            self._earlier_lines += np.count_nonzero(np.frombuffer(self._block, np.uint8) == 10)
+            # numpy counts several times as fast as bytes.count.
+            line_ends = np.frombuffer(self._block, np.uint8) == ord("\n")
+            self._earlier_lines += int(np.count_nonzero(line_ends))
             self._block, self._at = block, 0
         return True
 
@@ -71,7 +73,7 @@ class _Cursor:
 
     def fault(self, cause: str) -> InputError:
         """An error on the line that was read last."""
-        number = int(self._earlier_lines) + self._block.count(b"\n", 0, self._at)
+        number = self._earlier_lines + self._block.count(b"\n", 0, self._at)
         return InputError(self.path, cause, number or None)
 
 

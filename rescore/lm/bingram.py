@@ -56,13 +56,14 @@ class _Reader:
         values = self.array("f4", count)
         if not (values < 1e9).all():
             raise ValueError
-        return (np.maximum(values, -99) * LN10).astype(np.float32)
+        return np.asarray(np.maximum(values, -99) * LN10, np.float32)
 
     def indexes(self, count: int, *, short: bool) -> Array:
         """32-bit indexes, or 24-bit ones stored as all their high bytes and then the rest."""
         if not short:
             return self.array("u4", count).astype(np.int64)
-        return self.array("u1", count).astype(np.int64) << 16 | self.array("u2", count)
+        high = self.array("u1", count).astype(np.int64)
+        return np.asarray(high << 16 | self.array("u2", count))
 
     def words(self, count: int, encoding: str | None) -> list[str]:
         text = self.array("u1", self.number()).tobytes().replace(b"\0", b"\n")

@@ -40,7 +40,7 @@ class Order(NamedTuple):
         """The same in the types that native code takes, with no infinite logs."""
 
         def logs(values: NDArray[Any]) -> NDArray[np.float32]:
-            return np.maximum(values, IMPOSSIBLE, dtype=np.float32)
+            return np.asarray(np.maximum(values, IMPOSSIBLE, dtype=np.float32))
 
         backoff = None if self.backoff is None else logs(self.backoff)
         return Order(np.ascontiguousarray(self.ngrams, np.int32), logs(self.log_prob), backoff)

@@ -1,0 +1,1 @@
+"""Build, adapt, compile and judge language models."""

@@ -1,0 +1,66 @@
+"""The N-gram component: each word's log probability under a back-off model."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rescore import _core
+from rescore.components.base import Component, Evidence
+from rescore.lattice import Lattice
+from rescore.lm.model import NgramModel
+from rescore.lm.spelling import Speller
+from rescore.lm.word_map import WordMapper
+from rescore.search.scorer import NativeScorer, Scorer
+from rescore.vocabulary import Token
+
+
+class Ngram(Component):
+    """Scores words with an N-gram model. An unknown word is scored and remembered as `<unk>`.
+
+    Args:
+        model: An ARPA file, a Julius binary N-gram or our binary; in Python also a loaded model.
+        word_map: A file of lines such as `mr mister`. It changes lookups, not transcripts.
+        spelled: Add the log probability of each unknown word's spelling.
+        ignore_case: Let a word match one of the model's that differs only in case.
+        encoding, backward, add_markers: As for `NgramModel.load`.
+    """
+
+    language_model = True
+
+    def __init__(
+        self,
+        model: Path | NgramModel,
+        *,
+        word_map: Path | None = None,
+        spelled: bool = False,
+        ignore_case: bool = False,
+        encoding: str | None = None,
+        backward: bool = False,
+        add_markers: bool = False,
+    ) -> None:
+        if not isinstance(model, NgramModel):
+            model = NgramModel.load(
+                model, encoding=encoding, backward=backward, add_markers=add_markers
+            )
+        self.model = model.forward()
+        self.mapper = WordMapper(self.model, word_map, ignore_case=ignore_case)
+        self._speller = Speller(self.model.words) if spelled else None
+
+    def bind(self, lattice: Lattice, evidence: Evidence, context: Any) -> Scorer:
+        model = self.model
+        ids = self.mapper.ids(lattice.tokens)
+        unknown = np.flatnonzero(ids < 0)
+        ids[unknown] = model.unknown_id
+        spelling = np.zeros(len(ids))
+        if self._speller:
+            spelling[unknown] = [self._speller.score(lattice.tokens[at].form) for at in unknown]
+        core = _core.NgramScorer(
+            model.table, lattice.label, ids, spelling, model.start_state, model.end_id
+        )
+        return NativeScorer(core, (model.unigrams[ids] + spelling).take(lattice.label))
+
+    def knows(self, token: Token) -> bool:
+        return self.mapper.id(token) >= 0
