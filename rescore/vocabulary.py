@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -16,7 +17,7 @@ _NON_WORDS = frozenset(
      "[vocalized-noise]", "sent-start", "sent-end", "silb", "sile"]
 )  # fmt: skip
 _FILLER = re.compile(r"\+\+.+\+\+|#\d+")  # Sphinx's ++BREATH++, Kaldi's #0
-_TAGGED = re.compile(r"(.+?)\+([^+]*[^\x00-\x7f][^+]*)(?:\+.*)?", re.DOTALL)
+_DECOMPOSED = re.compile(".[\u0300-\u036f\u1161-\u11ff\u3099\u309a]+")
 
 
 class Token(NamedTuple):
@@ -44,14 +45,29 @@ def split_tag(form: str) -> tuple[str, str]:
 
     Only a field with a non-ASCII character is a tag, so `c++` and `a+b` stay whole.
     """
-    match = _TAGGED.fullmatch(form)
-    return (match[1], match[2]) if match else (form, "")
+    start = form.find("+", 1)
+    for field in form[start + 1 :].split("+") if start > 0 else ():
+        if not field.isascii():
+            return form[:start], field
+        start += len(field) + 1
+    return form, ""
 
 
-@lru_cache(maxsize=1 << 14)
+def compose(text: str) -> str:
+    """Join letters to their combining marks, so that a decomposed `が` equals the usual one.
+
+    This is NFC, but for leaving alone the compatibility kanji that dictionaries tell apart.
+    """
+    if text.isascii():
+        return text
+    return _DECOMPOSED.sub(lambda letter: unicodedata.normalize("NFC", letter[0]), text)
+
+
+@lru_cache(maxsize=1 << 15)
 def parse_token(form: str, shown: str | None = None) -> Token:
     """The token for a word as a decoder wrote it, with its printed form if it gave one."""
+    form = compose(form)
     if form.lower() in _NON_WORDS or _FILLER.fullmatch(form):
         return Token(form, "", "", False)
     surface, pos = split_tag(form)
-    return Token(form, surface if shown is None else shown, pos)
+    return Token(form, surface if shown is None else compose(shown), pos)

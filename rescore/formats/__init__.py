@@ -1,1 +1,1 @@
-"""Readers and writers of lattices, transcripts and results."""
+"""The files that rescore reads and writes: lattices, transcripts and results."""

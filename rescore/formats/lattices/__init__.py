@@ -1,0 +1,7 @@
+"""Lattice files: HTK SLF and its Sphinx dialects, Julius logs, and Kaldi text archives."""
+
+from rescore.formats.lattices.detection import FORMATS
+from rescore.formats.lattices.entry import Entry
+from rescore.formats.lattices.scanning import parse_lattice, read_lattices, scan
+
+__all__ = ["FORMATS", "Entry", "parse_lattice", "read_lattices", "scan"]

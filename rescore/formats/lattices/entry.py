@@ -1,0 +1,90 @@
+"""An utterance that has been found but not yet parsed."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import NamedTuple
+
+from rescore.errors import InputError
+from rescore.lattice import Lattice
+from rescore.text.reading import decode
+
+_EXTENSIONS = re.compile(
+    r"(?<=.)(?:(?:\.(?:slf|lat|htk|out|log|ark|txt|wav|raw|flac|mfc|plp))+|\.[a-z][a-z0-9]{0,7})?"
+    r"(?:\.(?:gz|bz2|xz))?$",
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One utterance of the input. It can be pickled, and loaded in another process.
+
+    Attributes:
+        id: The utterance's name.
+        path: The file that holds it.
+        recording: The name of the audio file, if the decoder cut that into several utterances
+            and this is not the first. The first has that name as its id.
+    """
+
+    id: str
+    path: str
+    _parse: Callable[[], Lattice] = field(repr=False)
+    recording: str | None = None
+
+    def load(self) -> Lattice:
+        """Parse the lattice.
+
+        Raises:
+            InputError: With the file, the line and the cause, if it is not a valid lattice.
+        """
+        return self._parse()
+
+
+class Origin(NamedTuple):
+    """Where a piece of text starts, and the user's options for reading it."""
+
+    id: str
+    path: str
+    line: int = 1
+    encoding: str | None = None
+    words: str | None = None
+
+    def error(self, cause: str, offset: int | None = 0) -> InputError:
+        """The error for a fault `offset` lines into the piece. None stands for the whole piece."""
+        if offset is None:
+            return InputError(self.path, cause, self.line if self.line > 1 else None)
+        return InputError(self.path, cause, self.line + int(offset))
+
+    def decode(self, data: bytes) -> str:
+        """The piece as text."""
+        return decode(data, self.encoding, self.path, self.line)
+
+    def utf8(self, data: bytes) -> bytes:
+        """The piece in valid UTF-8."""
+        return data if data.isascii() else self.decode(data).encode()
+
+    def entry(self, parse: Callable[..., Lattice], *arguments: object) -> Entry:
+        """The entry that loads by calling `parse(self, *arguments)`."""
+        return Entry(self.id, self.path, partial(parse, self, *arguments))
+
+
+def _fail(error: InputError) -> Lattice:
+    raise error
+
+
+def failed(id: str, error: InputError) -> Entry:
+    """The entry for an utterance that is already known to be unreadable."""
+    return Entry(id, error.path, partial(_fail, error))
+
+
+def id_of(path: str) -> str:
+    """A file's name without its folders and extensions. A dot within the name stays."""
+    if path == "-":
+        return "stdin"
+    name = path.replace("\\", "/").rpartition("/")[2][-1000:]
+    # A name that is not valid UTF-8 must still be printable.
+    return _EXTENSIONS.sub("", name).encode(errors="backslashreplace").decode()

@@ -1,0 +1,222 @@
+"""Julius's word graph (`-lattice`) as a lattice.
+
+The graph has a word on each node and no acoustic score for it. The two fields that look like one,
+`g_head - g_prev` and `AMavg`, both make recognition worse than Julius's own answer. What is
+reliable is `g_prev`, the exact score of everything to a word's right on the one hypothesis that
+the node came from. `_acoustic_scores` derives a score for each link from that: exact along each
+node's own hypothesis, and so on Julius's best path, and an estimate elsewhere.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rescore.formats.lattices.entry import Origin
+from rescore.formats.lattices.graph import Graph
+from rescore.formats.lattices.julius_dictionary import class_scores
+from rescore.formats.lattices.julius_sentences import LN10, Sentence, Settings, best_sentence
+from rescore.lattice import ACOUSTIC, FIRST_PASS_LM, Floats, Ints, Lattice, Weights
+from rescore.text import limits
+from rescore.vocabulary import Token, parse_token
+
+WORD_CLASS = "word_class"
+
+# A printed form may hold spaces and quotes, so it ends only where the next field starts.
+_NODE = re.compile(
+    r"^(\d{1,9}): \[(\d{1,9})\.\.(\d{1,9})\](?: left=(\S+))?(?: right=(\S+))?"
+    r"(?: left_lscore=(\S+))?(?: right_lscore=(\S+))? lscore_tmp=(\S+) wid=(\d{1,9})"
+    r' name="(.{0,500}?)" lname="(.{0,500}?)" f=(\S+) f_prev=(\S+) g_head=(\S+) g_prev=(\S+) .*',
+    re.MULTILINE,
+)
+
+
+@dataclass(frozen=True)
+class _Links:
+    """Links from a word to its right neighbour, and their weighted LM scores in log10."""
+
+    left: Ints
+    right: Ints
+    score: Floats
+
+
+class _Fields:
+    """The node lines of a graph, by column."""
+
+    def __init__(self, origin: Origin, text: str) -> None:
+        self.origin = origin
+        rows = _NODE.findall(text)
+        self.lines = np.arange(len(rows), dtype=np.int32)
+        if len(rows) != text.count("\n"):
+            filled = [(n, line) for n, line in enumerate(text.split("\n")) if line.strip()]
+            for number, line in filled:
+                if not _NODE.match(line):
+                    raise origin.error("this is not a node of a Julius word graph", number)
+            self.lines = np.array([number for number, _ in filled], np.int32)
+        self.columns: list[tuple[str, ...]] = list(zip(*rows, strict=True))
+
+    def numbers(self, texts: Sequence[str], nodes: Ints | None = None) -> Floats:
+        """Parse a number for each node, or one for each entry of `nodes`."""
+        try:
+            values = np.array(texts, np.float64)
+        except ValueError:
+            values = np.array(
+                [t if re.fullmatch(r"-?[0-9]+(\.[0-9]+)?", t) else "nan" for t in texts], float
+            )
+        for bad in np.flatnonzero(~(np.abs(values) <= 1e30))[:1]:
+            line = self.lines[bad if nodes is None else nodes[bad]]
+            raise self.origin.error(f"{texts[bad][:40]!r} is not a finite number", line)
+        return values
+
+    def neighbours(self, ids: Sequence[str], scores: Sequence[str]) -> tuple[Ints, Ints, Floats]:
+        """Flatten one side's lists into each link's node, neighbour and score."""
+        counts, n_scores = ([t.count(",") + 1 if t else 0 for t in side] for side in (ids, scores))
+        if counts != n_scores:
+            node = np.flatnonzero(np.not_equal(counts, n_scores))[0]
+            raise self.origin.error("the links and their scores differ in number", self.lines[node])
+        nodes = np.repeat(np.arange(len(ids), dtype=np.int32), counts)
+        others, values = (
+            self.numbers(",".join(filter(None, side)).split(",")[: len(nodes)], nodes)
+            for side in (ids, scores)
+        )
+        for bad in np.flatnonzero((others < 0) | (others >= len(ids)) | (others % 1 != 0))[:1]:
+            raise self.origin.error(f"node {others[bad]:g} is not defined", self.lines[nodes[bad]])
+        return nodes, others.astype(np.int32), values
+
+
+def _acoustic_scores(
+    links: _Links, from_right: _Links, own_lm: Floats, f: Floats, f_prev: Floats, g_prev: Floats
+) -> Floats:
+    """The log10 acoustic score of each link's right word.
+
+    `from_right` holds the same links with the scores that their right ends print.
+    """
+
+    def ceiling_and_gap(side: _Links) -> tuple[Floats, Floats]:
+        # The ceiling is exact if the right word is the one that the left word's scores came from,
+        # and else too high by about the gap between the two in whole-sentence score.
+        ceiling = g_prev[side.left] - side.score - g_prev[side.right]
+        return ceiling, np.minimum(0.0, f[side.right] - f_prev[side.left])
+
+    per_word = np.full(len(f), np.inf)
+    np.minimum.at(per_word, from_right.right, np.add(*ceiling_and_gap(from_right)))
+    estimate = per_word[links.right]
+    ceiling, gap = ceiling_and_gap(links)
+    # The tests for a node's own successor, the weakest first.
+    ranked = np.lexsort(
+        (
+            estimate - ceiling,
+            gap.round(2),
+            np.abs(f[links.right] - f_prev[links.left]) < 0.01,
+            np.abs(links.score - own_lm[links.left]) < 0.001,
+            links.left,
+        )
+    )
+    own = ranked[np.flatnonzero(np.diff(links.left, append=-1))]
+    scores: Floats = np.minimum(estimate, ceiling - 0.01)
+    scores[own] = ceiling[own]
+    return scores
+
+
+def _trace(graph: Graph, scores: Floats, names: Sequence[str], sentence: Sentence) -> list[int]:
+    """The nodes of the best path that prints as the sentence. None are found if there is none."""
+    text, forms = sentence.printed, sentence.forms
+    order = np.argsort(graph.source, kind="stable")
+    first = np.searchsorted(graph.source[order], np.arange(len(graph.times) + 1)).tolist()
+    targets, weights = graph.target[order].tolist(), scores[order].tolist()
+    # A state is a node and how much of the text is used up. A path is a linked list of nodes.
+    states: dict[tuple[int, int], tuple[float, int]] = {(graph.start, 0): (0.0, -1)}
+    trail: list[tuple[int, int]] = []
+    best, budget = (-np.inf, -1), 20 * len(targets)
+    for step in range(len(names) + 1):
+        reached: dict[tuple[int, int], tuple[float, int]] = {}
+        for (node, used), (score, back) in states.items():
+            if (budget := budget - (first[node + 1] - first[node])) < 0:
+                return []
+            for arc in range(first[node], first[node + 1]):
+                word, total = targets[arc], score + weights[arc]
+                if word == graph.end:
+                    best = best if text[used:].strip() else max(best, (total, back))
+                elif text.startswith(f" {names[word]}", used) and (
+                    not forms
+                    or forms[step : step + 1] == [graph.tokens[word].form]
+                    or sentence.grammar
+                ):
+                    state = (word, used + 1 + len(names[word]))
+                    if state not in reached or total > reached[state][0]:
+                        reached[state] = (total, len(trail))
+                        trail.append((word, back))
+        if not (states := reached):
+            break
+    path, back = [], best[1]
+    while back >= 0:
+        word, back = trail[back]
+        path.append(word)
+    return path[::-1]
+
+
+def _tokens(names: Sequence[str], lm_names: Sequence[str]) -> tuple[list[Token], bool]:
+    """Each node's token, and whether a grammar was used: its words' LM names are only numbers."""
+    grammar = all(map(str.isdigit, lm_names))
+    return [*map(parse_token, names if grammar else lm_names, names)], grammar
+
+
+def parse_graph(
+    origin: Origin, data: bytes, sentences: tuple[Origin, bytes], settings: Settings
+) -> Lattice:
+    """The lattice of a graph's node lines, with the first of the sentences as its first pass."""
+    if data.count(b",") // 4 + data.count(b"\n") > limits.MAX_ARCS:
+        raise origin.error(f"the graph is over the limit of {limits.MAX_ARCS} links")
+    fields = _Fields(origin, origin.decode(data))
+    if not fields.columns:
+        return replace(Lattice.empty(origin.id), first_pass=())
+    ids, begin, end, left, right, left_lm, right_lm, own, wids, names, lm_names, *rest = (
+        fields.columns
+    )
+    for bad in np.flatnonzero(fields.numbers(ids) != np.arange(len(ids)))[:1]:
+        raise origin.error(f"expected node {bad}, not {ids[bad]}", fields.lines[bad])
+    own_lm, f, f_prev, g_head, g_prev = map(fields.numbers, (own, *rest))
+    links = _Links(*fields.neighbours(right, right_lm))
+    node, neighbour, score = fields.neighbours(left, left_lm)
+    acoustic = _acoustic_scores(links, _Links(neighbour, node, score), own_lm, f, f_prev, g_prev)
+
+    # An arc carries its right word, and a node stands where its word ends.
+    tokens, grammar = _tokens(names, lm_names)
+    begins, ends = fields.numbers(begin), fields.numbers(end) + 1
+    starts = np.flatnonzero(np.equal(left, "") & (begins == begins.min())).astype(np.int32)
+    finals = np.flatnonzero(np.equal(right, "") & (ends == ends.max())).astype(np.int32)
+    if not len(starts) or not len(finals):
+        raise origin.error("no word starts or none ends the sentence: the graph has a cycle")
+    columns = {ACOUSTIC: acoustic, FIRST_PASS_LM: links.score}
+    times = np.round(ends * settings.frame, 6)
+    graph = Graph(
+        links.left, links.right, links.right, tokens, columns, fields.lines[links.left], times
+    )
+    graph = graph.starting(starts, columns={ACOUSTIC: (g_head - g_prev)[starts]})
+    graph = replace(graph, label=np.append(links.right, starts))
+    graph = graph.ending(finals, columns={FIRST_PASS_LM: own_lm[finals]})
+
+    first_pass = None
+    if sentence := best_sentence(*sentences, settings):
+        total = graph.columns[ACOUSTIC] + graph.columns[FIRST_PASS_LM]
+        path = _trace(graph, total, names, sentence)
+        spans = [(round(begins[n] * settings.frame, 6), times[n].item()) for n in path]
+        traced = sentence.words([tokens[n] for n in path], spans) if path else sentence.words()
+        first_pass = [word for word in traced if word.token.is_word]
+
+    columns = {ACOUSTIC: graph.columns[ACOUSTIC] * LN10}
+    if grammar:
+        weights = Weights({}, float(links.score[0]) * LN10 if len(links.score) else 0.0)
+        return replace(graph, columns=columns).lattice(origin, weights, first_pass)
+    is_word = np.array([token.is_word for token in graph.tokens])[graph.label]
+    columns[FIRST_PASS_LM] = settings.unweighted(graph.columns[FIRST_PASS_LM], is_word)
+    weights = settings.weights
+    if origin.words and (in_class := class_scores(origin, wids, lm_names)).any():
+        padded = np.append(in_class, np.zeros(len(graph.tokens) - len(in_class)))
+        columns[WORD_CLASS] = padded[graph.label] * LN10
+        columns[FIRST_PASS_LM] = columns[FIRST_PASS_LM] - columns[WORD_CLASS]
+        weights = replace(weights, columns={**weights.columns, WORD_CLASS: settings.weight})
+    return replace(graph, columns=columns).lattice(origin, weights, first_pass)
