@@ -14,7 +14,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
+from rescore import _core
 from rescore.formats.lattices.entry import Origin
 from rescore.formats.lattices.graph import Graph
 from rescore.formats.lattices.julius_dictionary import class_scores
@@ -24,6 +26,7 @@ from rescore.text import limits
 from rescore.vocabulary import Token, parse_token
 
 WORD_CLASS = "word_class"
+_MAX_BACKWARD_LINKS = 2000  # each costs a pass over the graph; real graphs have a handful
 
 # A printed form may hold spaces and quotes, so it ends only where the next field starts.
 _NODE = re.compile(
@@ -121,6 +124,22 @@ def _acoustic_scores(
     return scores
 
 
+def _without_cycles(links: _Links, n_nodes: int) -> NDArray[np.bool_]:
+    """The links to keep. Merging near words (`-graphrange`) can join a word to itself.
+
+    Nodes are numbered by start time, so every cycle holds a link that does not run upward.
+    """
+    kept = links.left < links.right
+    for link in np.flatnonzero(links.left > links.right)[:_MAX_BACKWARD_LINKS]:
+        # A backward link closes a cycle if its left word can be reached from its right word.
+        left, right = links.left[kept], links.right[kept]
+        way = _core.order_graph(
+            n_nodes, left, right, left, None, links.right[link], links.left[link]
+        )
+        kept[link] = not len(way[0])
+    return kept
+
+
 def _trace(graph: Graph, scores: Floats, names: Sequence[str], sentence: Sentence) -> list[int]:
     """The nodes of the best path that prints as the sentence. None are found if there is none."""
     text, forms = sentence.printed, sentence.forms
@@ -182,6 +201,8 @@ def parse_graph(
     links = _Links(*fields.neighbours(right, right_lm))
     node, neighbour, score = fields.neighbours(left, left_lm)
     acoustic = _acoustic_scores(links, _Links(neighbour, node, score), own_lm, f, f_prev, g_prev)
+    kept = _without_cycles(links, len(ids))
+    links, acoustic = _Links(links.left[kept], links.right[kept], links.score[kept]), acoustic[kept]
 
     # An arc carries its right word, and a node stands where its word ends.
     tokens, grammar = _tokens(names, lm_names)
