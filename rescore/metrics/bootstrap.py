@@ -27,7 +27,9 @@ class Comparison:
     Attributes:
         low, high: The 95% interval of the change. A negative change is an improvement.
         p_value: Two-sided: twice the share of resampled sets on the rarer side of no change.
-        blocks: How many utterances or recordings were resampled. With few, trust nothing.
+            It is never below the chance that all blocks agree by luck: resampling a handful of
+            them would promise far too much.
+        blocks: How many utterances or recordings were resampled.
     """
 
     before: float
@@ -43,8 +45,8 @@ class Comparison:
 
     @property
     def significant(self) -> bool:
-        """Whether the interval is clear of zero."""
-        return self.low > 0 or self.high < 0
+        """Whether the interval is clear of zero, and the test agrees."""
+        return (self.low > 0 or self.high < 0) and self.p_value <= 0.05
 
     def __str__(self) -> str:
         return f"{100 * self.change:+.2f} [{100 * self.low:+.2f}, {100 * self.high:+.2f}]"
@@ -95,7 +97,7 @@ def paired_bootstrap(
         after=float(second.sum() / sizes.sum()),
         low=low,
         high=high,
-        p_value=min(1.0, 2 * (int(rarer) + 1) / (_SAMPLES + 1)),
+        p_value=min(1.0, max(2 * (int(rarer) + 1) / (_SAMPLES + 1), 2 * 0.5**blocks)),
         blocks=blocks,
     )
 

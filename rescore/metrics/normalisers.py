@@ -19,7 +19,7 @@ _TAG = re.compile(
     r"(?:(?:[一-鿿]{1,4}詞|(?:補助)?記号|接[頭尾]辞|フィラー|その他|空白|言いよどみ)(?:[-/+,].*)?"
     r"|(?<=[ァ-ヶー]\+)\d[\d/]*)$"
 )
-_PAUSES = re.compile("[、。]")
+_PLAIN = str.maketrans("’", "'", "、。\u200b\ufeff")
 _INNER_MARK = re.compile(r"(?<=\w)'(?=\w)|(?<=\d)[.,](?=\d)")
 _SPOKEN_MARKS = frozenset("%&#@")
 
@@ -27,7 +27,9 @@ _SPOKEN_MARKS = frozenset("%&#@")
 def _nfkc(word: str) -> str:
     if not parse_token(word).is_word:
         return ""
-    return _PAUSES.sub("", _TAG.sub("", unicodedata.normalize("NFKC", word)))
+    if word.isascii():
+        return word
+    return _TAG.sub("", unicodedata.normalize("NFKC", word)).translate(_PLAIN)
 
 
 def _without_punctuation(word: str, gap: str) -> str:
@@ -43,7 +45,7 @@ def _without_punctuation(word: str, gap: str) -> str:
 
 
 def _english(word: str) -> str:
-    return _without_punctuation(_nfkc(word).replace("’", "'"), " ").casefold()
+    return _without_punctuation(_nfkc(word), " ").casefold()
 
 
 def _japanese(word: str) -> str:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from bisect import bisect_right
 from collections import Counter
-from collections.abc import Iterator
-from itertools import accumulate
+from collections.abc import Collection, Iterator
+from itertools import accumulate, filterfalse
 from typing import NamedTuple
 
 from rescore.errors import RescoreError
@@ -38,6 +38,10 @@ def _by_time(
             yield f"{id}@{segment.start}{primes}", pack(segment.items), pack(tuple(items))
 
 
+def _left_over(side: Transcripts, taken: Collection[str]) -> tuple[str, ...]:
+    return () if len(taken) == len(side) else tuple(filterfalse(set(taken).__contains__, side))
+
+
 def pair(references: Transcripts, hypotheses: Transcripts, skip_missing: bool) -> Pairs:
     """Pair two sets. A reference with no hypothesis gets an empty one, unless it is skipped."""
     partners = references.partners(hypotheses)
@@ -47,20 +51,15 @@ def pair(references: Transcripts, hypotheses: Transcripts, skip_missing: bool) -
             f"no hypothesis has the id of a reference: the first reference is {ours!r}, "
             f"and the first hypothesis is {theirs!r}"
         )
-    taken = set(partners.values())
-    missing = tuple(id for id in references if id not in partners)
-    pairs = Pairs([], [], [], missing, tuple(id for id in hypotheses if id not in taken))
-    for id, reference in references.contents.items():
-        partner = partners.get(id)
-        if partner is None and skip_missing:
-            continue
-        if hypotheses.tracks and id in references.tracks and references.tracks[id].is_segmented:
-            words = () if partner is None else hypotheses.tracks[partner].spans
-            found = list(_by_time(id, references.tracks[id], words))
-        else:
-            found = [(id, reference, "" if partner is None else hypotheses.contents[partner])]
-        for name, said, heard in found:
-            pairs.ids.append(name)
-            pairs.references.append(said)
-            pairs.hypotheses.append(heard)
-    return pairs
+    missing = _left_over(references, partners.keys())
+    unmatched = _left_over(hypotheses, partners.values())
+    said, heard = references.contents, hypotheses.contents
+    ids = [id for id in said if id in partners] if skip_missing else list(said)
+    if hypotheses.tracks and any(track.is_segmented for track in references.tracks.values()):
+        words = {id: hypotheses.tracks[partner].spans for id, partner in partners.items()}
+        rows = [row for id in ids for row in _by_time(id, references.tracks[id], words.get(id, ()))]
+        return Pairs(
+            [r[0] for r in rows], [r[1] for r in rows], [r[2] for r in rows], missing, unmatched
+        )
+    found = [heard[partners[id]] if id in partners else "" for id in ids]
+    return Pairs(ids, list(map(said.__getitem__, ids)), found, missing, unmatched)

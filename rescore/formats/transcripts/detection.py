@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from rescore.errors import InputError
+from rescore.formats.transcripts.lines import find_heading
 from rescore.text.reading import PathLike
 
 _TIME = r"-?(?:\d+[.,]?\d*|\.\d+)(?:[eE][-+]?\d+)?"
@@ -19,7 +20,8 @@ _OTHER_KINDS = (
     (r"J=\d+\s+S(?:TART)?=\d|I=\d+\s+t(?:ime)?=\d", "a lattice"),
     (r"STAT: |sentence1: ", "a Julius log; `rescore run` turns it into a transcript"),
     (r"[\d:]+[,.]\d+ --> ", "a subtitle file, which has no utterance ids"),
-    (r".*\x00", "not a text file"),
+    (r'\[\s*\{\s*"|"\w+": ', "one JSON document; write JSON Lines, an object a line"),
+    (r".*\x00", "not a text file, as it holds a NUL byte"),
 )
 
 
@@ -42,8 +44,10 @@ def detect(path: PathLike, head: Sequence[str]) -> str:
         if any(map(re.compile(pattern).match, lines)):
             raise InputError(path, f"no transcripts here: this is {kind}")
     suffix = Path(re.sub(r"\.(?:gz|bz2|xz)$", "", str(path).lower())).suffix[1:]
-    if suffix in ("ctm", "stm", "csv"):
+    if suffix in ("ctm", "stm", "csv", "jsonl"):
         return suffix
+    if find_heading(head) is not None:
+        return "csv"
     segments, words = _timed(_STM, lines), _timed(_CTM, lines)
     if 2 * max(segments, words) > len(lines):
         return "stm" if segments >= words else "ctm"

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import csv
 import json
-from collections.abc import Iterable, Iterator
-from itertools import chain
+import re
+from collections.abc import Iterable, Iterator, Sequence
 
 from rescore.errors import InputError
 from rescore.formats.transcripts.collection import Content, Transcripts
@@ -15,6 +15,8 @@ Lines = Iterable[tuple[int, str]]
 Entries = Iterator[tuple[int, str, Content]]
 
 JSONL_VERSION = 1
+_TITLE_LINES = 10
+_DELIMITER = re.compile("[,;\t]")
 _ID_HEADINGS = ("id", "utt_id", "utterance_id", "utterance", "utt", "path", "file", "file_name")
 _TEXT_HEADINGS = ("text", "sentence", "transcript", "transcription", "words")
 
@@ -49,39 +51,48 @@ def read_plain(path: PathLike, lines: Lines) -> Transcripts:
     return Transcripts({str(number): line for number, line in lines})
 
 
-def _columns(heading: list[str]) -> tuple[int, int] | None:
-    names = [name.strip().lower() for name in heading]
+def _columns(heading: Iterable[str]) -> tuple[int, int] | None:
+    names = [name.strip(' "').lower() for name in heading]
     ids, texts = (
         [names.index(n) for n in ns if n in names] for ns in (_ID_HEADINGS, _TEXT_HEADINGS)
     )
     return (ids[0], texts[0]) if ids and texts else None
 
 
+def find_heading(lines: Sequence[str]) -> int | None:
+    """Which line names a table's id and text columns. A title may stand above it."""
+    cells = (_DELIMITER.split(line) for line in lines[:_TITLE_LINES])
+    return next((k for k, heading in enumerate(cells) if _columns(heading)), None)
+
+
 def read_csv(path: PathLike, lines: Lines) -> Transcripts:
     """Two columns, id and text, or any number under a heading that names those two."""
+    texts = [line for _, line in lines]
+    skipped = find_heading(texts) or 0
+    mark = _DELIMITER.search("".join(texts[skipped : skipped + _TITLE_LINES]))
+    delimiter = mark[0] if mark else ","
+    # Tab-separated files, such as Common Voice's, hold quotation marks as plain text.
+    rows = csv.reader(
+        (f"{line}\n" for line in texts[skipped:]),
+        delimiter=delimiter,
+        quotechar=None if delimiter == "\t" else '"',
+        strict=True,
+    )
 
     def entries() -> Entries:
-        texts = (f"{line}\n" for _, line in lines)
-        first = next(texts, "")
-        rows = csv.reader(
-            chain([first], texts),
-            delimiter=next((mark for mark in first if mark in ",;\t"), ","),
-            strict=True,
-        )
         id, text, width = 0, 1, 2
-        try:
-            for count, row in enumerate(row for row in rows if "".join(row).strip()):
-                if count == 0 and (named := _columns(row)):
-                    (id, text), width = named, len(row)
-                elif len(row) < width or any(row[width:]) or not row[id].strip():
-                    cause = f"expected {width} columns, with an id and a text, but found {row}"
-                    raise InputError(path, cause, rows.line_num)
-                else:
-                    yield rows.line_num, row[id].strip(), row[text]
-        except csv.Error as error:
-            raise InputError(path, f"this is not valid CSV: {error}", rows.line_num) from None
+        for row in rows:
+            if rows.line_num == 1 and (named := _columns(row)):
+                (id, text), width = named, len(row)
+            elif len(row) >= width and row[id].strip() and not any(row[width:]):
+                yield skipped + rows.line_num, row[id].strip(), row[text]
+            elif "".join(row).strip():
+                raise csv.Error(f"expected {width} columns, with an id and a text, but found {row}")
 
-    return collect(path, entries())
+    try:
+        return collect(path, entries())
+    except csv.Error as error:
+        raise InputError(path, str(error), skipped + rows.line_num) from None
 
 
 def _json_entry(line: str) -> tuple[str, str]:

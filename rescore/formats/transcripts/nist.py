@@ -132,7 +132,7 @@ def read_ctm(path: PathLike, lines: Lines) -> Transcripts:
         mark = word.upper()
         if mark not in ("<ALT_BEGIN>", "<ALT>", "<ALT_END>"):
             start, duration = (_seconds(path, number, field) for field in fields[2:4])
-            if word != "@":
+            if word != "@" or not choices:
                 (choices[-1] if choices else track).append(Span(start, start + duration, (word,)))
         elif (mark == "<ALT_BEGIN>") == bool(choices):
             where = "inside another" if choices else "outside an"

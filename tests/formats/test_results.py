@@ -1,0 +1,132 @@
+import json
+import pickle
+import random
+from dataclasses import replace
+from itertools import pairwise
+from pathlib import Path
+
+import pytest
+
+from rescore.errors import RescoreError
+from rescore.formats.results import FORMATS, write_results, writer
+from rescore.formats.transcripts import read_transcripts
+from rescore.lattice import Word
+from rescore.result import Hypothesis, Result, Slot
+from rescore.text.width import width
+from rescore.vocabulary import NULL, parse_token
+
+
+def spoken(text, id="u", step=0.3, start=0.0, **fields):
+    words = tuple(
+        Word(parse_token(form), start + k * step, start + (k + 1) * step, 0.5)
+        for k, form in enumerate(text.split())
+    )
+    return Result(id=id, words=words, **fields)
+
+
+def written(format, *results):
+    chosen = writer(format)
+    return "".join(chosen.stream(map(chosen.render, results)))
+
+
+def cues(result):
+    return [block.split("\n")[2:] for block in written("srt", result).split("\n\n")[:-1]]
+
+
+@pytest.mark.parametrize("name", ["o.txt", "o.trn.gz", "o.mlf", "o.ctm", "o.jsonl"])
+def test_awkward_words_survive_a_round_trip(tmp_path, name):
+    words = '今日+名詞 \'em "a" . /// 5 a\\b a\\;b { x/y } @ <unk> (um)'
+    write_results([spoken(words, "my talk.1"), spoken("yes", "二")], tmp_path / name)
+    back = read_transcripts(tmp_path / name)
+    assert len(back) == 2
+    assert back["my talk.1"] == ("今日", *words.split()[1:])
+    assert back["二"] == ("yes",)
+
+
+def test_an_empty_result_keeps_its_place():
+    result = Result(id="u", error="the search failed")
+    assert [written(name, result) for name in ("text", "trn")] == ["u\n", "(u)\n"]
+    assert written("mlf", result) == '#!MLF!#\n"*/u.rec"\n.\n'
+    assert json.loads(written("jsonl", result))["error"] == "the search failed"
+    assert written("vtt", result) == "WEBVTT\n\n"
+
+
+def test_times_in_each_formats_units():
+    result = spoken("a", start=0.1, recording="talk")
+    assert "\n1000000 4000000 a\n" in written("mlf", result)
+    assert written("ctm", result) == "u 1 0.100 0.300 a 0.500\n"
+    placed = replace(result, offset=3661.0)
+    assert written("ctm", placed) == "talk 1 3661.100 0.300 a 0.500\n"
+    assert written("srt", placed) == "1\n01:01:01,100 --> 01:01:01,400\na\n\n"
+    assert written("vtt", placed) == "WEBVTT\n\n1\n01:01:01.100 --> 01:01:01.400\na\n\n"
+
+
+@pytest.mark.parametrize("format", ["ctm", "srt", "vtt"])
+def test_times_are_never_made_up(format):
+    with pytest.raises(RescoreError, match=r"u: .* needs word times"):
+        written(format, Result(id="u", words=(Word(parse_token("a")),)))
+
+
+def test_alternatives():
+    rivals = tuple(Hypothesis(words=spoken(t).words, score=-len(t)) for t in ("a", "a b"))
+    slot = Slot(((parse_token("a"), 0.75), (NULL, 0.25)))
+    result = spoken("a", nbest=rivals, network=(slot,))
+    assert written("nbest", result) == "u\t1\t-1.0000\ta\nu\t2\t-3.0000\ta b\n"
+    assert written("cn", result) == "u [ a 0.75 <eps> 0.25 ]\n"
+    record = json.loads(written("jsonl", result))
+    assert [rival["text"] for rival in record["nbest"]] == ["a", "a b"]
+    assert record["network"][0]["choices"][1] == {"word": "", "posterior": 0.25}
+
+
+def test_cues_fit_the_screen_and_lose_no_word():
+    rng = random.Random(4)
+    for _ in range(40):
+        words = ["x" * rng.choice([1, 3, 5, 12, 20, 50]) for _ in range(rng.randint(1, 60))]
+        step = rng.choice([0.1, 0.9])
+        found = cues(spoken(" ".join(words), step=step))
+        assert " ".join(line for cue in found for line in cue).split() == words
+        assert all(len(cue) <= 2 and step * len(" ".join(cue).split()) <= 7 for cue in found)
+        assert all(width(line) <= 42 or " " not in line for cue in found for line in cue)
+
+
+def test_cues_break_at_pauses_and_leave_no_orphan():
+    words = spoken("good morning").words + spoken("all", start=2).words
+    assert cues(Result(id="u", words=words)) == [["good morning"], ["all"]]
+    sizes = [len(" ".join(cue).split()) for cue in cues(spoken("word " * 17))]
+    assert sorted(sizes) == [8, 9]
+
+
+def test_japanese_cues_have_no_spaces_and_start_with_no_particle():
+    found = cues(spoken("図書館+名詞 で+助詞 は+助詞 、+記号 " * 9, step=0.1))
+    lines = [line for cue in found for line in cue]
+    assert "".join(lines) == "図書館では、" * 9
+    assert all(line.startswith("図") and width(line) <= 42 for line in lines)
+
+
+def test_markup_in_subtitles_stays_text():
+    assert "&lt;b&gt; &amp; --&gt;" in written("vtt", spoken("<b> & -->"))
+    (line,) = cues(spoken("<b> {\\an8} -->"))[0]
+    assert not any(mark in line for mark in ("<b", "{\\", "-->"))
+    assert line.replace("\u2060", "") == "<b> {\\an8} -->"
+
+
+def test_cues_are_numbered_through_the_file(caplog):
+    results = [spoken("word " * 20, offset=10.0 * k) for k in range(3)]
+    blocks = [block.split("\n") for block in written("srt", *results).split("\n\n")[:-1]]
+    assert [block[0] for block in blocks] == list("123456")
+    assert all(a[1][-12:] <= b[1][:12] for a, b in pairwise(blocks))
+    assert not caplog.text
+    written("srt", spoken("a"), spoken("b"))
+    assert "start again at cue 2" in caplog.text
+
+
+def test_choosing_a_writer():
+    assert [writer(None, path).name for path in ("-", "a.hyp", "a.SRT")] == ["text", "text", "srt"]
+    assert all(pickle.loads(pickle.dumps(writer(name))) == writer(name) for name in FORMATS)
+    with pytest.raises(RescoreError, match="choose from text, trn"):
+        writer("docx")
+
+
+def test_version_1_of_json_lines_still_opens():
+    stored = Path(__file__).parent.parent / "stored" / "results-v1.jsonl"
+    assert dict(read_transcripts(stored)) == {"u": ("今日", "は")}
