@@ -1,0 +1,1 @@
+"""Speech for training: full-context labels, spoken by many made-up speakers in many rooms."""
