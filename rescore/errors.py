@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import importlib
 import os
+from collections.abc import Iterable
 from types import ModuleType
 
 
@@ -34,3 +35,13 @@ def import_extra(module: str, extra: str) -> ModuleType:
             f"this needs {module.partition('.')[0]}, which comes with the '{extra}' extra: "
             f'run pip install ".[{extra}]" in a clone of rescore'
         ) from error
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> str:
+    """Say that a name is unknown, and which one was likely meant."""
+    from difflib import get_close_matches
+
+    names = sorted(known)
+    if near := get_close_matches(str(name), names, 1):
+        return f"unknown {kind} {name!r}: did you mean {near[0]!r}?"
+    return f"unknown {kind} {name!r}: " + (f"use one of {', '.join(names)}" if names else "none fits")

@@ -12,6 +12,7 @@ from types import ModuleType
 
 import typer
 
+from prosody.errors import ProsodyError
 from rescore.cli import commands
 from rescore.errors import RescoreError
 
@@ -68,6 +69,6 @@ def main(arguments: Sequence[str] | None = None) -> None:
     summary = "The second pass for speech recognisers: better transcripts from word lattices."
     try:
         _build(commands, words, summary)(args=words, prog_name="rescore")
-    except RescoreError as error:
+    except (RescoreError, ProsodyError) as error:
         logging.getLogger("rescore").error("%s", error)
         sys.exit(2)

@@ -64,8 +64,7 @@ def _native(name: str, scorer: Scorer, lattice: Lattice) -> _core.Scorer:
 def _look_ahead(name: str, scorer: Scorer, lattice: Lattice) -> Floats:
     """A row for each arc, of zeros where it has no word."""
     width = len(scorer.columns)
-    given = scorer.scores if isinstance(scorer, ArcScorer) else scorer.look_ahead()
-    if given is not None:
+    if (given := scorer.look_ahead()) is not None:
         rows = _rows(name, given, lattice.n_arcs, width)
         return np.where(lattice.is_word[:, None], rows, 0.0)
     rows = np.zeros((lattice.n_arcs, width))
@@ -100,7 +99,7 @@ def compose(
     stateful: dict[str, Scorer] = {}
     for name, scorer in scorers.items():
         if isinstance(scorer, ArcScorer):
-            rows = _look_ahead(name, scorer, lattice)
+            rows = _rows(name, scorer.scores, lattice.n_arcs, len(scorer.columns))
             columns = zip(column_names(name, scorer), rows.T, strict=True)
             lattice = lattice.with_columns(dict(columns))
         else:

@@ -58,7 +58,7 @@ class ArcScorer(Scorer):
     """Scores that depend on the arc alone. They cost the search nothing.
 
     Args:
-        scores: One row for each arc of the lattice. Those of non-words are ignored.
+        scores: One row for each arc of the lattice. Here those of non-words count too.
     """
 
     def __init__(self, scores: Floats, columns: tuple[str, ...] = ("",)) -> None:

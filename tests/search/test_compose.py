@@ -43,7 +43,7 @@ def scorers_for(lattice, seed):
     return {
         "lm": Table(lattice, 2, seed),
         "pair": Table(lattice, 1, seed + 1, ("x", "y")),
-        "flat": ArcScorer(np.arange(lattice.n_arcs) / 7),
+        "flat": ArcScorer(lattice.is_word * np.arange(lattice.n_arcs) / 7),
     }
 
 

@@ -1,0 +1,148 @@
+"""The settings of a run, as values."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Literal
+
+from rescore.components.registry import component_class
+from rescore.errors import RescoreError
+from rescore.lattice import ACOUSTIC
+from rescore.search.compose import MAX_ARCS
+from rescore.text.reading import PathLike
+
+DEFAULT_BEAM = 10.0
+
+
+class SettingError(RescoreError):
+    """A bad setting. `keys` lead to it from the top of a config."""
+
+    def __init__(self, cause: str, *keys: str) -> None:
+        super().__init__(cause, *keys)
+        self.cause = cause
+        self.keys = keys
+
+    def __str__(self) -> str:
+        return f"{'.'.join(self.keys)}: {self.cause}" if self.keys else self.cause
+
+
+@dataclass(frozen=True)
+class Part:
+    """A component or a decoder, before it is loaded.
+
+    Attributes:
+        type: The name under which its class is registered.
+        options: The keyword arguments of that class.
+        weight: One for all its columns, or one for each by name. With None, it takes `lm_scale`,
+            which language models share.
+    """
+
+    type: str
+    options: Mapping[str, Any] = field(default_factory=dict)
+    weight: float | Mapping[str, float] | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Config:
+    """Everything that decides a transcript. The fields are the keys of a config file.
+
+    Attributes:
+        components: The models, by the names that their score columns get.
+        decoder: What turns audio into lattices.
+        lm_scale: The weight of components that have none, and of the lattice's own LM if no
+            other is given. By default it is the one that the lattice states.
+        word_penalty: Added for each word. By default it is the one that the lattice states.
+        decode: "map" takes the best path, and "mbr" the words with the fewest expected errors.
+        posterior_scale: Turns scores into log posteriors. By default, 1 over the LM weights' sum.
+        beam: How far a path may fall behind, in natural logs of LM probability. `inf` is exact.
+        max_arcs: The most arcs that one lattice may expand to.
+        tree_size: How many sentences a component with an unbounded history scores.
+        causal: Let components hear only earlier utterances, as they do live.
+        max_unknown: Stop if a model lacks more than this share of the lattices' words.
+        recordings: A regular expression whose first group finds the recording in an id.
+        utt2spk, segments: Kaldi's tables, which give each utterance's recording.
+        audio: The folder of the audio files, each named after its utterance or recording.
+    """
+
+    components: Mapping[str, Part] = field(default_factory=dict)
+    decoder: Part = field(default_factory=lambda: Part("pocketsphinx"))
+    lm_scale: float | None = None
+    word_penalty: float | None = None
+    decode: Literal["map", "mbr"] = "map"
+    posterior_scale: float | None = None
+    beam: float = DEFAULT_BEAM
+    max_arcs: int = MAX_ARCS
+    tree_size: int = 100
+    causal: bool = False
+    max_unknown: float = 0.8
+    recordings: str | None = None
+    utt2spk: Path | None = None
+    segments: Path | None = None
+    audio: Path | None = None
+
+    def __post_init__(self) -> None:
+        for key in ("lm_scale", "word_penalty", "posterior_scale"):
+            if not math.isfinite(getattr(self, key) or 0.0):
+                raise SettingError("must be a finite number", key)
+        for key in ("posterior_scale", "beam", "max_arcs", "tree_size", "max_unknown"):
+            if (value := getattr(self, key)) is not None and not value > 0:
+                raise SettingError(f"must be above 0, not {value}", key)
+        if self.decode not in ("map", "mbr"):
+            raise SettingError(f"must be map or mbr, not {self.decode!r}", "decode")
+        for name, part in self.components.items():
+            if name == ACOUSTIC or not re.fullmatch(r"[\w-]+", name):
+                cause = "a name has only letters, digits, _ and -, and is not 'acoustic'"
+                raise SettingError(cause, "components", name)
+            weights = part.weight.values() if isinstance(part.weight, Mapping) else [part.weight]
+            if not all(math.isfinite(weight or 0.0) for weight in weights):
+                raise SettingError("must be a finite number", "components", name, "weight")
+        try:
+            re.compile(self.recordings or "")
+        except re.error as error:
+            raise SettingError(f"not a regular expression: {error}", "recordings") from None
+
+    def override(
+        self,
+        *,
+        lm: PathLike | Sequence[PathLike] | None = None,
+        lm_scale: float | None = None,
+        word_map: PathLike | None = None,
+        **settings: Any,
+    ) -> Config:
+        """A copy with the command line's flags applied. None leaves a setting as it is.
+
+        Args:
+            lm: N-gram files. The first replaces the model of the first `ngram` component, the
+                second that of the second, and any more are added as `lm`, `lm2` and so on.
+            lm_scale: The weight that those share; without `lm`, that of the first language model.
+            word_map: For the same components.
+        """
+        models = [lm] if isinstance(lm, str | Path) else list(lm or ())  # type: ignore[arg-type]
+        parts = dict(self.components)
+        names = [name for name, part in parts.items() if part.type == "ngram"][: len(models)]
+        spare = ("lm", *(f"lm{n}" for n in range(2, len(parts) + len(models) + 2)))
+        names += [name for name in spare if name not in parts][: len(models) - len(names)]
+        for name, model in zip(names, models, strict=True):
+            part = parts.get(name, Part("ngram"))
+            parts[name] = replace(part, options={**part.options, "model": Path(model).absolute()})
+        if not names:
+            names = [n for n, p in parts.items() if component_class(p.type).language_model][:1]
+        if word_map is not None and not names:
+            raise RescoreError("a word map needs a language model: give one with --lm")
+        for name in names:
+            if lm_scale is not None:
+                parts[name] = replace(parts[name], weight=lm_scale / len(names))
+            if word_map is not None:
+                options = {**parts[name].options, "word_map": Path(word_map).absolute()}
+                parts[name] = replace(parts[name], options=options)
+        given = {"lm_scale": lm_scale, **settings}
+        changes = {key: value for key, value in given.items() if value is not None}
+        for key in changes.keys() & {"utt2spk", "segments", "audio"}:
+            changes[key] = Path(changes[key]).absolute()
+        if changes.keys() & {"recordings", "utt2spk"}:  # either one replaces the other
+            changes = {"recordings": None, "utt2spk": None, **changes}
+        return replace(self, components=parts, **changes)
