@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import fields, replace
@@ -90,6 +91,14 @@ def _decoder_class(kind: str) -> type:
     return decoder_class(kind)
 
 
+def _decoder(section: Any, folder: Path) -> Part:
+    section = {"type": section} if isinstance(section, str) else section
+    part = _part(section, _decoder_class, folder, "decoder")
+    if "folder" in inspect.signature(_decoder_class(part.type)).parameters:
+        return replace(part, options={"folder": folder, **part.options})  # where its command runs
+    return part
+
+
 def _config(document: Any, folder: Path) -> Config:
     keys = _mapping(document)
     if (version := keys.pop("version", VERSION)) != VERSION:
@@ -99,8 +108,7 @@ def _config(document: Any, folder: Path) -> Config:
     decoder = keys.pop("decoder", None)
     settings = check_options(Config, keys, folder)
     if decoder is not None:
-        section = {"type": decoder} if isinstance(decoder, str) else decoder
-        settings["decoder"] = _part(section, _decoder_class, folder, "decoder")
+        settings["decoder"] = _decoder(decoder, folder)
     parts = {name: _component(part, folder, "components", name) for name, part in sections.items()}
     return Config(components=parts, **settings)
 

@@ -101,8 +101,8 @@ def lattice_sources(
 ) -> tuple[Sources | Iterator[Source], Config]:
     """The lattices in files and folders, and the config as they need it.
 
-    A folder that `rescore decode` wrote has its own `segments`. A pipe cannot wait for the
-    future, so its context is causal.
+    A folder that `rescore decode` wrote has its own `segments`. Standard input is answered
+    as it arrives, so its context is causal.
     """
     sources = partial(scan, paths, format=format, encoding=encoding, words=words)
     beside = Path(paths[0], "segments") if len(paths) == 1 else None

@@ -1,0 +1,113 @@
+"""Flags that several commands share, declared once as the fields of a dataclass."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, is_dataclass
+from functools import wraps
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from rescore.config.files import load_config
+from rescore.config.settings import Config
+
+
+def grouped(command: Callable[..., None]) -> Callable[..., None]:
+    """Let a command take a dataclass of flags as one argument."""
+    own = inspect.signature(command, eval_str=True).parameters
+    groups: dict[str, Any] = {n: p.annotation for n, p in own.items() if is_dataclass(p.annotation)}
+    members = {n: inspect.signature(cls, eval_str=True).parameters for n, cls in groups.items()}
+
+    @wraps(command)
+    def gather(**given: Any) -> None:
+        for name, cls in groups.items():
+            given[name] = cls(**{key: given.pop(key) for key in members[name]})
+        command(**given)
+
+    flat = [p for n in own for p in (members[n].values() if n in groups else [own[n]])]
+    flat = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in flat]
+    gather.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
+    gather.__dict__["__signature__"] = inspect.Signature(flat)
+    return gather
+
+
+def _file(help: str, *names: str) -> Any:
+    return Option(*names, metavar="FILE", help=help, show_default=False)
+
+
+@dataclass(frozen=True)
+class ConfigFlags:
+    """A config, and the flags that override it."""
+
+    config: Annotated[Path | None, _file("A YAML config.", "-c", "--config")] = None
+    lm: Annotated[
+        list[Path] | None, _file("An N-gram: ARPA, Julius's binary or ours. Can be repeated.")
+    ] = None
+    lm_scale: Annotated[
+        float | None, Option(metavar="S", help="The LM's weight. Default: the lattice's, or 10.")
+    ] = None
+    word_penalty: Annotated[
+        float | None,
+        Option(metavar="P", help="Added for each word, as a natural log. Default: the lattice's."),
+    ] = None
+    word_map: Annotated[Path | None, _file("Lines such as `mr mister`, for LM lookups.")] = None
+    beam: Annotated[
+        float | None, Option(metavar="B", help="The search's beam; inf is exact. Default: 10.")
+    ] = None
+    max_arcs: Annotated[
+        int | None, Option(metavar="N", help="The most arcs that one lattice may expand to.")
+    ] = None
+    decode: Annotated[
+        str | None,
+        Option(metavar="map|mbr", help="The best path, or the fewest expected word errors."),
+    ] = None
+    posterior_scale: Annotated[
+        float | None, Option(metavar="K", help="For MBR and confidences. Default: 1 / LM scale.")
+    ] = None
+    audio: Annotated[
+        Path | None, Option(metavar="DIR", help="Audio files, named by utterance or recording.")
+    ] = None
+    recordings: Annotated[
+        str | None, Option(metavar="REGEX", help="Its first group finds the recording in an id.")
+    ] = None
+    utt2spk: Annotated[Path | None, _file("Lines of `utterance recording`.")] = None
+    segments: Annotated[Path | None, _file("Lines of `utterance recording start end`.")] = None
+    causal: Annotated[
+        bool, Option("--causal", help="Take context only from earlier utterances, as live does.")
+    ] = False
+    max_unknown: Annotated[
+        float | None,
+        Option(metavar="SHARE", help="Stop if an LM lacks more of the words. Default: 0.8."),
+    ] = None
+
+    def settle(self) -> Config:
+        flags = asdict(self) | {"causal": self.causal or None}
+        path = flags.pop("config")
+        return (load_config(path) if path else Config()).override(**flags)
+
+
+@dataclass(frozen=True)
+class OutputFlags:
+    """What to write, and where."""
+
+    output: Annotated[
+        str, Option("-o", "--output", metavar="OUT", help="A file, or a folder for SLF.")
+    ] = "-"
+    to: Annotated[
+        str | None,
+        Option(
+            metavar="FORMAT",
+            help="text, trn, mlf, ctm, jsonl, nbest, cn, srt, vtt, slf or kaldi. "
+            "Default: by OUT's extension, or text.",
+        ),
+    ] = None
+    nbest: Annotated[
+        int, Option(metavar="N", min=0, help="List the N best sentences.", show_default=False)
+    ] = 0
+    ref: Annotated[Path | None, _file("References, to print the error rate.")] = None
+    unit: Annotated[str, Option(metavar="word|char", help="What --ref counts.")] = "word"
+    as_json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False
+    jobs: Annotated[
+        int, Option("--jobs", "-j", metavar="N", min=0, help="Processes; 0 is one for each core.")
+    ] = 1
