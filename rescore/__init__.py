@@ -1,1 +1,56 @@
-"""The second pass for speech recognisers: better transcripts from word lattices."""
+"""The second pass for speech recognisers: better transcripts from word lattices.
+
+The names here are the public API. Each is imported on first use, so that commands start quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from rescore.components.base import Component, Evidence, Heard
+    from rescore.config.files import load_config, save_config
+    from rescore.config.settings import Config, Part
+    from rescore.errors import InputError, RescoreError
+    from rescore.formats.lattices import read_lattices
+    from rescore.formats.results import write_results
+    from rescore.formats.transcripts import read_transcripts
+    from rescore.lattice import Lattice, Weights, Word
+    from rescore.pipeline.batch import run
+    from rescore.pipeline.rescorer import Rescorer, Wanted
+    from rescore.result import Hypothesis, Result, Slot
+    from rescore.search.scorer import ArcScorer, Scorer
+    from rescore.vocabulary import Token
+
+_MODULES = {
+    "components.base": "Component Evidence Heard",
+    "config.files": "load_config save_config",
+    "config.settings": "Config Part",
+    "errors": "InputError RescoreError",
+    "formats.lattices": "read_lattices",
+    "formats.results": "write_results",
+    "formats.transcripts": "read_transcripts",
+    "lattice": "Lattice Weights Word",
+    "pipeline.batch": "run",
+    "pipeline.rescorer": "Rescorer Wanted",
+    "result": "Hypothesis Result Slot",
+    "search.scorer": "ArcScorer Scorer",
+    "vocabulary": "Token",
+}
+_HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
+
+__all__ = [
+    "ArcScorer", "Component", "Config", "Evidence", "Heard", "Hypothesis", "InputError", "Lattice",
+    "Part", "RescoreError", "Rescorer", "Result", "Scorer", "Slot", "Token", "Wanted", "Weights",
+    "Word", "load_config", "read_lattices", "read_transcripts", "run", "save_config",
+    "write_results",
+]  # fmt: skip
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'rescore' has no attribute {name!r}")
+    return getattr(import_module(f"rescore.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -11,6 +11,11 @@ ROOT = Path(__file__).parent.parent
 DATA = Path(os.environ.get("RESCORE_DATA", ROOT.parent / "shared" / "data"))
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _own_cache(tmp_path_factory):
+    os.environ["RESCORE_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+
+
 @pytest.fixture(scope="session")
 def data():
     """The folder of real data. Tests that take it are skipped where it is absent."""

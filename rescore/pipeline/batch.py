@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import os
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import chain, groupby
@@ -60,7 +60,7 @@ def _crashed(job: Sequence[Utterance]) -> list[Result]:
 
 def rescore_sources(
     rescorer: Rescorer, sources: Sources | Iterator[Source], wanted: Wanted, jobs: int = 1
-) -> Iterator[Result]:
+) -> Generator[Result, None, None]:
     """A result for each source. `jobs` is the number of processes, and 0 is one for each core.
 
     An iterator, such as a pipe's, is followed in one process and answered source by source.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable
 
 from rescore.errors import RescoreError
 from rescore.result import Result
@@ -26,7 +26,7 @@ class UnknownWords:
         return {name: count / self.arcs for name, count in self._unknown.items() if self.arcs}
 
 
-def refuse_absurd(results: Iterable[Result], limit: float) -> Iterator[Result]:
+def refuse_absurd(results: Iterable[Result], limit: float) -> Generator[Result, None, None]:
     """Pass results on, holding the first few back while they suggest that a model is wrong."""
     stream, first, words = iter(results), [], UnknownWords()
     for result in stream:

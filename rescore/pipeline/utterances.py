@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import math
 import re
 from collections.abc import Iterator
@@ -16,8 +15,6 @@ from rescore.errors import InputError
 from rescore.lattice import Lattice
 from rescore.text.reading import read_lines
 from rescore.vocabulary import compose
-
-log = logging.getLogger(__name__)
 
 
 class Source(Protocol):
@@ -39,7 +36,9 @@ class Utterance:
     offset: float | None = None
 
 
-class _Segment(NamedTuple):
+class Segment(NamedTuple):
+    """A span of a recording, in seconds. With no `end` it runs to the recording's."""
+
     recording: str
     start: float
     end: float | None
@@ -57,7 +56,8 @@ def _rows(path: Path, layout: str) -> Iterator[tuple[int, list[str]]]:
         yield line, row
 
 
-def _read_segments(path: Path) -> dict[str, _Segment]:
+def read_segments(path: Path) -> dict[str, Segment]:
+    """Kaldi's table of `utterance recording start end`."""
     segments = {}
     for line, (id, recording, *times) in _rows(path, "utterance recording start end"):
         try:
@@ -66,7 +66,7 @@ def _read_segments(path: Path) -> dict[str, _Segment]:
             start = end = math.nan
         if not (0 <= start <= end < math.inf or (0 <= start < math.inf and end == -1)):
             raise InputError(path, f"{' to '.join(times)} is not a span in seconds", line)
-        segments[id] = _Segment(recording, start, None if end == -1 else end)
+        segments[id] = Segment(recording, start, None if end == -1 else end)
     return segments
 
 
@@ -80,7 +80,7 @@ class Placer:
         self._pattern = None if config.recordings is None else re.compile(config.recordings)
         rows = _rows(config.utt2spk, "utterance recording") if config.utt2spk else ()
         self._speakers = {id: recording for _, (id, recording) in rows}
-        self._segments = _read_segments(config.segments) if config.segments else {}
+        self._segments = read_segments(config.segments) if config.segments else {}
         self._audio: dict[str, Path] = {}
         if config.audio:
             from prosody.audio import find_audio
@@ -104,7 +104,7 @@ class Placer:
         segment = self._segments.get(id)
         if audio:
             own = getattr(source, "recording", id)
-            segment = _Segment(own, getattr(source, "start", 0.0), getattr(source, "end", None))
+            segment = Segment(own, getattr(source, "start", 0.0), getattr(source, "end", None))
         elif id in self._audio:
             audio = self._audio[id]
         elif segment:
