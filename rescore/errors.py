@@ -44,4 +44,6 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> str:
     names = sorted(known)
     if near := get_close_matches(str(name), names, 1):
         return f"unknown {kind} {name!r}: did you mean {near[0]!r}?"
-    return f"unknown {kind} {name!r}: " + (f"use one of {', '.join(names)}" if names else "none fits")
+    return f"unknown {kind} {name!r}: " + (
+        f"use one of {', '.join(names)}" if names else "none fits"
+    )

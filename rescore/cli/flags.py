@@ -82,7 +82,7 @@ class ConfigFlags:
     ] = None
 
     def settle(self) -> Config:
-        flags = asdict(self) | {"causal": self.causal or None}
+        flags: dict[str, Any] = asdict(self) | {"causal": self.causal or None}
         path = flags.pop("config")
         return (load_config(path) if path else Config()).override(**flags)
 
