@@ -36,6 +36,8 @@ SCORES = {
     "n": ("first_pass_ngram", "ngscale"),
 }
 
+Extras = dict[str, tuple[str, str]]  # the name and the weight of x1, x2...
+
 _OUR_LINE = re.compile(MARK.encode() + rb" (\d{1,9})(.*)")
 _SPHINX_4 = re.compile(rb"\sbase=1\.0001\s.*\sNODES=", re.DOTALL)
 _VARIANT = re.compile(r"(?<=.)\(\d+\)$")
@@ -57,8 +59,8 @@ def sphinx_token(word: str) -> Token:
     return parse_token(_VARIANT.sub("", word) if word.endswith(")") else word)
 
 
-def _our_notes(origin: Origin, data: bytes) -> tuple[dict[str, str], list[Word] | None]:
-    """The names of the extra scores, and the first pass, from the comment that we write."""
+def _our_notes(origin: Origin, data: bytes) -> tuple[Extras, list[Word] | None]:
+    """The further scores, and the first pass, from the comment that we write."""
     if not (found := _OUR_LINE.search(data)):
         return {}, None
     line = data.count(b"\n", 0, found.start())
@@ -69,10 +71,11 @@ def _our_notes(origin: Origin, data: bytes) -> tuple[dict[str, str], list[Word] 
         raise origin.error(cause, line)
     try:
         notes: dict[str, Any] = json.loads(origin.decode(found[2]).strip() or "{}")
-        names = {field: str(name) for field, name in notes.get("columns", {}).items()}
+        listed = notes.get("columns", {}).items()
+        extras = {field: (str(name), str(float(weight))) for field, (name, weight) in listed}
         if "first_pass" not in notes:
-            return names, None
-        return names, [
+            return extras, None
+        return extras, [
             Word(parse_token(str(form), str(shown)), *(x if x is None else float(x) for x in rest))
             for form, shown, *rest in notes["first_pass"]
         ]
@@ -244,7 +247,7 @@ def _check_last_line(section: Section, data: bytes) -> None:
 def parse_slf(origin: Origin, data: bytes, dialect: str | None = None) -> Lattice:
     """The lattice in the text of one SLF file, in the dialect that is named or detected."""
     dialect = dialect or _dialect(data[:4096])
-    extra_names, first_pass = _our_notes(origin, data) if dialect == "rescore" else ({}, None)
+    extras, first_pass = _our_notes(origin, data) if dialect == "rescore" else ({}, None)
     known = Sublattices()
     main = graph = None
     header: dict[str, tuple[str, int]] = {}
@@ -270,10 +273,16 @@ def parse_slf(origin: Origin, data: bytes, dialect: str | None = None) -> Lattic
     if main is None or graph is None:
         raise origin.error("there is no main lattice: is the file empty or cut off?", None)
     _check_last_line(main, data)
-    names = {f: SCORES[f][0] if f in SCORES else extra_names.get(f, f) for f in graph.columns}
+    names = {field: SCORES[field][0] if field in SCORES else field for field in graph.columns}
+    if extras:  # l= is then only their weighted mean, for other readers
+        names.pop("l", None)
+        main.header.pop("lmscale", None)
+        for field in [field for field in names if field in extras]:
+            names[field], weight = extras[field]
+            main.header[f"{field}scale"] = (weight, 0)
     if "l" not in names and "n" in names:
         names["n"] = FIRST_PASS_LM
-    graph = replace(graph, columns={names[f]: column for f, column in graph.columns.items()})
+    graph = replace(graph, columns={name: graph.columns[f] for f, name in names.items()})
     return graph.lattice(main.origin, _weights(main, names, dialect, base), first_pass)
 
 
