@@ -5,60 +5,13 @@
 #include <queue>
 #include <stdexcept>
 
+#include "histories.h"
+
 namespace rescore {
 namespace {
 
 // Sums taken in different orders differ in their last digits; a beam must not cut on that.
 double slack(double score) { return 1e-9 * (1 + std::fabs(score)); }
-
-// The nodes of the expanded lattice: a node of the original with one state of each scorer.
-class Histories {
- public:
-  struct Entry {
-    double score;     // the best way here
-    int32_t node;
-    int32_t sibling;  // the previous entry of the same node, or -1
-  };
-
-  Histories(int32_t n_nodes, size_t width) : latest(n_nodes, -1), width_(width), slots_(1024, -1) {}
-
-  const int64_t* states(int32_t id) const { return states_.data() + id * width_; }
-
-  int32_t find_or_add(int32_t node, const int64_t* key) {
-    int32_t& slot = find(node, key);
-    if (slot >= 0) return slot;
-    const int32_t id = slot = int32_t(entries.size());
-    entries.push_back({kNever, node, latest[node]});
-    latest[node] = id;
-    states_.insert(states_.end(), key, key + width_);
-    if (entries.size() * 2 > slots_.size()) {
-      slots_.assign(slots_.size() * 4, -1);
-      for (int32_t i = 0; i <= id; ++i) find(entries[i].node, states(i)) = i;
-    }
-    return id;
-  }
-
-  std::vector<Entry> entries;
-  std::vector<int32_t> latest;  // for each node
-
- private:
-  int32_t& find(int32_t node, const int64_t* key) {
-    uint64_t hash = uint64_t(node) * 0x9E3779B97F4A7C15u;
-    for (size_t k = 0; k < width_; ++k)
-      hash = (hash ^ (hash >> 29) ^ uint64_t(key[k])) * 0xBF58476D1CE4E5B9u;
-    for (size_t at = hash ^ (hash >> 32);; ++at) {
-      int32_t& slot = slots_[at & (slots_.size() - 1)];
-      if (slot < 0) return slot;
-      bool same = entries[slot].node == node;
-      for (size_t k = 0; same && k < width_; ++k) same = states(slot)[k] == key[k];
-      if (same) return slot;
-    }
-  }
-
-  size_t width_;
-  std::vector<int64_t> states_;
-  std::vector<int32_t> slots_;
-};
 
 class Composer {
  public:
@@ -69,22 +22,22 @@ class Composer {
         columns_(task.weights.size()),
         ahead_(best_to_end(graph, task.guess)),
         promise_(graph.n_nodes, kNever),
-        histories_(graph.n_nodes, width_) {}
+        histories_(graph.n_nodes, width_),
+        rivals_(graph.n_arcs, width_) {
+    bundle();
+  }
 
   Expansion run() {
     for (Scorer* scorer : task_.scorers) next_.push_back(scorer->start());
     reach(0, next_.data(), 0);
     for (int32_t node = 0; node < graph_.end();) {
-      while (!front_.empty() && front_.top().second < node) front_.pop();
-      if (front_.empty()) throw std::invalid_argument("no path has a finite score");
-      const double best = front_.top().first, floor = best - task_.beam - slack(best);
+      const double floor = below(best_from(node));
       // One batch is a run of nodes none of which leads to another, so all are ready.
-      const size_t begin = steps_.size();
-      for (int32_t stop = graph_.end(); node < stop; ++node) {
+      moves_.clear();
+      for (int32_t stop = graph_.end(); node < stop; ++node)
         if (promise_[node] >= floor && !gather(node, floor, stop)) return {};
-      }
-      score(begin);
-      settle(begin);
+      score();
+      if (!settle(best_from(node))) return {};
     }
     if (histories_.latest[graph_.end()] < 0)
       throw std::invalid_argument("no path has a finite score");
@@ -92,9 +45,40 @@ class Composer {
   }
 
  private:
-  struct Step {
+  // Arcs from one node that every scorer treats alike, so that one question serves them all.
+  struct Bundle {
+    int32_t begin, end, nearest;  // its arcs, and the lowest of their targets
+    double fixed, guess;          // the best of these among its arcs, with the rest of the way
+  };
+  struct Move {  // a history and a bundle
+    int32_t from, bundle, rival;
+    double score;
+  };
+  struct Step {  // an arc of the expanded lattice
     int32_t from, to, arc;
   };
+
+  void bundle() {
+    first_bundle_.assign(graph_.n_nodes, 0);
+    for (int32_t a = 0; a < graph_.n_arcs; ++a) {
+      const int32_t from = graph_.source[a], to = graph_.target[a];
+      if (a == graph_.first[from] || task_.kind[a] != task_.kind[a - 1] || to == graph_.end() ||
+          graph_.target[a - 1] == graph_.end())
+        bundles_.push_back({a, a, to, kNever, kNever});
+      Bundle& b = bundles_.back();
+      b = {b.begin, a + 1, std::min(b.nearest, to), std::max(b.fixed, task_.fixed[a] + ahead_[to]),
+           std::max(b.guess, task_.guess[a] + ahead_[to])};
+      first_bundle_[from + 1] = int32_t(bundles_.size());
+    }
+  }
+
+  double below(double best) const { return best - task_.beam - slack(best); }
+
+  // The best promise among the nodes from this one on.
+  double best_from(int32_t node) {
+    while (!front_.empty() && front_.top().second < node) front_.pop();
+    return front_.empty() ? kNever : front_.top().first;
+  }
 
   int32_t reach(int32_t node, const int64_t* states, double score) {
     const int32_t id = histories_.find_or_add(node, states);
@@ -106,7 +90,7 @@ class Composer {
     return id;
   }
 
-  // Lists the steps worth taking from a node, and lowers `stop` to the nearest node they reach.
+  // Lists the moves worth making from a node, and lowers `stop` to the nearest node they reach.
   bool gather(int32_t node, double floor, int32_t& stop) {
     const auto& entries = histories_.entries;
     open_.clear();
@@ -118,30 +102,30 @@ class Composer {
       open_.resize(task_.max_states);
     }
     for (const int32_t id : open_) {
-      const double needed = floor - entries[id].score;
-      for (int32_t a = graph_.first[node]; a < graph_.first[node + 1]; ++a) {
-        if (task_.guess[a] + ahead_[graph_.target[a]] < needed) continue;
-        steps_.push_back({id, -1, a});
-        stop = std::min(stop, graph_.target[a]);
+      for (int32_t b = first_bundle_[node]; b < first_bundle_[node + 1]; ++b) {
+        if (entries[id].score + bundles_[b].guess < floor) continue;
+        moves_.push_back({id, b, -1, entries[id].score});
+        stop = std::min(stop, bundles_[b].nearest);
       }
-      if (steps_.size() > task_.max_arcs) return false;
+      if (steps_.size() + moves_.size() > task_.max_arcs) return false;
     }
     return true;
   }
 
-  // Asks each scorer about the batch, and fills next_ and the batch's rows of scores_.
-  void score(size_t begin) {
-    const size_t n = steps_.size() - begin;
-    const Step* steps = steps_.data() + begin;
-    scores_.resize(steps_.size() * columns_);
+  // Asks each scorer about the batch, and fills a row of next_ and of rows_ for each move.
+  void score() {
+    const size_t n = moves_.size();
+    rows_.assign(n * columns_, 0.0);
     next_.resize(n * width_);
     words_.clear(), arcs_.clear(), endings_.clear();
     for (size_t i = 0; i < n; ++i) {
-      std::copy_n(histories_.states(steps[i].from), width_, next_.data() + i * width_);
-      if (task_.is_word[steps[i].arc]) words_.push_back(i), arcs_.push_back(steps[i].arc);
-      if (graph_.target[steps[i].arc] == graph_.end()) endings_.push_back(i);
+      const int32_t arc = bundles_[moves_[i].bundle].begin;
+      for (size_t k = 0; k < width_; ++k)
+        next_[i * width_ + k] = histories_.states(moves_[i].from)[k];
+      if (task_.is_word[arc]) words_.push_back(i), arcs_.push_back(arc);
+      if (graph_.target[arc] == graph_.end()) endings_.push_back(i);
     }
-    double* rows = scores_.data() + begin * columns_;
+    double* rows = rows_.data();
     for (size_t k = 0; k < width_; ++k) {
       Scorer& scorer = *task_.scorers[k];
       const size_t own = scorer.columns();
@@ -166,18 +150,44 @@ class Composer {
     }
   }
 
-  double weighted(size_t step) const {
-    double total = task_.fixed[steps_[step].arc];
-    for (size_t c = 0; c < columns_; ++c) total += task_.weights[c] * scores_[step * columns_ + c];
+  double weighted(const double* row) const {
+    double total = 0;
+    for (size_t c = 0; c < columns_; ++c) total += task_.weights[c] * row[c];
     return total;
   }
 
-  void settle(size_t begin) {
-    for (size_t s = begin; s < steps_.size(); ++s) {
-      Step& step = steps_[s];
-      step.to = reach(graph_.target[step.arc], next_.data() + (s - begin) * width_,
-                      histories_.entries[step.from].score + weighted(s));
+  // Whatever is further than `keep` behind another way to the same state is never returned.
+  bool outdone(double score, double best) const { return score < best - task_.keep - slack(best); }
+
+  // Turns the batch's moves into steps, pruning again now that their true scores are known.
+  bool settle(double best) {
+    for (size_t i = 0; i < moves_.size(); ++i) {
+      Move& move = moves_[i];
+      const Bundle& bundle = bundles_[move.bundle];
+      move.score += weighted(rows_.data() + i * columns_);
+      best = std::max(best, move.score + bundle.fixed);
+      if (bundle.end - bundle.begin == 1 || move.score + bundle.fixed < below(best)) continue;
+      move.rival = rivals_.find_or_add(bundle.begin, next_.data() + i * width_);
+      double& leader = rivals_.entries[move.rival].score;
+      leader = std::max(leader, move.score);
     }
+    const double floor = below(best);
+    for (size_t i = 0; i < moves_.size(); ++i) {
+      const Move& move = moves_[i];
+      const Bundle& bundle = bundles_[move.bundle];
+      if (move.score + bundle.fixed < floor) continue;
+      if (move.rival >= 0 && outdone(move.score, rivals_.entries[move.rival].score)) continue;
+      for (int32_t a = bundle.begin; a < bundle.end; ++a) {
+        const double score = move.score + task_.fixed[a];
+        if (score + ahead_[graph_.target[a]] < floor) continue;
+        const int32_t to = reach(graph_.target[a], next_.data() + i * width_, score);
+        if (outdone(score, histories_.entries[to].score)) continue;
+        steps_.push_back({move.from, to, a});
+        for (size_t c = 0; c < columns_; ++c) scores_.push_back(rows_[i * columns_ + c]);
+      }
+      if (steps_.size() > task_.max_arcs) return false;
+    }
+    return true;
   }
 
   Expansion emit() {
@@ -192,7 +202,8 @@ class Composer {
     for (size_t s = steps_.size(); s-- > 0;) {
       const Step& step = steps_[s];
       if (rest[step.to] == kNever) continue;
-      const double onward = weighted(s) + rest[step.to];
+      const double onward =
+          task_.fixed[step.arc] + weighted(scores_.data() + s * columns_) + rest[step.to];
       if (!(entries[step.from].score + onward >= floor) || onward == kNever) continue;
       rest[step.from] = std::max(rest[step.from], onward);
       kept.push_back(s);
@@ -226,14 +237,18 @@ class Composer {
   const std::vector<double> ahead_;  // for each node, the guess at the rest
   std::vector<double> promise_;      // for each node, that of its best history
   std::priority_queue<std::pair<double, int32_t>> front_;  // promises, with their nodes
-  Histories histories_;
+  std::vector<Bundle> bundles_;
+  std::vector<int32_t> first_bundle_;  // for each node
+  Histories histories_;                // the nodes of the expanded lattice
+  Histories rivals_;                   // the states after each bundle, by its first arc
   std::vector<Step> steps_;  // those from one history are adjacent
   std::vector<double> scores_;
   // Scratch space for one batch.
+  std::vector<Move> moves_;
   std::vector<int32_t> open_, arcs_;
   std::vector<size_t> words_, endings_;
   std::vector<int64_t> next_, in_, out_;
-  std::vector<double> given_;
+  std::vector<double> rows_, given_;
 };
 
 }  // namespace

@@ -15,6 +15,7 @@ namespace rescore {
 
 struct Composition {
   const uint8_t* is_word;  // for each arc
+  const int32_t* kind;     // for each arc; the scorers treat arcs of one kind alike
   const double* fixed;     // for each arc, the weighted score that no scorer gives
   const double* guess;     // for each arc, that plus a guess at the scorers' weighted scores
   std::vector<Scorer*> scorers;

@@ -19,6 +19,8 @@ def random_lattice(seed, tokens=TOKENS):
     rng.shuffle(ends)
     source, target = zip(*ends, strict=True)
     label = [rng.randrange(len(tokens)) for _ in ends]
+    if seed % 3 == 0:  # words on nodes, as PocketSphinx writes them
+        label = [label[node] for node in source]
     columns = {"acoustic": [rng.uniform(-4, 0) for _ in ends]}
     times = [0.1 * i for i in range(n)]
     return Lattice.build(f"u{seed}", source, target, label, tokens, columns, times=times)

@@ -115,7 +115,9 @@ def compose(
         for column, values in zip(column_names(name, scorer), rows.T, strict=True):
             guess += weights.of(column) * values
     cores = [_native(name, scorer, lattice) for name, scorer in stateful.items()]
-    arrays = (lattice.source, lattice.target, lattice.is_word, fixed, guess)
+    alike = all(scorer.tokens_only for scorer in stateful.values())
+    kinds = lattice.label if alike else np.arange(lattice.n_arcs, dtype=np.int32)
+    arrays = (lattice.source, lattice.target, lattice.is_word, kinds, fixed, guess)
     factors = [weights.of(column) for column in names]
     keep = beam if keep is None else keep
     tightened = None

@@ -26,11 +26,14 @@ class Scorer(ABC):
     Attributes:
         columns: The names of the scores. "" takes the component's name in the config, and any
             other becomes `component.name`.
+        tokens_only: True if it looks at nothing of an arc but its token. The search then asks
+            once for all the arcs that leave a node with one token, which is much quicker.
         details: JSON values that explain the scores. They end up in `Result.details`.
         warnings: What the user should know about this utterance, such as missing audio.
     """
 
     columns: tuple[str, ...] = ("",)
+    tokens_only: bool = False
     details: Mapping[str, Any] = MappingProxyType({})
     warnings: tuple[str, ...] = ()
 
@@ -71,6 +74,8 @@ class ArcScorer(Scorer):
 
 class NativeScorer(Scorer):
     """A scorer in C++, which the search calls without going through Python."""
+
+    tokens_only = True
 
     def __init__(
         self, core: _core.Scorer, look_ahead: Floats | None = None, columns: tuple[str, ...] = ("",)

@@ -17,6 +17,7 @@ class Table(Scorer):
     """A random model of the last `memory` labels."""
 
     def __init__(self, lattice, memory, seed, columns=("",)):
+        self.tokens_only = seed % 4 < 3
         self.label, self.columns, self.base = lattice.label, columns, len(lattice.tokens) + 1
         self.size = self.base**memory
         rng = np.random.default_rng(seed)
