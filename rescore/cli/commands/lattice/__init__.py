@@ -1,0 +1,1 @@
+"""Inspect, convert, prune and draw lattices."""

@@ -1,0 +1,132 @@
+"""What the `rescore lattice` commands share: their input, and failing one lattice at a time."""
+
+import logging
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Exit, Option
+
+from rescore.cli.progress import track
+from rescore.errors import InputError, RescoreError
+from rescore.formats.lattices import FORMATS, Entry, scan
+from rescore.lattice import Lattice
+
+if TYPE_CHECKING:
+    from rescore.formats.transcripts.collection import Transcripts
+    from rescore.pipeline.rescorer import Rescorer
+
+log = logging.getLogger(__name__)
+
+Output = Annotated[
+    str, Option("-o", "--output", metavar="OUT", help="A file, or a folder for SLF files.")
+]
+To = Annotated[
+    str | None, Option(metavar="slf|slf.gz|kaldi", help="Default: by OUT's extension, or slf.")
+]
+AsJson = Annotated[bool, Option("--json", help="Print one JSON object.")]
+Unit = Annotated[str, Option(metavar="word|char", help="What the references are counted in.")]
+
+
+@dataclass(frozen=True)
+class InputFlags:
+    """The lattices to read."""
+
+    lattices: Annotated[
+        list[str], Argument(metavar="LATTICE...", help="Files, folders, or - for a pipe.")
+    ]
+    id: Annotated[
+        list[str] | None,
+        Option("--id", metavar="ID", help="Take only this utterance. Can be repeated."),
+    ] = None
+    format: Annotated[
+        str | None, Option("--format", metavar="NAME", help=f"Force: {', '.join(FORMATS)}.")
+    ] = None
+    encoding: Annotated[
+        str | None, Option(metavar="NAME", help="Force the lattices' encoding.")
+    ] = None
+    words: Annotated[
+        Path | None, Option(metavar="FILE", help="Kaldi's word table, or a Julius dictionary.")
+    ] = None
+
+
+@dataclass(frozen=True)
+class ScoreFlags:
+    """What ranks the paths. By default, the lattice's own scores and weights."""
+
+    config: Annotated[
+        Path | None, Option("-c", "--config", metavar="FILE", help="A YAML config.")
+    ] = None
+    lm: Annotated[
+        list[Path] | None, Option(metavar="FILE", help="An N-gram to rank the paths with.")
+    ] = None
+    lm_scale: Annotated[
+        float | None, Option(metavar="S", help="The LM's weight. Default: the lattice's, or 10.")
+    ] = None
+    word_penalty: Annotated[
+        float | None, Option(metavar="P", help="Added for each word. Default: the lattice's.")
+    ] = None
+
+    def rescorer(self, least_beam: float = 0.0) -> "Rescorer":
+        from rescore.config.files import load_config
+        from rescore.config.settings import Config
+        from rescore.pipeline.rescorer import Rescorer
+
+        config = load_config(self.config) if self.config else Config()
+        beam = max(config.beam, least_beam)
+        return Rescorer(
+            config.override(
+                lm=self.lm, lm_scale=self.lm_scale, word_penalty=self.word_penalty, beam=beam
+            )
+        )
+
+
+class Batch:
+    """The lattices of one command. One that fails is reported, and the rest go on."""
+
+    def __init__(self, flags: InputFlags) -> None:
+        self.failed: dict[str, str] = {}
+        self._wanted = flags.id
+        self._warned: set[str] = set()
+        self._entries = scan(
+            flags.lattices, format=flags.format, encoding=flags.encoding, words=flags.words
+        )
+
+    def _chosen(self) -> Iterator[Entry]:
+        missing = dict.fromkeys(self._wanted or ())
+        for entry in self._entries:
+            if not self._wanted or entry.id in self._wanted:
+                missing.pop(entry.id, None)
+                yield entry
+        if missing:
+            raise RescoreError(f"no lattice has the id {', '.join(missing)}")
+
+    def each(self, action: Callable[[Lattice], object], progress: bool = True) -> None:
+        """Load each lattice and act on it."""
+        for entry in track(self._chosen(), "lattices") if progress else self._chosen():
+            try:
+                action(entry.load())
+            except RescoreError as error:
+                named = isinstance(error, InputError) and entry.id in str(error)
+                self.failed[entry.id] = str(error) if named else f"{entry.id}: {error}"
+                log.error("%s", self.failed[entry.id])
+
+    def warn(self, lattice: Lattice, warnings: Iterable[str]) -> None:
+        """Give each warning once."""
+        for warning in warnings:
+            if warning not in self._warned:
+                self._warned.add(warning)
+                log.warning("%s: %s", lattice.id, warning)
+
+    def exit(self) -> None:
+        """End with status 1 if any lattice failed."""
+        if self.failed:
+            raise Exit(1)
+
+
+def reference_of(lattice: Lattice, references: "Transcripts") -> tuple[str, ...]:
+    """The words that were said."""
+    if lattice.id not in references:
+        raise RescoreError("the references have no such id")
+    return references[lattice.id]
