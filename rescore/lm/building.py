@@ -21,7 +21,7 @@ from rescore.lm.estimate import Estimate
 from rescore.lm.japanese import JapaneseTokeniser
 from rescore.lm.model import NgramModel, Order, is_arpa_name
 from rescore.lm.smoothing import Smoothing, check_smoothing, smooth
-from rescore.lm.spilling import Array, Workspace, parse_size
+from rescore.lm.spilling import Workspace, parse_size
 from rescore.text.reading import PathLike, read_lines
 from rescore.text.writing import write_text
 
@@ -128,7 +128,16 @@ def build_model(
     model = smooth(counted.index, counted.counts, job.recipe.smoothing, kept=kept)
     if job.recipe.prune:
         model = pruning.prune(model, counted.counts, job.recipe.prune)
-    return job.write(model, counted.counts[0][:])
+    job.write(model)
+    frequencies = counted.counts[0][:]
+    sentences, unknown = int(frequencies[END]), int(frequencies[UNK])
+    built = Built(sentences, int(frequencies.sum()) - sentences, unknown, model.sizes())
+    if recipe and recipe.vocabulary and 2 * unknown > built.words:
+        log.warning(
+            "%.0f%% of the text is outside the vocabulary: do their units or case differ?",
+            100 * unknown / built.words,
+        )
+    return built
 
 
 def as_paths(texts: Texts | None) -> list[PathLike]:
@@ -179,16 +188,9 @@ class Job:
             raise RescoreError(f"no word is seen {least} times: lower --min-count")
         return words
 
-    def write(self, model: Estimate, frequencies: Array) -> Built:
+    def write(self, model: Estimate) -> None:
         """Write the model and its dictionary: both, or neither."""
         assert self._output is not None
-        sentences, unknown = int(frequencies[END]), int(frequencies[UNK])
-        built = Built(sentences, int(frequencies.sum()) - sentences, unknown, model.sizes())
-        if 2 * unknown > built.words:
-            log.warning(
-                "%.0f%% of the text is outside the vocabulary: do their units or case differ?",
-                100 * unknown / built.words,
-            )
         with ExitStack() as stack:
             if self._dictionary and self._japanese:
                 lines = dictionary_lines(model.index.words, self._japanese)
@@ -196,7 +198,6 @@ class Job:
                 file.writelines(f"{line}\n" for line in lines)
                 file.flush()
             save(model, self._output, self.recipe.backward)
-        return built
 
 
 def check_outputs(outputs: Sequence[PathLike], inputs: Sequence[PathLike]) -> None:

@@ -80,10 +80,14 @@ class Corpus:
     def with_vocabulary(self, words: Iterable[str], space: Workspace | None = None) -> Corpus:
         """The same text with exactly these words, seen or not. Any other becomes `<unk>`."""
         space = space or Workspace()
-        vocabulary = (*MARKERS, *sorted(set(words).difference(MARKERS)))
+        vocabulary = as_vocabulary(words)
         table = renumbering(self.words, vocabulary)
         ids = (table.take(self.ids[rows]) for rows in space.slabs(len(self.ids)))
         return replace(self, words=vocabulary, ids=space.collect(ids, np.int32))
+
+
+def as_vocabulary(words: Iterable[str]) -> tuple[str, ...]:
+    return (*MARKERS, *sorted(set(words).difference(MARKERS)))
 
 
 def renumbering(old: Sequence[str], new: Sequence[str]) -> Array:

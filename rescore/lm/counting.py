@@ -7,14 +7,14 @@ runs and the runs are merged a range of keys at a time, so nothing need fit in m
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
 from rescore.errors import RescoreError
-from rescore.lm.corpus import START, Corpus
+from rescore.lm.corpus import START, Corpus, renumbering
 from rescore.lm.spilling import Array, Collector, Column, Workspace
 
 NONE = -1
@@ -91,6 +91,25 @@ class NgramIndex:
         counts[0][START] = 0
         return counts
 
+    def subset(self, chosen: Sequence[Array]) -> NgramIndex:
+        """Only the rows marked in `chosen`: all unigrams, and each one's context and suffix."""
+        levels = [self.levels[0]]
+        for level, below, rows in zip(self.levels[1:], chosen, chosen[1:], strict=False):
+            moved = np.cumsum(below, dtype=np.int32) - 1
+            context, suffix = moved[level.context[:][rows]], moved[level.suffix[:][rows]]
+            levels.append(Level(context, level.word[:][rows], suffix))
+        return NgramIndex(self.words, tuple(levels), self.space)
+
+    def with_vocabulary(self, words: tuple[str, ...]) -> tuple[NgramIndex, list[Array]]:
+        """The index with other words as `<unk>`, and for each level the new row of each old one."""
+        levels, moved = [_unigrams(len(words))], [renumbering(self.words, words)]
+        for level in self.levels[1:]:
+            context, word = moved[-1].take(level.context[:]), moved[0].take(level.word[:])
+            one, rows = _distinct(_keys(context, word, len(words)))
+            levels.append(Level(context[one], word[one], moved[-1].take(level.suffix.take(one))))
+            moved.append(rows)
+        return NgramIndex(words, tuple(levels), self.space), moved
+
 
 @dataclass(frozen=True, eq=False)
 class Counts:
@@ -115,7 +134,7 @@ def count_ngrams(
     space = space or Workspace()
     frequencies = corpus.frequencies(space)
     frequencies[START] = 0
-    levels = [unigram_level(len(corpus.words))]
+    levels = [_unigrams(len(corpus.words))]
     counts: list[Column] = [frequencies]
     below = corpus.ids
     kept = [below[:]] if tokens else []
@@ -130,14 +149,32 @@ def count_ngrams(
     return Counts(NgramIndex(corpus.words, tuple(levels), space), counts, kept)
 
 
-def unigram_level(size: int) -> Level:
+def index_of(words: tuple[str, ...], tables: Sequence[Array]) -> NgramIndex:
+    """The least index that holds some N-grams, given as tables of word ids of any widths."""
+    levels = [_unigrams(len(words))]
+    # For each table, the row of the shorter N-gram that starts at each place in it.
+    below = list(tables)
+    for n in range(1, max(table.shape[1] for table in tables)):
+        context, word, suffix = (
+            np.concatenate([part.ravel() for part in parts])
+            for parts in (
+                [rows[:, :-1] for rows in below],
+                [table[:, n:] for table in tables],
+                [rows[:, 1:] for rows in below],
+            )
+        )
+        one, found = _distinct(_keys(context, word, len(words)))
+        levels.append(Level(*(column[one].astype(np.int32) for column in (context, word, suffix))))
+        parts = np.split(found, np.cumsum([table[:, n:].size for table in tables]))
+        below = [
+            part.reshape(table[:, n:].shape) for part, table in zip(parts, tables, strict=False)
+        ]
+    return NgramIndex(words, tuple(levels), Workspace())
+
+
+def _unigrams(size: int) -> Level:
     zeros = np.zeros(size, np.int32)
     return Level(zeros, np.arange(size, dtype=np.int32), zeros)
-
-
-def distinct_pairs(context: Array, word: Array, size: int) -> tuple[Array, Array]:
-    """Sort and merge (context, word) pairs: (one position of each, the new row of every pair)."""
-    return _distinct(_keys(context, word, size))
 
 
 def _keys(context: Array, word: Array, size: int) -> Array:

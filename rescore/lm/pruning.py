@@ -17,6 +17,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from rescore.errors import RescoreError
+from rescore.lm.corpus import END, START
 from rescore.lm.counting import NgramIndex
 from rescore.lm.estimate import Estimate, renormalise
 from rescore.lm.spilling import Array, Column
@@ -61,7 +62,10 @@ def prune(model: Estimate, counts: Sequence[Column], threshold: float) -> Estima
 
 def _rises(model: Estimate, counts: Sequence[Column], n: int) -> Iterator[Array]:
     """exp(D) - 1 for each row of level `n`, or -1 if it is not kept anyway."""
-    level, tokens = model.index.levels[n], counts[0][:].sum()
+    level, words = model.index.levels[n], counts[0][:].copy()
+    tokens = words.sum()
+    words[START] = words[END]
+    frequency = counts[n - 1] if n > 1 else words
     for rows, contexts in model.index.families(n):
         context = level.context[rows] - contexts.start
         kept, own = model.kept[n][rows], model.probability[n][rows]
@@ -72,7 +76,7 @@ def _rises(model: Estimate, counts: Sequence[Column], n: int) -> Iterator[Array]
         )
         weight = (left + own) / (unseen + lower)
         entropy = own * np.log(weight * lower / own) + left * np.log(weight * unseen / left)
-        entropy *= np.bincount(context, counts[n][rows]).take(context) / -tokens
+        entropy *= frequency[contexts].take(context) / -tokens
         yield np.where(kept, np.expm1(entropy), -1)
 
 

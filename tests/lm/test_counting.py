@@ -5,7 +5,7 @@ import pytest
 
 from rescore.errors import InputError
 from rescore.lm.corpus import read_corpus
-from rescore.lm.counting import NONE, count_ngrams, distinct_pairs
+from rescore.lm.counting import NONE, _distinct, count_ngrams, index_of
 from tests.lm import textbook
 
 
@@ -46,10 +46,31 @@ def test_each_token_knows_its_ngram(tmp_path):
 
 
 def test_keys_too_large_to_carry_their_position():
-    context, word = np.array([2**31 - 1, 5, 2**31 - 1, 5]), np.array([7, 2**30, 7, 1])
-    one, rows = distinct_pairs(context, word, 2**31)
+    one, rows = _distinct(np.array([2**62, 2**61 + 1, 2**62, 5]))
     assert rows.tolist() == [2, 1, 2, 0]
     assert rows[one].tolist() == [0, 1, 2]
+
+
+def columns(index):
+    return [(level.context, level.word, level.suffix) for level in index.levels]
+
+
+def test_an_index_from_tables_holds_their_contexts_and_suffixes(tmp_path):
+    corpus = read_corpus(textbook.write(tmp_path / "a", textbook.zipf_text(0, 40)))
+    index = count_ngrams(corpus, 4).index
+    tables = [index.ngrams(n, np.arange(len(index.levels[n]))) for n in (3, 2)]
+    whole_sentences = tables[1][(tables[1][:, 0] == 0) & (tables[1][:, 2] == 1)]
+    again = index_of(corpus.words, [whole_sentences, tables[0][::-1], tables[0][:5]])
+    np.testing.assert_equal(columns(again), columns(index))
+
+
+def test_limiting_an_index_equals_counting_the_limited_text(tmp_path):
+    corpus = read_corpus(textbook.write(tmp_path / "a", textbook.zipf_text(0, 40)))
+    limited = corpus.with_vocabulary([*corpus.frequent_words(5), "unseen"])
+    whole, expected = (count_ngrams(text, 3) for text in (corpus, limited))
+    index, moved = whole.index.with_vocabulary(limited.words)
+    np.testing.assert_equal(columns(index), columns(expected.index))
+    np.testing.assert_equal(np.bincount(moved[2], whole.counts[2]), expected.counts[2])
 
 
 def test_documents_files_and_selection(tmp_path):
