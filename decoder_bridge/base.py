@@ -74,16 +74,19 @@ class Decoder(ABC):
 
     Attributes:
         rate: The sampling rate that it takes, in Hz. Samples are 16-bit and mono.
-        suffix: How a file of its lattices is named.
+        suffix: How a file of its lattices is named. None if the text may hold a name of its own
+            for the utterance, and so should not be saved as it is.
         encoding: That of its lattices, or None if it has to be detected.
+        repeatable: Whether equal samples and fingerprints give equal lattices.
         lm_scale, word_penalty: The weights that it searches with.
         timeout: The seconds after which an utterance counts as hung. None allows a minute and
             ten times the utterance's length.
     """
 
     name: str
-    suffix: str
+    suffix: str | None = None
     encoding: str | None = "utf-8"
+    repeatable = True
 
     def __init__(
         self, rate: int, lm_scale: float, word_penalty: float, timeout: float | None
@@ -127,6 +130,10 @@ class Decoder(ABC):
         fed, self._fed = self._fed, []
         return self.decode(np.concatenate([np.zeros(0, np.int16), *fed]))
 
+    def heading(self, id: str) -> bytes:
+        """What a saved lattice must begin with, to be read back under this name."""
+        return b""
+
     def start(self) -> None:  # noqa: B027 (a decoder that runs once an utterance has none)
         """Load the models now, and not with the first utterance."""
 
@@ -145,7 +152,7 @@ class Decoder(ABC):
 
     @cached_property
     def fingerprint(self) -> str:
-        """A hash of the settings and the models: equal fingerprints give equal lattices."""
+        """A hash of the settings and the contents of the models."""
         total = hashlib.sha256(repr((self.rate, self.command_line())).encode())
         for path in self._model_files():
             try:

@@ -31,9 +31,6 @@ class Command(Decoder):
         folder: Where it runs.
     """
 
-    name = "the decoder"
-    suffix = ".lat"
-
     def __init__(
         self,
         *,

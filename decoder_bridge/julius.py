@@ -91,6 +91,7 @@ class Julius(Decoder):
         yield from (Path(self._program), *self._files)
 
     def start(self) -> None:
+        self._workshop.close_if_dead()
         if self._workshop.server is not None:
             return
         with self._workshop.watch(START_SECONDS, SetupError):
@@ -141,6 +142,9 @@ class Julius(Decoder):
             log = self._workshop.run(command, folder)
         (shift,) = self._numbers("-fshift", 1) or (160.0,)
         return grammar.read(log.decode("latin-1"), shift / self.rate)
+
+    def heading(self, id: str) -> bytes:
+        return f"Stat: adin_file: input speechfile: {id}.wav\n".encode()
 
     def _command(self, options: Sequence[Option]) -> list[str]:
         given = (part for option in options for part in (option.name, *option.values))

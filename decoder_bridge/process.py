@@ -19,7 +19,7 @@ import sys
 import tempfile
 import threading
 import weakref
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, cast
@@ -94,9 +94,14 @@ class Workshop:
         """A scratch folder, which lasts until `close`."""
         return self._open().folder
 
-    def serve(self, command: Sequence[str], environment: Mapping[str, str] | None = None) -> None:
+    def close_if_dead(self) -> None:
+        """Forget a server that died while idle, so that it costs no utterance."""
+        if self.server and self.server.poll() is not None:
+            self.close()
+
+    def serve(self, command: Sequence[str]) -> None:
         """Start the server. Talk to it with `send` and `receive`, inside `watch`."""
-        self.server = self._spawn(command, subprocess.PIPE, subprocess.PIPE, None, environment)
+        self.server = self._spawn(command, subprocess.PIPE, subprocess.PIPE, None)
 
     def send(self, data: bytes) -> None:
         assert self.server and self.server.stdin
@@ -118,7 +123,7 @@ class Workshop:
         """Run a program to its end, inside `watch`, and return its standard output."""
         # A file and not a pipe, which a grandchild that stays behind would hold open.
         with open(self.folder / "stdout", "w+b") as output:
-            process = self._spawn(command, subprocess.DEVNULL, output, cwd, None)
+            process = self._spawn(command, subprocess.DEVNULL, output, cwd)
             process.wait()
             self._open().processes.remove(process)
             output.seek(0)
@@ -191,7 +196,6 @@ class Workshop:
         stdin: int,
         stdout: int | IO[bytes],
         cwd: Path | None,
-        environment: Mapping[str, str] | None,
     ) -> subprocess.Popen[bytes]:
         group = self._open()
         try:
@@ -202,7 +206,6 @@ class Workshop:
                     stdout=stdout,
                     stderr=log,
                     cwd=cwd,
-                    env=environment,
                     process_group=group.id,
                 )
         except (OSError, ValueError) as error:

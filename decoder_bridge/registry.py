@@ -9,6 +9,7 @@ from decoder_bridge.base import Decoder
 DECODER_TYPES = {
     "pocketsphinx": "sphinx.PocketSphinx",
     "julius": "julius.Julius",
+    "julius-module": "julius_module.JuliusModule",
     "htk": "htk.Htk",
     "command": "command.Command",
 }

@@ -58,7 +58,6 @@ class PocketSphinx(Decoder):
         self._settings: dict[str, Any] = dict(options or {})
         self._settings |= {key: os.path.abspath(path) for key, path in files.items() if path}
         config = _checked(self._settings)
-        self.lm = Path(config["lm"]) if config["lm"] else None
         self._files = [Path(v) for _, v in config.items() if isinstance(v, str) and os.sep in v]
         ratio = config["bestpathlw"] / config["lw"]
         super().__init__(
@@ -74,7 +73,7 @@ class PocketSphinx(Decoder):
             if abs(word_penalty / ratio) > 85:  # it keeps wip in a 32-bit float
                 raise SetupError(f"pocketsphinx takes a word_penalty within ±{85 * ratio:.0f}")
             self._settings["wip"] = math.exp(word_penalty / ratio)
-        self._primed = False
+        self._primed = self._speaking = False
 
     def command_line(self) -> list[str]:
         pairs = ((f"-{key}", str(value)) for key, value in sorted(self._settings.items()))
@@ -88,8 +87,10 @@ class PocketSphinx(Decoder):
             yield from files_at(path) if path.exists() else ()
 
     def start(self) -> None:
+        if not self._speaking:  # a death in mid-utterance loses audio, and has to be reported
+            self._workshop.close_if_dead()
         if self._workshop.server is None:
-            self._primed = False
+            self._primed = self._speaking = False
             script = Path(__file__).with_name("sphinx_server.py")
             arguments = [json.dumps(self._settings), str(self._workshop.folder / "lattice")]
             with self._workshop.watch(START_SECONDS, SetupError):
@@ -144,6 +145,7 @@ class PocketSphinx(Decoder):
         with self._workshop.watch(self._allowance(len(samples))):
             self._workshop.send(f"{request}\n".encode() + samples.tobytes())
             answer = json.loads(self._workshop.receive())
+            self._speaking = method == "feed"
             if method in ("decode", "finish") and answer["words"] is not None:
                 answer["lattice"] = (self._workshop.folder / "lattice").read_bytes()
         return answer

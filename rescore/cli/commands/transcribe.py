@@ -1,0 +1,25 @@
+"""`rescore transcribe`."""
+
+from rescore.cli.audio_flags import AudioFlags
+from rescore.cli.flags import ConfigFlags, OutputFlags, grouped
+from rescore.cli.output import Output
+from rescore.cli.progress import track
+from rescore.decoding.batch import decode_ahead
+from rescore.decoding.decoders import with_first_pass_model
+from rescore.decoding.entries import stop_decoder
+from rescore.pipeline.rescorer import Rescorer
+
+
+@grouped
+def command(source: AudioFlags, settings: ConfigFlags, outputs: OutputFlags) -> None:
+    """Decode audio and rescore it. With no config, PocketSphinx decodes English."""
+    output = Output(outputs)
+    config = settings.settle()
+    entries = source.scan(config)
+    rescorer = Rescorer(with_first_pass_model(config))
+    try:
+        for _ in track(decode_ahead(rescorer, entries, outputs.jobs), "decoding", entries.__len__):
+            pass
+        output.run(rescorer, lambda: entries)
+    finally:
+        stop_decoder()

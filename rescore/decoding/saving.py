@@ -1,0 +1,60 @@
+"""A folder of lattices as `rescore run` reads it: a file each, and Kaldi's `segments`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from decoder_bridge.base import Decoded, Decoder
+from rescore.decoding.decoders import to_lattice
+from rescore.errors import InputError
+from rescore.formats.lattices import write_lattices
+from rescore.pipeline.utterances import Segment, read_segments
+from rescore.text.writing import write_binary, write_text
+
+_SUFFIXES = (".slf", ".log")
+
+
+def _files(folder: Path, id: str) -> list[Path]:
+    if Path(id).name != id or id.startswith("."):
+        raise InputError(folder, f"the id {id!r} cannot be the name of a file here")
+    return [folder / f"{id}{suffix}" for suffix in _SUFFIXES]
+
+
+def save_lattice(folder: Path, id: str, decoded: Decoded, decoder: Decoder) -> None:
+    """Write the decoder's own output, or SLF where that would not be read back under `id`."""
+    as_it_is = decoder.suffix if decoded.lattice else None
+    path = folder / f"{id}{as_it_is or '.slf'}"
+    stale = set(_files(folder, id)) - {path}
+    if as_it_is:
+        with write_binary(path) as file:
+            file.write(decoder.heading(id) + decoded.lattice)
+    else:
+        lattice = to_lattice(decoded, id, decoder.encoding)
+        with write_lattices(path, "slf") as write:
+            write(lattice)
+    for other in stale:
+        other.unlink(missing_ok=True)
+
+
+def segment_line(id: str, segment: Segment) -> str:
+    end = "-1" if segment.end is None else round(segment.end, 6)
+    return f"{id} {segment.recording} {round(segment.start, 6)} {end}\n"
+
+
+def save_segments(folder: Path, segments: Iterable[tuple[str, Segment]]) -> None:
+    """Record where utterances lie in their recordings, if any is less than a whole one.
+
+    Other recordings' rows are kept. Lattices from an earlier cutting of these recordings are
+    removed, as their words would come out twice.
+    """
+    path, new = folder / "segments", dict(segments)
+    old = read_segments(path) if path.exists() else {}
+    recordings = {segment.recording for segment in new.values()}
+    kept = {id: segment for id, segment in old.items() if segment.recording not in recordings}
+    for id in old.keys() - kept.keys() - new.keys():
+        for file in _files(folder, id):
+            file.unlink(missing_ok=True)
+    if old or any(id != segment.recording or segment.start for id, segment in new.items()):
+        with write_text(path) as table:
+            table.writelines(segment_line(*row) for row in (kept | new).items())

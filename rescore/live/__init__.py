@@ -1,0 +1,1 @@
+"""Rescoring speech as it arrives."""
