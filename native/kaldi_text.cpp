@@ -19,14 +19,14 @@ Weight read_weight(const Cursor& in, std::string_view text) {
   if (graph == "Infinity" || acoustic == "Infinity") return {0, 0, 0, false};
   const std::string_view ids = rest.substr(std::min(rest.size(), acoustic.size() + 1));
   const double frames = ids.empty() ? 0 : 1 + std::count(ids.begin(), ids.end(), '_');
-  return {in.number(graph), in.number(acoustic), frames};
+  return {in.within(graph).number(), in.within(acoustic).number(), frames};
 }
 
 }  // namespace
 
 KaldiRows parse_kaldi(std::string_view text, size_t max_rows) {
   KaldiRows rows;
-  Spellings spellings;
+  DistinctWords spellings;
   for (Cursor in{text.data(), text.data() + text.size()}; in.at < in.end; in.next_line()) {
     std::string_view fields[5];
     size_t n = 0;
@@ -43,8 +43,8 @@ KaldiRows parse_kaldi(std::string_view text, size_t max_rows) {
     if (!weight.possible) continue;
     if (!final && !compact) weight.frames = fields[2] != "0";
     rows.line.push_back(in.line);
-    rows.source.push_back(in.index(fields[0]));
-    rows.target.push_back(final ? -1 : in.index(fields[1]));
+    rows.source.push_back(in.within(fields[0]).index());
+    rows.target.push_back(final ? -1 : in.within(fields[1]).index());
     rows.word.push_back(final ? -1 : spellings.number(fields[plain_fields - 1]));
     rows.graph.push_back(weight.graph);
     rows.acoustic.push_back(weight.acoustic);

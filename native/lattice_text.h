@@ -17,11 +17,10 @@ struct TextError : std::runtime_error {
 };
 
 inline bool is_blank(char c) { return c == ' ' || c == '\t' || c == '\r' || c == '\f'; }
-inline bool is_gap(char c) { return static_cast<unsigned char>(c) <= ' ' && (is_blank(c) || c == '\n'); }
+inline bool is_gap(char c) {
+  return static_cast<unsigned char>(c) <= ' ' && (is_blank(c) || c == '\n');
+}
 inline bool is_digit(char c) { return static_cast<unsigned char>(c - '0') < 10; }
-
-// Reads a decimal number that fills the text. Nothing but a finite number is accepted.
-bool read_decimal(std::string_view text, double& value);
 
 struct Cursor {
   const char* at;
@@ -30,14 +29,17 @@ struct Cursor {
 
   // Skips blanks, and tells whether the line holds anything more.
   bool more() {
-    while (at < end && is_blank(*at)) ++at;
-    return at < end && *at != '\n';
+    const char* p = at;
+    while (p < end && is_blank(*p)) ++p;
+    at = p;
+    return p < end && *p != '\n';
   }
 
   std::string_view token() {
-    const char* from = at;
-    while (at < end && !is_gap(*at)) ++at;
-    return {from, static_cast<size_t>(at - from)};
+    const char *from = at, *p = at;
+    while (p < end && !is_gap(*p)) ++p;
+    at = p;
+    return {from, static_cast<size_t>(p - from)};
   }
 
   void next_line() {
@@ -48,25 +50,47 @@ struct Cursor {
   // Throws "before 'text' after", with a long text cut short.
   [[noreturn]] void fail(const char* before, std::string_view text, const char* after) const;
 
-  int32_t index(std::string_view text) const {
-    uint32_t value = 0;
-    bool valid = !text.empty() && text.size() <= 9;
-    for (const char c : text) valid &= is_digit(c), value = value * 10 + (c - '0');
-    if (!valid) fail("", text, " is not a node or link number");
+  // A part of this line, to read a number from.
+  Cursor within(std::string_view text) const {
+    return {text.data(), text.data() + text.size(), line};
+  }
+
+  // Reads a token that is the number of a node or a link.
+  int32_t index() {
+    uint64_t value = 0;
+    const char* p = digits(at, value);
+    if (p == at || p - at > 9 || !ends_token(p)) fail("", token(), " is not a node or link number");
+    at = p;
     return static_cast<int32_t>(value);
   }
 
-  double number(std::string_view text) const {
-    double value;
-    // The bound keeps the sum along any path finite.
-    if (!read_decimal(text, value) || value > 1e30 || value < -1e30)
-      fail("", text, " is not a finite number");
-    return value;
+  // Reads a token that is a decimal number.
+  double number() {
+    static constexpr double kTens[] = {1e0, 1e1, 1e2,  1e3,  1e4,  1e5,  1e6, 1e7,
+                                       1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14};
+    const bool negative = at < end && *at == '-';
+    uint64_t value = 0;
+    const char *first = at + negative, *point = digits(first, value);
+    const char* p = point < end && *point == '.' ? digits(point + 1, value) : point;
+    if (point == first || p - first > 15 || !ends_token(p)) return unusual_number();
+    // Up to 15 digits and a power of ten are both exact, so one division rounds correctly.
+    const double size = static_cast<int64_t>(value) / kTens[p == point ? 0 : p - point - 1];
+    at = p;
+    return negative ? -size : size;
   }
+
+  bool ends_token(const char* p) const { return p == end || is_gap(*p); }
+
+  const char* digits(const char* p, uint64_t& value) const {
+    for (; p < end && is_digit(*p); ++p) value = value * 10 + (*p - '0');
+    return p;
+  }
+
+  double unusual_number();
 };
 
 // Numbers distinct strings in the order in which they first appear. The views are not copied.
-struct Spellings {
+struct DistinctWords {
   std::vector<std::string_view> all;
   std::unordered_map<std::string_view, int32_t> numbers;
 

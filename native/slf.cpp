@@ -16,7 +16,7 @@ using Slots = std::array<std::vector<double>, kNumbers.size() + kExtras>;
 
 // The letter that a field is known by, or 0 for a field that we skip.
 char letter(std::string_view name) {
-  if (name.size() == 1) return name[0];
+  if (name.size() == 1) return name[0] == 'x' || name[0] == 'o' ? 0 : name[0];
   for (const std::string_view known :
        {"WORD", "START", "END", "time", "acoustic", "language", "ngram", "out"})
     if (name == known) return name[0];
@@ -61,6 +61,11 @@ class Parser {
   std::string_view name() {
     const char* from = in_.at;
     if (in_.end - from > 1 && from[1] == '=') return in_.at += 2, std::string_view(from, 1);
+    return long_name();
+  }
+
+  std::string_view long_name() {
+    const char* from = in_.at;
     const std::string_view field = in_.token();
     const size_t size = field.find_first_of("=~");
     if (size == 0 || size == field.npos) in_.fail("expected a field such as a=-1.5, not ", field, "");
@@ -104,22 +109,23 @@ class Parser {
       throw TextError(in_.line, "the lattice is over the limit of " + std::to_string(max_rows_) +
                                     (link ? " links" : " nodes"));
     rows.line.push_back(in_.line);
-    const int32_t number = in_.index(in_.token());
+    const int32_t number = in_.index();
     if (!link) rows.node.push_back(number);
     while (in_.more() && *in_.at != '#') {
       const std::string_view field = name();
       switch (const char key = letter(field)) {
-        case 'S': put(rows.source, n, in_.index(in_.token()), -1); break;
-        case 'E': put(rows.target, n, in_.index(in_.token()), -1); break;
+        case 'S': put(rows.source, n, in_.index(), -1); break;
+        case 'E': put(rows.target, n, in_.index(), -1); break;
         case 'W': put(rows.word, n, spellings_.number(string()), -1); break;
         case 'o': put(rows.shown, n, spellings_.number(string()), -1); break;
         case 'L': put(rows.sublattice, n, spellings_.number(string()), -1); break;
         case 'I':
         case 'J': in_.fail("a second ", field, " starts in the middle of this line");
-        case 'x': put(slots[extra_slot(field)], n, in_.number(in_.token()), kMissing); break;
+        case 'x': put(slots[extra_slot(field)], n, in_.number(), kMissing); break;
         case 't': case 'a': case 'l': case 'r': case 'n':
-          put(slots[slot(key)], n, in_.number(in_.token()), kMissing);
+          put(slots[slot(key)], n, in_.number(), kMissing);
           break;
+        case 'p': case 'v': in_.token(); break;
         default: string();
       }
     }
@@ -134,7 +140,7 @@ class Parser {
   }
 
   size_t extra_slot(std::string_view field) const {
-    const size_t k = field.size() == 1 ? 1 : in_.index(field.substr(1));
+    const size_t k = in_.within(field.substr(1)).index();
     if (k < 1 || k > kExtras) in_.fail("the score ", field, " is beyond the limit of x1 to x32");
     return kNumbers.size() + k - 1;
   }
@@ -158,7 +164,7 @@ class Parser {
   size_t max_rows_;
   SlfLattice out_;
   Slots node_slots_, link_slots_;
-  Spellings spellings_;
+  DistinctWords spellings_;
 };
 
 }  // namespace

@@ -43,6 +43,22 @@ def _positions(lattice: Lattice, words: Floats) -> tuple[Floats, bool]:
     return np.array(depth), False
 
 
+def _merged(boxes: Sequence[_Box]) -> list[_Box]:
+    """Add each box to an earlier one of its word that covers most of the same time."""
+    by_word: dict[str, list[_Box]] = {}
+    for box in boxes:
+        rivals = by_word.setdefault(box.word, [])
+        for i, other in enumerate(() if box.best else rivals):
+            shared = min(box.end, other.end) - max(box.start, other.start)
+            if 2 * shared > max(box.end - box.start, other.end - other.start):
+                rivals[i] = other._replace(posterior=min(1.0, other.posterior + box.posterior))
+                break
+        else:
+            rivals.append(box)
+    kept = (box for rivals in by_word.values() for box in rivals)
+    return sorted(kept, key=lambda box: (not box.best, -box.posterior))
+
+
 def _boxes(lattice: Lattice, weights: Weights, scale: float, most: int) -> tuple[list[_Box], bool]:
     """The best path's words and then the likeliest others, and whether they stand at times."""
     printed = printed_words(lattice)
@@ -55,8 +71,8 @@ def _boxes(lattice: Lattice, weights: Weights, scale: float, most: int) -> tuple
     posteriors = np.bincount(box, arc_posteriors(lattice, weights, scale)[arcs])
     best = np.zeros(len(firsts), np.bool_)
     best[box[np.isin(arcs, best_arcs(lattice, weights)[0])]] = True
-    chosen = np.lexsort((-posteriors, ~best))[: max(most, int(best.sum()))]
-    return [
+    chosen = np.lexsort((-posteriors, ~best))[: 20 * most + int(best.sum())]
+    boxes = [
         _Box(
             _printable(lattice.tokens[printed[arc]].shown),
             float(at[lattice.source[arc]]),
@@ -65,7 +81,8 @@ def _boxes(lattice: Lattice, weights: Weights, scale: float, most: int) -> tuple
             bool(best[i]),
         )
         for i, arc in zip(chosen, arcs[firsts[chosen]], strict=True)
-    ], timed
+    ]
+    return (_merged(boxes) if timed else boxes)[: max(most, int(best.sum()))], timed
 
 
 def _edges(boxes: Sequence[_Box]) -> tuple[dict[float, float], list[tuple[float, float]]]:
@@ -74,7 +91,7 @@ def _edges(boxes: Sequence[_Box]) -> tuple[dict[float, float], list[tuple[float,
     spans = [((box.start, 0), (box.end, int(box.end == box.start))) for box in boxes]
     ending: dict[tuple[float, int], list[tuple[tuple[float, int], float]]] = {}
     for box, (start, end) in zip(boxes, spans, strict=True):
-        ending.setdefault(end, []).append((start, _COLUMN * width(box.word) + 14))
+        ending.setdefault(end, []).append((start, _COLUMN * (width(box.word) + sum(map(str.isupper, box.word)) / 4) + 14))
     x: dict[tuple[float, int], float] = {}
     last = _MARGIN - 4.0
     for mark in sorted({mark for span in spans for mark in span}):
