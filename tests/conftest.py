@@ -25,6 +25,16 @@ def data():
 
 
 @pytest.fixture(scope="session")
+def example(tmp_path_factory):
+    """The demo's files: `lattices/`, `text`, `first-pass`, `corpus.txt` and `lm.arpa`."""
+    from rescore.demo import lay_out
+
+    folder = tmp_path_factory.mktemp("demo") / "example"
+    lay_out(folder)
+    return folder
+
+
+@pytest.fixture(scope="session")
 def cli():
     """Run `rescore` as a user does, and check its exit status and that it shows no traceback."""
 

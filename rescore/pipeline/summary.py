@@ -5,18 +5,26 @@ from __future__ import annotations
 import logging
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from rescore.pipeline.unknown import UnknownWords
 from rescore.result import Hypothesis, Result
 
 if TYPE_CHECKING:
+    from rescore.formats.transcripts import Transcripts
     from rescore.metrics.normalisers import Normaliser
-    from rescore.metrics.scoring import Scores, Texts
+    from rescore.metrics.scoring import Scores
 
 log = logging.getLogger(__name__)
 
 _REPEATS = 5  # of one warning, before the rest are only counted
+
+
+class _Said(NamedTuple):
+    id: str
+    recording: str
+    text: str
+    first_pass: str | None
 
 
 class Summary:
@@ -27,8 +35,8 @@ class Summary:
         self.failed: dict[str, str] = {}
         self.unknown = UnknownWords()
         self._keep_words = keep_words
-        self._texts: dict[str, str] = {}
-        self._first_pass: dict[str, str] = {}
+        self._ids: set[str] = set()
+        self._said: list[_Said] = []
         self._warnings: Counter[str] = Counter()
 
     def watch(self, results: Iterable[Result]) -> Iterator[Result]:
@@ -47,28 +55,41 @@ class Summary:
         if result.error is not None:
             self.failed[result.id] = result.error
             log.error("%s", result.error)
-        repeated = ["an earlier utterance has the same id"] if result.id in self._texts else []
+        repeated = ["an earlier utterance has the same id"] if result.id in self._ids else []
         for warning in (*result.warnings, *repeated):
             self._warnings[warning] += 1
             if self._warnings[warning] <= _REPEATS:
                 log.warning("%s: %s", result.id, warning)
-        self._texts[result.id] = result.text if self._keep_words else ""
-        if self._keep_words and result.first_pass is not None:
-            self._first_pass[result.id] = Hypothesis(words=result.first_pass).text
+        self._ids.add(result.id)
+        if self._keep_words:
+            first = result.first_pass
+            before = None if first is None else Hypothesis(words=first).text
+            self._said.append(_Said(result.id, result.recording, result.text, before))
 
-    def scores(self, references: Texts, normaliser: Normaliser) -> tuple[Scores, Scores | None]:
+    def scores(
+        self, references: Transcripts, normaliser: Normaliser
+    ) -> tuple[Scores, Scores | None]:
         """The errors of the results, and of the first pass if the lattices gave it.
 
-        A failed utterance counts as deleted; references that were not run are left out.
+        A failed utterance counts as deleted; references that were not run are left out. Where
+        only a whole recording has a reference, its utterances are joined.
         """
         from rescore.metrics.scoring import score
 
-        after = score(references, self._texts, normaliser, skip_missing=True)
-        if any(text and id not in self._first_pass for id, text in self._texts.items()):
-            return after, None
-        firsts = {id: self._first_pass.get(id, "") for id in self._texts}
-        before = score(references, firsts, normaliser, skip_missing=True)
-        return after, before if self._first_pass else None
+        after: dict[str, list[str]] = {}
+        before: dict[str, list[str]] = {}
+        for said in self._said:
+            whole = references.find(said.id) is None and references.find(said.recording)
+            key = said.recording if whole else said.id
+            after.setdefault(key, []).extend(said.text.split())
+            before.setdefault(key, []).extend((said.first_pass or "").split())
+        known = [said.first_pass is not None for said in self._said if said.text]
+        return (
+            score(references, after, normaliser, skip_missing=True),
+            score(references, before, normaliser, skip_missing=True)
+            if known and all(known)
+            else None,
+        )
 
     def to_dict(self) -> dict[str, Any]:
         return {
