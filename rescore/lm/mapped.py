@@ -13,6 +13,7 @@ import json
 import math
 import mmap
 import os
+import re
 import struct
 import zlib
 from collections.abc import Iterator, Mapping
@@ -96,6 +97,13 @@ def load_arrays(
             return dict(header["meta"]), arrays
         except (ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError):
             raise InputError(path, f"has a damaged header: {_CURE}") from None
+
+
+def kind_of(path: PathLike) -> str | None:
+    """The kind that a file of ours claims to be. The rest of it is not checked."""
+    with open_binary(path) as file:
+        claim = re.match(MAGIC + rb'.{8}\{"kind": "([a-z_]+)"', file.read(64), re.DOTALL)
+    return claim[1].decode() if claim else None
 
 
 def _header(path: PathLike, data: mmap.mmap | bytes, kind: str, version: int) -> tuple[Any, int]:

@@ -19,7 +19,7 @@ from numpy.typing import ArrayLike, NDArray
 from rescore import _core
 from rescore.errors import InputError, RescoreError
 from rescore.lattice import Floats, Ints
-from rescore.lm import arpa, bingram, mapped, table
+from rescore.lm import arpa, bingram, mapped, sphinx_trie, table
 from rescore.lm.listing import Listing, standardised
 from rescore.lm.table import ENTRY, Arrays, Order
 from rescore.text.reading import PathLike, open_binary
@@ -38,7 +38,6 @@ _ARRAY_TYPES = {
 }  # fmt: skip
 _FOREIGN = {
     b"mmap lm http": "KenLM's binary format, which cannot be converted back",
-    b"Trie Language Model": "Sphinx's binary format, which pocketsphinx_lm_convert exports",
     b"Darpa Trigram LM": "Sphinx's DMP format, which pocketsphinx_lm_convert exports",
     b"SRILM_BINARY": "SRILM's binary format, which ngram -write-lm exports",
     b"blmt": "IRSTLM's binary format, which compile-lm --text=yes exports",
@@ -127,7 +126,7 @@ class NgramModel:
         backward: bool = False,
         add_markers: bool = False,
     ) -> NgramModel:
-        """Read ARPA or a Julius binary N-gram, or map our binary, whichever the file holds.
+        """Read ARPA or Julius's or Sphinx's binary, or map our own, whichever the file holds.
 
         Args:
             encoding: The words' encoding, if it should not be guessed.
@@ -247,6 +246,8 @@ def _first_bytes(path: PathLike) -> bytes:
 def _read_listing(path: PathLike, head: bytes, encoding: str | None, add_markers: bool) -> Listing:
     if head.startswith(bingram.MAGIC):
         return bingram.read_bingram(path, encoding)
+    if head.startswith(sphinx_trie.MAGIC):
+        return sphinx_trie.read_sphinx_trie(path, encoding)
     for magic, name in _FOREIGN.items():
         if head.startswith(magic) or head[4:].startswith(magic):
             raise InputError(path, f"is in {name}: give the model as ARPA")

@@ -11,7 +11,7 @@ import numpy as np
 from rescore.errors import InputError
 from rescore.lattice import Ints
 from rescore.lm.model import NgramModel
-from rescore.lm.word_lists import read_rows
+from rescore.lm.rows import read_rows
 from rescore.text.reading import PathLike
 from rescore.vocabulary import Token, parse_token, split_tag
 

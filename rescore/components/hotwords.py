@@ -1,0 +1,159 @@
+"""The hot-word component: a boost for each occurrence of a word or phrase on a user's list.
+
+Phrases are matched by their characters and must begin and end between words, so `東京都` matches
+`東京 都` however the recogniser divides it. A state is the set of phrase beginnings that the last
+words spell. A beginning is lent its share of the boost, so that the beam keeps it, and the loan
+is taken back if the phrase fails: in a whole path, only complete matches count.
+"""
+
+from __future__ import annotations
+
+import logging
+import re
+import unicodedata
+from collections.abc import Mapping
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rescore.components.base import Component, Evidence
+from rescore.errors import InputError, RescoreError
+from rescore.lattice import Floats, Ints, Lattice
+from rescore.lm.rows import parse_number, read_rows
+from rescore.search.scorer import ArcScorer, Scorer, States
+from rescore.text.reading import PathLike
+from rescore.vocabulary import split_tag
+
+log = logging.getLogger(__name__)
+
+_MOST_CHARACTERS = 200
+_MOST_BOOST = 1000
+# One character of a script without spaces (Thai, Lao, kana, kanji), or a word of any other.
+_UNSPACED = "\u0e00-\u0eff\u3001-\u30ff\u3400-\u9fff\uf900-\ufaff\U00020000-\U0003ffff"
+_PIECE = re.compile(f"([{_UNSPACED}])|[^\\s{_UNSPACED}]+")
+_AFTER_COLON = re.compile(r"(.*?[^\d\s]|.*\s)[:：]\s*([-+]?[\d.]+)")
+_HEADINGS = ("boost", "weight", "score", "重み")
+
+
+@lru_cache(maxsize=1 << 15)
+def _spelling(text: str) -> str:
+    """Text without case, width or tags, and with a space before each word of a spaced script."""
+    surfaces = " ".join(split_tag(word)[0] for word in text.split())
+    folded = unicodedata.normalize("NFKC", surfaces).casefold().replace("’", "'")
+    return "".join(piece[1] or f" {piece[0]}" for piece in _PIECE.finditer(folded))
+
+
+def read_hotwords(path: PathLike, default: float) -> dict[str, float]:
+    """Read one phrase a line, with its own boost, if any, after a tab, a comma or a colon."""
+    boosts: dict[str, float] = {}
+    for line, row in read_rows(path):
+        phrase, *rest = filter(None, row)
+        if not rest and (match := _AFTER_COLON.fullmatch(phrase)):
+            phrase, rest = match[1], [match[2]]
+        if not boosts and rest and rest[0].casefold() in _HEADINGS:
+            continue
+        boost = parse_number(rest[0]) if rest else default
+        if boost is None or len(rest) > 1:
+            cause = f"after '{phrase[:60]}' should come one number, its boost, or nothing"
+            raise InputError(path, f"{cause}; put a phrase with a comma in double quotes", line)
+        if fault := _fault(phrase, boost):
+            raise InputError(path, fault, line)
+        *words, last = phrase.split()
+        if words and not rest and parse_number(last) is not None:
+            advice = "to make it the boost, put a tab or a comma before it"
+            log.warning("%s:%d: %s is taken as part of the phrase; %s", path, line, last, advice)
+        boosts[phrase] = boost
+    if not boosts:
+        raise InputError(path, "the list has no words")
+    return boosts
+
+
+def _fault(phrase: str, boost: float) -> str | None:
+    if not 0 < len(_spelling(phrase)) <= _MOST_CHARACTERS:
+        return f"a phrase has from 1 to {_MOST_CHARACTERS} characters"
+    if not abs(boost) <= _MOST_BOOST:
+        return f"a boost is a natural log, between -{_MOST_BOOST} and {_MOST_BOOST}, not {boost}"
+    return None
+
+
+class Hotwords(Component):
+    """Boosts the words and phrases of a list. It can only favour what a lattice holds.
+
+    Args:
+        words: The file of phrases, or the phrases with their boosts.
+        boost: For a line that gives none. At the language model's weight, a boost of b makes a
+            phrase e^b times as likely. A negative one suppresses it.
+    """
+
+    def __init__(self, words: Path | Mapping[str, float], *, boost: float = 3.0) -> None:
+        listed = words if isinstance(words, Mapping) else read_hotwords(words, boost)
+        for phrase, value in listed.items():
+            if fault := _fault(phrase, value):
+                raise RescoreError(f"hot word {phrase[:60]!r}: {fault}")
+        self._boosts = {_spelling(phrase): float(value) for phrase, value in listed.items()}
+        self._loans: dict[str, float] = {}
+        for spelling, value in self._boosts.items():
+            for size in range(1, len(spelling)):
+                # A word of a spaced script is never continued by the next one.
+                if spelling[size] == " " or re.match(f"[{_UNSPACED}]", spelling[size]):
+                    share = max(value, 0.0) * size / len(spelling)
+                    self._loans[spelling[:size]] = max(share, self._loans.get(spelling[:size], 0))
+
+    def bind(self, lattice: Lattice, evidence: Evidence, context: Any) -> Scorer:
+        spellings = [_spelling(token.shown) for token in lattice.tokens]
+        if any(spelling in self._loans for spelling in spellings):
+            return _PhraseScorer(self._boosts, self._loans, spellings, lattice.label)
+        boosts = np.array([self._boosts.get(spelling, 0.0) for spelling in spellings])
+        return ArcScorer(boosts.take(lattice.label))
+
+
+class _PhraseScorer(Scorer):
+    """An automaton over one lattice's tokens, whose transitions are found as they are needed."""
+
+    def __init__(
+        self,
+        boosts: Mapping[str, float],
+        loans: Mapping[str, float],
+        spellings: list[str],
+        label: Ints,
+    ) -> None:
+        self._boosts, self._loans, self._spellings, self._label = boosts, loans, spellings, label
+        self._begun: list[tuple[str, ...]] = [()]
+        self._numbers: dict[tuple[str, ...], int] = {(): 0}
+        self._lent = [0.0]
+        self._next = np.full((1, len(spellings)), -1, np.int64)
+        self._scores = np.zeros(self._next.shape)
+
+    def advance(self, states: States, arcs: Ints) -> tuple[States, Floats]:
+        width = len(self._spellings)
+        cells = states * width + self._label.take(arcs)
+        following = self._next.take(cells)
+        if following.min(initial=0) < 0:
+            for cell in set(cells[following < 0].tolist()):
+                self._find(*divmod(cell, width))
+            following = self._next.take(cells)
+        return following, self._scores.take(cells)
+
+    def finish(self, states: States) -> Floats:
+        return -np.take(self._lent, states)
+
+    def _find(self, state: int, token: int) -> None:
+        earned, following = 0.0, state
+        if spelling := self._spellings[token]:  # a word that prints nothing breaks no phrase
+            spelled = [begun + spelling for begun in (*self._begun[state], "")]
+            earned = sum(self._boosts.get(text, 0.0) for text in spelled)
+            following = self._state(tuple(text for text in spelled if text in self._loans))
+        self._next[state, token] = following
+        self._scores[state, token] = earned + self._lent[following] - self._lent[state]
+
+    def _state(self, begun: tuple[str, ...]) -> int:
+        if begun not in self._numbers:
+            self._numbers[begun] = len(self._begun)
+            self._begun.append(begun)
+            self._lent.append(max(self._loans[text] for text in begun))
+            if len(self._begun) > len(self._next):
+                self._next = np.vstack([self._next, np.full_like(self._next, -1)])
+                self._scores = np.vstack([self._scores, np.zeros_like(self._scores)])
+        return self._numbers[begun]
