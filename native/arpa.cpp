@@ -59,6 +59,17 @@ float parse_log(std::string_view field) {
   return float((negative ? -size : size) * kLn10);
 }
 
+// Reads a k-gram's line up to its line feed, and says whether it was one.
+bool parse_line(const char*& p, size_t k, std::vector<std::string_view>& words, ArpaLines& lines) {
+  const float log_prob = parse_log(next_field(p));
+  for (size_t i = 0; i < k; ++i) words.push_back(next_field(p));
+  const std::string_view weight = next_field(p);
+  const float backoff = weight.empty() ? 0 : parse_log(weight);
+  lines.log_prob.push_back(log_prob);
+  lines.backoff.push_back(backoff);
+  return !std::isnan(log_prob + backoff) && !words.back().empty() && next_field(p).empty();
+}
+
 void append_log(std::string& text, float natural) {
   if (!(natural < kLargest)) throw std::invalid_argument("a score is not finite");
   // Julius knows the sentence start by exactly -99, which float32 would miss by a little.
@@ -76,26 +87,38 @@ void append_log(std::string& text, float natural) {
 }  // namespace
 
 ArpaLines parse_arpa(std::string_view text, size_t k, const WordIndex* index) {
-  ArpaLines lines;
+  constexpr size_t kLinesAtOnce = 256;
+  if (!k) throw std::invalid_argument("an N-gram has at least one word");
   text = text.substr(0, text.rfind('\n') + 1);
-  for (const char* p = text.data(); lines.used < text.size(); lines.used = ++p - text.data()) {
-    std::string_view field = next_field(p);
-    if (field.empty()) continue;
-    const float log_prob = parse_log(field);
-    bool valid = !std::isnan(log_prob);
-    for (size_t i = 0; i < k && valid; ++i) {
-      field = next_field(p);
-      if (index) lines.ngrams.push_back(index->find(field));
-      valid = !field.empty() && (!index || lines.ngrams.back() >= 0);
+  ArpaLines lines;
+  std::vector<std::string_view> words;
+  std::vector<const char*> ends;
+  for (bool more = true; more;) {
+    const size_t before = lines.log_prob.size();
+    words.clear();
+    ends.assign(1, text.data() + lines.used);
+    while (more && ends.size() <= kLinesAtOnce) {
+      const char* p = ends.back();
+      while (p < text.data() + text.size() && (is_blank(*p) || *p == '\n')) ++p;
+      more = p < text.data() + text.size() && parse_line(p, k, words, lines);
+      if (more) ends.push_back(p + 1);
     }
-    const std::string_view weight = next_field(p);
-    const float backoff = weight.empty() ? 0 : parse_log(weight);
-    if (!valid || std::isnan(backoff) || !next_field(p).empty()) break;
-    if (!index) lines.words.append(field).push_back('\n');
-    lines.log_prob.push_back(log_prob);
-    lines.backoff.push_back(backoff);
+    size_t valid = ends.size() - 1;
+    words.resize(valid * k);
+    if (index) {
+      index->find_all(words, lines.ngrams);
+      const auto begin = lines.ngrams.begin() + before * k;
+      valid = (std::find(begin, lines.ngrams.end(), -1) - begin) / k;
+      more &= valid + 1 == ends.size();
+    } else {
+      for (std::string_view word : words) lines.words.append(word).push_back('\n');
+    }
+    lines.ngrams.resize((before + valid) * k);
+    lines.log_prob.resize(before + valid);
+    lines.backoff.resize(before + valid);
+    lines.used = ends[valid] - text.data();
   }
-  if (index) lines.ngrams.resize(lines.log_prob.size() * k);
+  if (text.find_first_not_of(" \t\n", lines.used) == text.npos) lines.used = text.size();
   return lines;
 }
 

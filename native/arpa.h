@@ -9,7 +9,7 @@ namespace rescore {
 
 struct ArpaLines {
   std::string words;                     // for unigrams: each word and a line feed
-  std::vector<int32_t> ngrams;           // for higher orders: k word numbers a line
+  std::vector<int32_t> ngrams;           // k word numbers a line; for unigrams, zeros
   std::vector<float> log_prob, backoff;  // natural logs
   size_t used = 0;                       // bytes read
 };

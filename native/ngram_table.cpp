@@ -9,6 +9,7 @@ namespace rescore {
 namespace {
 
 constexpr uint32_t kNone = NgramTable::kNone;
+constexpr uint32_t kAhead = 16;  // how many entries are prefetched
 constexpr size_t kMostEntries = 2'000'000'000;  // so that the hash's size fits 32 bits
 
 void require(bool holds, const char* fault) {
@@ -116,7 +117,10 @@ void NgramTableBuilder::fill_slots(NgramTable& table) {
   for (uint32_t state = 1; state < table.n_states(); ++state) {
     const uint32_t first = states[state].first, end = first + uint32_t(hashed(state));
     for (uint32_t entry = first; entry < end; ++entry) {
-      if (entry + 8 < end) table.slots.prefetch(table.home(state, entries[entry + 8].word));
+      // Small batches, as most states have too few entries to look far ahead in.
+      if ((entry - first) % kAhead == 0)
+        for (uint32_t e = entry; e < std::min(end, entry + kAhead); ++e)
+          table.slots.prefetch(table.home(state, entries[e].word));
       size_t at = table.home(state, entries[entry].word);
       while (slots[at] != kNone)
         if (++at == slots.size()) at = 0;
@@ -133,9 +137,13 @@ void NgramTableBuilder::finish() {
   NgramTable table{{entries.data(), entries.size()}, {states.data(), states.size()}, {}};
   fill_slots(table);
   // Lower orders come first, so the shorter history that an entry falls back on is complete.
-  for (uint32_t state = 0; state < table.n_states(); ++state) {
+  for (uint32_t state = 0, later = 0; state < table.n_states(); ++state) {
     const NgramState& from = states[state];
     for (uint32_t e = from.first; e < states[state + 1].first; ++e) {
+      if (e + kAhead < entries.size()) {
+        while (states[later + 1].first <= e + kAhead) ++later;
+        table.prefetch(states[later].suffix, entries[e + kAhead].word);
+      }
       NgramEntry& entry = entries[e];
       const Step lower = state ? table.step(from.suffix, entry.word) : Step{0, 0, NAN};
       if (std::isnan(entry.log_prob)) entry.log_prob = float(from.backoff + lower.log_prob);

@@ -1,6 +1,7 @@
 // A model's vocabulary as flat arrays, so that it can be mapped from a file.
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <string_view>
 #include <vector>
@@ -23,8 +24,22 @@ struct WordIndex {
   }
 
   // The word's number, or -1.
-  int32_t find(std::string_view wanted) const {
-    size_t at = home(wanted, slots.size);
+  int32_t find(std::string_view wanted) const { return find(wanted, home(wanted, slots.size)); }
+
+  // The same for many words. Each pass asks for the memory that the next one reads.
+  void find_all(const std::vector<std::string_view>& wanted, std::vector<int32_t>& ids) const {
+    constexpr size_t kGroup = 64;
+    size_t at[kGroup];
+    for (size_t begin = 0; begin < wanted.size(); begin += kGroup) {
+      const size_t n = std::min(kGroup, wanted.size() - begin);
+      for (size_t i = 0; i < n; ++i) slots.prefetch(at[i] = home(wanted[begin + i], slots.size));
+      for (size_t i = 0; i < n; ++i) starts.prefetch(slots[at[i]]);
+      for (size_t i = 0; i < n; ++i) text.prefetch(starts[std::max(slots[at[i]], 0)]);
+      for (size_t i = 0; i < n; ++i) ids.push_back(find(wanted[begin + i], at[i]));
+    }
+  }
+
+  int32_t find(std::string_view wanted, size_t at) const {
     for (size_t probes = 0; probes < slots.size; ++probes) {
       const int32_t id = slots.data[at];
       if (id < 0 || word(id) == wanted) return id < 0 ? -1 : id;

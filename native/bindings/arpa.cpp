@@ -21,7 +21,7 @@ auto word_slots(In<uint8_t> text, In<uint32_t> starts) {
 
 auto find_all(const BoundWords& index, const std::vector<std::string_view>& words) {
   std::vector<int32_t> ids;
-  for (std::string_view word : words) ids.push_back(index.find(word));
+  index.find_all(words, ids);
   return to_numpy(std::move(ids));
 }
 

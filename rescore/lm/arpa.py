@@ -17,7 +17,7 @@ import numpy as np
 from rescore import _core
 from rescore.errors import InputError
 from rescore.lm.listing import ADD_MARKERS, Listing, with_markers
-from rescore.lm.table import Order, word_arrays, word_index
+from rescore.lm.table import ROWS_AT_ONCE, Order, word_arrays, word_index
 from rescore.text.reading import PathLike, read_blocks
 from rescore.text.writing import write_binary
 from rescore.vocabulary import SENTENCE_END, SENTENCE_START
@@ -29,7 +29,7 @@ _BACKWARD = "# A backward model: it reads each sentence from its last word to it
 _COUNT = re.compile(r"ngram\s*([0-9]{1,3})\s*=\s*([0-9]{1,18})", re.IGNORECASE)
 _SECTION = re.compile(r"\\([0-9]{1,3})-grams?\s*:?", re.IGNORECASE)
 _NUMBER = re.compile(r"-inf|[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[-+]?[0-9]+)?", re.IGNORECASE)
-_ROWS_AT_ONCE = 1 << 16
+_MOST_RESERVED = 1 << 27  # word numbers, on no more than the word of a header
 
 
 class _Cursor:
@@ -60,25 +60,29 @@ class _Cursor:
                 return text.strip(" \t\n")
         return None
 
-    def ngrams(self, k: int, index: _core.WordIndex | None) -> tuple[list[str], Order]:
+    def ngrams(self, k: int, count: int, index: _core.WordIndex | None) -> tuple[list[str], Order]:
         """The k-grams up to the next other line. With no index: unigrams and their words."""
-        words, parts = [], [_no_ngrams(k)]
+        words: list[str] = []
+        room, size = min(count, _MOST_RESERVED // k), 0
+        columns = [np.empty((room, k), np.int32), *np.empty((2, room), np.float32)]
         while self._has_more():
-            self._at, text, ids, *logs = _core.parse_arpa(self._block, self._at, k, index)
+            self._at, text, *parsed = _core.parse_arpa(self._block, self._at, k, index)
             words += text.decode().split("\n")[:-1]
-            parts.append(Order(ids.reshape(-1, k), *logs))
+            end = size + len(parsed[1])
+            if end > room:
+                room = 2 * end
+                columns = [np.resize(column, (room, *column.shape[1:])) for column in columns]
+            for column, values in zip(columns, parsed, strict=True):
+                column[size:end].reshape(-1)[:] = values
+            size = end
             if self._at < len(self._block):
                 break
-        return words, Order.join(parts)
+        return words, Order(*(column[:size] for column in columns))
 
     def fault(self, cause: str) -> InputError:
         """An error on the line that was read last."""
         number = self._earlier_lines + self._block.count(b"\n", 0, self._at)
         return InputError(self.path, cause, number or None)
-
-
-def _no_ngrams(k: int) -> Order:
-    return Order(np.empty((0, k), np.int32), np.empty(0, np.float32))
 
 
 def read_arpa(path: PathLike, encoding: str | None = None, *, add_markers: bool = False) -> Listing:
@@ -89,13 +93,13 @@ def read_arpa(path: PathLike, encoding: str | None = None, *, add_markers: bool 
     for k, count in enumerate(counts, 1):
         section = _SECTION.fullmatch(line or "")
         if section and int(section[1]) == k:
-            words, order = cursor.ngrams(k, index)
+            words, order = cursor.ngrams(k, count, index)
             line = cursor.line()
             _check_section(cursor, line, k, len(order.log_prob), count, index)
         elif count or k == 1:
             raise cursor.fault(f"\\{k}-grams: should be here, but {_found(line)}")
         else:
-            words, order = [], _no_ngrams(k)
+            words, order = [], Order(np.empty((0, k), np.int32), np.empty(0, np.float32))
         if k == 1:
             listing = _unigrams(path, words, order, backward)
             listing = with_markers(listing) if add_markers else listing
@@ -174,9 +178,7 @@ def _unigrams(path: PathLike, words: list[str], order: Order, backward: bool) ->
     if len(set(words)) < len(words):
         last = {word: row for row, word in enumerate(words)}
         log.warning("%s repeats %d unigrams: the last of each counts", path, len(words) - len(last))
-        rows = np.array(list(last.values()))
-        words, order = list(last), order._replace(ngrams=np.zeros((len(words), 1), np.int32))
-        order = order.take(rows)
+        words, order = list(last), order.take(np.array(list(last.values())))
     numbers = np.arange(len(words), dtype=np.int32)[:, None]
     return Listing(words, [order._replace(ngrams=numbers)], backward)
 
@@ -206,8 +208,8 @@ def write_arpa(
             open_sections(k)
             written[k - 1] += size
             backoff = chunk.backoff if k < len(counts) else None
-            for begin in range(0, size, _ROWS_AT_ONCE):
-                rows = slice(begin, begin + _ROWS_AT_ONCE)
+            for begin in range(0, size, ROWS_AT_ONCE):
+                rows = slice(begin, begin + ROWS_AT_ONCE)
                 weights = None if backoff is None else backoff[rows]
                 part = Order(chunk.ngrams[rows], chunk.log_prob[rows], weights)
                 file.write(_core.format_arpa(index, *part.packed()))

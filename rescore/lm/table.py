@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from rescore import _core
 
 LN10 = math.log(10)
 IMPOSSIBLE = -99 * LN10  # ARPA's stand-in for the log of zero
+ROWS_AT_ONCE = 1 << 15  # so that temporary arrays stay in the cache
 
 ENTRY = np.dtype([("word", "<i4"), ("log_prob", "<f4"), ("next", "<u4")])
 STATE = np.dtype([("first", "<u4"), ("suffix", "<u4"), ("backoff", "<f4")])
@@ -94,16 +95,20 @@ def from_sorted(n_words: int, counts: Sequence[int], chunks: Iterable[Order]) ->
 def from_unsorted(n_words: int, orders: Sequence[Order]) -> Arrays:
     """The automaton of N-grams in any sequence. Contexts that are missing are added."""
 
-    def sort(order: Order) -> Order:
-        return order.take(_core.sort_ngrams(np.ascontiguousarray(order.ngrams, np.int32), n_words))
+    def sort(orders: Sequence[Order]) -> Iterator[Order]:
+        for order in orders:
+            ngrams = np.ascontiguousarray(order.ngrams, np.int32)
+            rows = _core.sort_ngrams(ngrams, n_words)
+            for begin in range(0, len(rows), ROWS_AT_ONCE):
+                yield order._replace(ngrams=ngrams).take(rows[begin : begin + ROWS_AT_ONCE])
 
     if any(order.ngrams.shape != (len(order.log_prob), k) for k, order in enumerate(orders, 1)):
         raise ValueError("order k needs N-grams of shape (n, k), with n probabilities")
     counts = [len(order.ngrams) for order in orders]
     try:
-        return from_sorted(n_words, counts, map(sort, orders))
+        return from_sorted(n_words, counts, sort(orders))
     except MissingContext:
-        return from_sorted(n_words, counts, map(sort, _with_contexts(orders)))
+        return from_sorted(n_words, counts, sort(_with_contexts(orders)))
 
 
 def _with_contexts(orders: Sequence[Order]) -> list[Order]:
