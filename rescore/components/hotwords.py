@@ -51,7 +51,7 @@ def read_hotwords(path: PathLike, default: float) -> dict[str, float]:
     for line, row in read_rows(path):
         phrase, *rest = filter(None, row)
         if not rest and (match := _AFTER_COLON.fullmatch(phrase)):
-            phrase, rest = match[1], [match[2]]
+            phrase, rest = match[1].strip(), [match[2]]
         if not boosts and rest and rest[0].casefold() in _HEADINGS:
             continue
         boost = parse_number(rest[0]) if rest else default
@@ -102,7 +102,7 @@ class Hotwords(Component):
                     self._loans[spelling[:size]] = max(share, self._loans.get(spelling[:size], 0))
 
     def bind(self, lattice: Lattice, evidence: Evidence, context: Any) -> Scorer:
-        spellings = [_spelling(token.shown) for token in lattice.tokens]
+        spellings = [_spelling(token.shown) if token.is_word else "" for token in lattice.tokens]
         if any(spelling in self._loans for spelling in spellings):
             return _PhraseScorer(self._boosts, self._loans, spellings, lattice.label)
         boosts = np.array([self._boosts.get(spelling, 0.0) for spelling in spellings])
@@ -111,6 +111,8 @@ class Hotwords(Component):
 
 class _PhraseScorer(Scorer):
     """An automaton over one lattice's tokens, whose transitions are found as they are needed."""
+
+    tokens_only = True
 
     def __init__(
         self,

@@ -11,8 +11,10 @@ from __future__ import annotations
 import logging
 import re
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rescore import _core
 from rescore.errors import InputError
@@ -64,6 +66,7 @@ class _Cursor:
         """The k-grams up to the next other line. With no index: unigrams and their words."""
         words: list[str] = []
         room, size = min(count, _MOST_RESERVED // k), 0
+        columns: list[NDArray[Any]]
         columns = [np.empty((room, k), np.int32), *np.empty((2, room), np.float32)]
         while self._has_more():
             self._at, text, *parsed = _core.parse_arpa(self._block, self._at, k, index)

@@ -1,0 +1,103 @@
+import random
+
+import pytest
+from pytest import approx
+
+from rescore.components.base import Evidence
+from rescore.components.hotwords import Hotwords, read_hotwords
+from rescore.errors import InputError, RescoreError
+from rescore.lattice import Lattice, Weights
+from rescore.search.compose import compose
+from rescore.search.paths import best_path
+from rescore.vocabulary import parse_token
+from tests.random_lattices import all_paths, random_lattice, sausage, shown_on
+
+WEIGHTS = Weights({"hot": 1.0})
+
+
+def expanded(boosts, lattice, **options):
+    scorer = Hotwords(boosts).bind(lattice, Evidence(), None)
+    return compose(lattice, {"hot": scorer}, WEIGHTS, **options).lattice
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_a_path_earns_its_complete_matches_and_no_more(seed):
+    rng = random.Random(seed)
+    phrases = {
+        tuple(rng.choices("abcは", k=rng.randint(1, 1 + seed % 4))): rng.choice([-1, 1.5, 4])
+        for _ in range(12)
+    }
+    result = expanded({" ".join(p): boost for p, boost in phrases.items()}, random_lattice(seed))
+    for path in all_paths(result):
+        words = shown_on(result, path)
+        spans = [words[begin:end] for end in range(len(words) + 1) for begin in range(end)]
+        expected = sum(phrases.get(span, 0) for span in spans)
+        assert result.columns["hot"][path].sum() == approx(expected, abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    "phrase, sentence, matches",
+    [
+        ("東京都", "東京+名詞 都+名詞 へ+助詞", 1),
+        ("東京+名詞 都+名詞", "東京都", 1),
+        ("京都", "東京 都", 0),
+        ("東京", "東京都", 0),
+        ("東京ＦＭ", "東京 fm", 1),
+        ("Tシャツ", "Ｔ シャツ", 1),
+        ("New York", "new <sil> york new york", 2),
+        ("anyway", "any way", 0),
+        ("o’clock", "o'clock", 1),
+        ("new york", "new new jersey new", 0),
+    ],
+)
+def test_what_counts_as_a_match(phrase, sentence, matches):
+    lattice = Lattice.of_words("u", list(map(parse_token, sentence.split())))
+    assert expanded({phrase: 1}, lattice).columns["hot"].sum() == approx(matches, abs=1e-9)
+
+
+def test_a_phrase_survives_a_beam_narrower_than_its_handicap():
+    lattice = sausage([{word: 0.1, word * 2: 0.9} for word in "abcd"])
+    best = best_path(expanded({"a b c d": 12}, lattice, beam=4.0), WEIGHTS)
+    assert [word.token.shown for word in best.words] == list("abcd")
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "new york\t2.5\nダム\nc#\n".encode(),
+        "# mine\r\n\r\nnew york :2.5\r\n ダム\u3000\r\nc#".encode("cp932"),
+        'phrase,boost\n"new york",2.5\nダム,\n,\nc#,\n'.encode("utf-8-sig"),
+        "new york;2,5\nダム;\nc#;３\n".encode("utf-16"),
+    ],
+)
+def test_lists_as_people_save_them(tmp_path, content):
+    (tmp_path / "list").write_bytes(content)
+    boosts = read_hotwords(tmp_path / "list", 3.0)
+    assert boosts == {"new york": 2.5, "ダム": 3.0, "c#": 3.0}
+
+
+def test_a_number_after_a_space_is_a_word_and_says_so(tmp_path, caplog):
+    (tmp_path / "list").write_text("windows 11\n10:30\n")
+    assert read_hotwords(tmp_path / "list", 1.0) == {"windows 11": 1.0, "10:30": 1.0}
+    assert "list:1: 11 is taken as part of the phrase" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "content, message",
+    [
+        ("\n# nothing\n", "has no words"),
+        ("a\nparis, texas\n", ":2: .*double quotes"),
+        ("a\tnan\n", ":1: .*one number"),
+        ("a\t1e9\n", ":1: a boost is a natural log"),
+        ("あ" * 500, ":1: a phrase has from 1 to 200"),
+    ],
+)
+def test_a_bad_list_names_its_line(tmp_path, content, message):
+    (tmp_path / "list").write_text(content, "utf-8")
+    with pytest.raises(InputError, match=message):
+        Hotwords(tmp_path / "list")
+
+
+def test_a_bad_boost_from_python_is_refused():
+    with pytest.raises(RescoreError, match="hot word 'a'"):
+        Hotwords({"a": float("nan")})
