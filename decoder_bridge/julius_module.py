@@ -36,6 +36,9 @@ class JuliusModule(Decoder):
         adinnet: The port of `-input adinnet`, to send it our audio. With None, Julius listens to
             its own input, and `follow` gives the results.
         encoding: The dictionary's, if it is not to be guessed.
+
+    Attributes:
+        in_utterance: Whether Julius has begun on an utterance and not yet given its result.
     """
 
     name = "julius"
@@ -59,6 +62,7 @@ class JuliusModule(Decoder):
         self._sockets: list[socket.socket] = []
         self._unread = b""
         self._sent = 0
+        self.in_utterance = False
 
     def command_line(self) -> list[str]:
         return [self.name, "-module", f"{self.host}:{self.port}"]
@@ -149,7 +153,9 @@ class JuliusModule(Decoder):
             self._unread += data
         while end := _END.search(self._unread):
             message, self._unread = self._unread[: end.end()], self._unread[end.end() :]
+            self.in_utterance |= b"<STARTRECOG" in message
             if _FINAL.search(message):
+                self.in_utterance = False
                 yield Decoded(message, "julius-module")
             elif b"<WHYPO" in message:
                 yield self._partial(message)

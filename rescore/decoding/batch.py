@@ -7,9 +7,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 
-from rescore.config.files import load_config
 from rescore.config.settings import Config
-from rescore.decoding.decoders import first_pass, with_first_pass_model
+from rescore.decoding.decoders import first_pass, load_rescorer
 from rescore.decoding.endpointer import PAUSE
 from rescore.decoding.entries import CUT_ABOVE, AudioEntry, scan_audio, stop_decoder
 from rescore.decoding.saving import save_lattice, save_segments
@@ -95,10 +94,8 @@ def transcribe(
         jobs: The number of processes. 0 is one for each core.
         cut_above, pause, cache: As for `scan_audio`.
     """
-    if not isinstance(config, Config):
-        config = Config() if config is None else load_config(config)
-    rescorer = Rescorer(with_first_pass_model(config))
-    entries = scan_audio(audio, config, cut_above=cut_above, pause=pause, cache=cache)
+    rescorer = load_rescorer(config)
+    entries = scan_audio(audio, rescorer.config, cut_above=cut_above, pause=pause, cache=cache)
 
     def results() -> Iterator[Result]:
         for _ in decode_ahead(rescorer, entries, jobs):

@@ -13,11 +13,14 @@ from decoder_bridge.base import Alignment, Decoded, Decoder, Samples, TimedWord
 from decoder_bridge.errors import BridgeError
 from decoder_bridge.registry import DECODER_TYPES, decoder_class
 from prosody import audio
+from rescore.config.files import load_config
 from rescore.config.options import check_keys
 from rescore.config.settings import Config, Part
 from rescore.errors import RescoreError, unknown
 from rescore.formats.lattices import parse_lattice
 from rescore.lattice import ACOUSTIC, Lattice, Word
+from rescore.pipeline.rescorer import Rescorer
+from rescore.text.reading import PathLike
 from rescore.vocabulary import Token, compose, parse_token
 
 # For PocketSphinx's bundled models: the LM scale and word penalty that did best on LibriSpeech.
@@ -72,6 +75,13 @@ def with_first_pass_model(config: Config) -> Config:
         lm_scale=lm_scale if config.lm_scale is None else config.lm_scale,
         word_penalty=word_penalty if config.word_penalty is None else config.word_penalty,
     )
+
+
+def load_rescorer(config: Config | PathLike | None = None) -> Rescorer:
+    """The rescorer for a config's own decoder. With None, that is PocketSphinx for English."""
+    if not isinstance(config, Config):
+        config = Config() if config is None else load_config(config)
+    return Rescorer(with_first_pass_model(config))
 
 
 def to_samples(samples: audio.Samples) -> Samples:

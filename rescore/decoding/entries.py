@@ -157,9 +157,9 @@ def _cut(whole: AudioEntry, cut_above: float, pause: float) -> list[AudioEntry]:
     ]
 
 
-def _id(stem: str) -> str:
-    """Transcripts and tables part their fields at spaces, so an id holds none."""
-    return "_".join(compose(stem).encode(errors="backslashreplace").decode().split()) or "_"
+def recording_id(path: Path) -> str:
+    """A file's name without its extension, and without spaces, which part a transcript's fields."""
+    return "_".join(compose(path.stem).encode(errors="backslashreplace").decode().split()) or "_"
 
 
 def scan_audio(
@@ -196,8 +196,8 @@ def scan_audio(
     for id, span in (read_segments(config.segments) if config.segments else {}).items():
         listed.setdefault(span.recording, []).append((id, span.start, span.end))
     entries: dict[str, AudioEntry] = {}
-    for stem, path in files.items():
-        name = _id(stem)
+    for path in files.values():
+        name = recording_id(path)
         whole = AudioEntry(id=name, recording=name, audio=path, decoder=decoder, cache=store)
         given = [replace(whole, id=id, start=a, end=b) for id, a, b in listed.get(name, ())]
         for entry in given or _cut(whole, cut_above, pause):

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from decoder_bridge.base import Decoded, Decoder
 from rescore.decoding.decoders import to_lattice
-from rescore.errors import InputError
+from rescore.errors import InputError, RescoreError
 from rescore.formats.lattices import write_lattices
 from rescore.pipeline.utterances import Segment, read_segments
 from rescore.text.writing import write_binary, write_text
@@ -37,7 +37,7 @@ def save_lattice(folder: Path, id: str, decoded: Decoded, decoder: Decoder) -> N
         other.unlink(missing_ok=True)
 
 
-def segment_line(id: str, segment: Segment) -> str:
+def _line(id: str, segment: Segment) -> str:
     end = "-1" if segment.end is None else round(segment.end, 6)
     return f"{id} {segment.recording} {round(segment.start, 6)} {end}\n"
 
@@ -57,4 +57,20 @@ def save_segments(folder: Path, segments: Iterable[tuple[str, Segment]]) -> None
             file.unlink(missing_ok=True)
     if old or any(id != segment.recording or segment.start for id, segment in new.items()):
         with write_text(path) as table:
-            table.writelines(segment_line(*row) for row in (kept | new).items())
+            table.writelines(_line(*row) for row in (kept | new).items())
+
+
+def start_segments(folder: Path) -> Path:
+    """Make a folder ready for a live stream's lattices, which must not replace another's."""
+    if (table := folder / "segments").is_file() and table.stat().st_size:
+        raise RescoreError(f"{folder}: it already holds lattices: choose another folder")
+    with write_text(table):
+        return folder
+
+
+def append_segment(folder: Path, id: str, segment: Segment) -> None:
+    try:
+        with open(folder / "segments", "a", encoding="utf-8") as table:
+            table.write(_line(id, segment))
+    except OSError as error:
+        raise RescoreError(f"{error.filename}: cannot be written: {error.strerror}") from None

@@ -5,9 +5,8 @@ from rescore.cli.flags import ConfigFlags, OutputFlags, grouped
 from rescore.cli.output import Output
 from rescore.cli.progress import track
 from rescore.decoding.batch import decode_ahead
-from rescore.decoding.decoders import with_first_pass_model
+from rescore.decoding.decoders import load_rescorer
 from rescore.decoding.entries import stop_decoder
-from rescore.pipeline.rescorer import Rescorer
 
 
 @grouped
@@ -16,7 +15,7 @@ def command(source: AudioFlags, settings: ConfigFlags, outputs: OutputFlags) -> 
     output = Output(outputs)
     config = settings.settle()
     entries = source.scan(config)
-    rescorer = Rescorer(with_first_pass_model(config))
+    rescorer = load_rescorer(config)
     try:
         for _ in track(decode_ahead(rescorer, entries, outputs.jobs), "decoding", entries.__len__):
             pass

@@ -1,0 +1,78 @@
+"""What live recognition reports. All times are seconds from the start of the stream."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from prosody.boundaries import Boundary
+from prosody.pitch import Pitch
+from rescore.formats.results import jsonl
+from rescore.formats.transcripts.lines import JSONL_VERSION
+from rescore.result import Result
+
+
+class Gap(NamedTuple):
+    """Stands among the samples for audio that was lost on its way."""
+
+    seconds: float
+    cause: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Partial:
+    """The decoder's own guess at a segment that is still being spoken."""
+
+    id: str
+    text: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Final:
+    """A rescored segment.
+
+    Attributes:
+        result: Its words' times count from the start of the stream, so its `offset` is 0.
+        start, end: The segment's span. None if the audio went to the decoder and not through us.
+        boundaries: Each peak of the accent-boundary posterior. 0.5 or more counts as detected.
+        pitch: F0 and energy. These frames' times count from `start`.
+        rescoring_seconds: How long it took from the decoder's lattice to this.
+    """
+
+    result: Result
+    start: float | None = None
+    end: float | None = None
+    boundaries: tuple[Boundary, ...] = ()
+    pitch: Pitch | None = None
+    rescoring_seconds: float = 0.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Lost:
+    """A span that has no transcript, and why."""
+
+    start: float | None = None
+    end: float | None = None
+    cause: str
+
+
+Event = Partial | Final | Lost
+
+
+def to_dict(event: Event) -> dict[str, Any]:
+    """An event as JSON values. Its `type` is `partial`, `final` or `lost`."""
+    head = {"version": JSONL_VERSION, "type": type(event).__name__.lower()}
+    if isinstance(event, Partial):
+        return {**head, "id": event.id, "text": event.text}
+    span = {"start": event.start, "end": event.end}
+    head |= {key: None if time is None else round(time, 3) for key, time in span.items()}
+    if isinstance(event, Lost):
+        return {**head, "cause": event.cause}
+    result = jsonl.to_dict(event.result)
+    result.pop("network", None)  # it is several times the size of all the rest
+    boundaries = [
+        {"time": round(boundary.time, 3), "posterior": round(boundary.posterior, 3)}
+        for boundary in event.boundaries
+    ]
+    seconds = round(event.rescoring_seconds, 4)
+    return {**head, **result, "boundaries": boundaries, "rescoring_seconds": seconds}

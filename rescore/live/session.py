@@ -1,0 +1,232 @@
+"""One stream of speech: samples in, partial and final results out.
+
+The endpointer's pieces go to the decoder and the prosody tracker as they come, so that little is
+left to do at the pause. The lattice then takes the same step as in a causal offline run.
+"""
+
+from __future__ import annotations
+
+import logging
+import time
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from decoder_bridge.base import Decoded, Decoder, Samples
+from decoder_bridge.errors import BridgeError
+from prosody import audio
+from prosody.boundaries import Posterior
+from prosody.detector import Detector, DetectorStream
+from prosody.pitch import Pitch
+from rescore.components.base import Evidence
+from rescore.config.settings import Config
+from rescore.decoding.decoders import bridge_errors, load_rescorer, make_decoder, to_samples
+from rescore.decoding.endpointer import PAUSE, Endpointer, Piece
+from rescore.decoding.saving import append_segment, save_lattice, start_segments
+from rescore.errors import RescoreError
+from rescore.live.events import Event, Final, Gap, Lost, Partial
+from rescore.live.turns import Turns
+from rescore.pipeline.rescorer import Rescorer
+from rescore.pipeline.utterances import Segment
+from rescore.text.reading import PathLike
+
+log = logging.getLogger(__name__)
+
+POSTERIOR = "boundary_posterior"
+_STEP = 0.2  # seconds passed on at a time: each call has a fixed cost
+
+
+@dataclass
+class _Open:
+    """A segment that is being spoken."""
+
+    start: float
+    prosody: DetectorStream
+    frames: list[tuple[Pitch, Posterior]] = field(default_factory=list)
+    waiting: list[Samples] = field(default_factory=list)
+    held: list[Samples] = field(default_factory=list)
+    text: str = ""
+    fault: str | None = None
+
+
+class Session:
+    """A stream's decoder and context. Sessions on several threads may share one `Rescorer`.
+
+    The results do not depend on how the samples are divided into chunks.
+
+    Args:
+        config: A config, its path, or a `Rescorer` from `load_rescorer`.
+        rate: That of the samples that will be pushed.
+        name: The stream's. Its segments are `name-0001` and so on.
+        pause: The seconds of quiet that end a segment.
+        nbest: How many distinct sentences each result lists.
+        whole: Decode a segment only once it has ended. That is later and gives no partial text,
+            but the lattices are those of `transcribe`.
+        save: A folder for the lattices and their `segments`.
+        decoder: In place of the config's. It is closed with the session.
+
+    Raises:
+        RescoreError: If the decoder cannot start.
+    """
+
+    def __init__(
+        self,
+        config: Rescorer | Config | PathLike | None = None,
+        *,
+        rate: int = audio.RATE,
+        name: str = "live",
+        pause: float = PAUSE,
+        nbest: int = 0,
+        whole: bool = False,
+        save: PathLike | None = None,
+        decoder: Decoder | None = None,
+    ) -> None:
+        rescorer = config if isinstance(config, Rescorer) else load_rescorer(config)
+        self._decoder = decoder or make_decoder(rescorer.config.decoder)
+        self._rate, self._name, self._pause, self._whole = rate, name, pause, whole
+        self._turns = Turns(rescorer, name, self._decoder.encoding, nbest)
+        own = (getattr(part, "detector", None) for part in rescorer.components.values())
+        self._detector = next((d for d in own if isinstance(d, Detector)), None) or Detector.load()
+        self._open: _Open | None = None
+        self._begin_at(0.0)
+        self._save = None if save is None else start_segments(Path(save))
+        with bridge_errors():
+            self._decoder.start()
+
+    def push(self, samples: ArrayLike | Gap) -> list[Event]:
+        """Take floats or signed integers, of shape (time) or (time, channel), or a `Gap`."""
+        if isinstance(samples, Gap):
+            events = self.finish()
+            lost = Lost(start=self._origin, end=self._origin + samples.seconds, cause=samples.cause)
+            self._begin_at(self._origin + samples.seconds)
+            return [*events, lost]
+        mono = audio.to_mono(samples)
+        self._pushed += len(mono)
+        blocks = (mono[at : at + self._rate] for at in range(0, len(mono), self._rate))
+        return [event for block in blocks for event in self._hear(self._resampler.push(block))]
+
+    def finish(self) -> list[Event]:
+        """End the segment that is being spoken. More samples may follow, in the same context."""
+        events = [*self._hear(self._resampler.finish()), *self._take(self._endpointer.finish())]
+        self._begin_at(self._origin + self._pushed / self._rate)
+        return events
+
+    def close(self) -> None:
+        """End the decoder. A segment that `finish` did not end is dropped."""
+        self._decoder.close()
+
+    def run(self, chunks: Iterable[ArrayLike | Gap]) -> Iterator[Event]:
+        """Push every chunk, finish and close."""
+        with self:
+            for chunk in chunks:
+                yield from self.push(chunk)
+            yield from self.finish()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _begin_at(self, seconds: float) -> None:
+        self._origin, self._pushed = seconds, 0
+        self._resampler = audio.Resampler(self._rate, self._decoder.rate)
+        self._endpointer = Endpointer(self._decoder.rate, self._pause)
+
+    def _hear(self, samples: audio.Samples) -> Iterator[Event]:
+        return self._take(self._endpointer.push(to_samples(samples)))
+
+    def _take(self, pieces: Iterable[Piece]) -> Iterator[Event]:
+        rate = self._decoder.rate
+        for piece in pieces:
+            if self._open is None:
+                self._open = _Open(self._origin + piece.start / rate, self._detector.stream(rate))
+            segment = self._open
+            segment.waiting.append(piece.samples)
+            if piece.last or sum(map(len, segment.waiting)) >= _STEP * rate:
+                text = self._pass_on(segment, piece.last)
+                if text and text != segment.text and not piece.last:
+                    segment.text = text
+                    yield Partial(id=self._turns.id, text=text)
+            if piece.last:
+                self._open = None
+                yield self._settle(
+                    segment, self._origin + (piece.start + len(piece.samples)) / rate
+                )
+                self._turns.advance()
+
+    def _pass_on(self, segment: _Open, last: bool) -> str | None:
+        samples, segment.waiting = np.concatenate(segment.waiting), []
+        segment.frames.append(segment.prosody.push(samples, last=last))
+        if self._whole:
+            segment.held.append(samples)
+        elif segment.fault is None:
+            try:
+                return self._decoder.feed(samples)
+            except BridgeError as error:
+                segment.fault = str(error)
+        return None
+
+    def _decode(self, segment: _Open) -> Decoded:
+        if segment.fault is not None:
+            raise BridgeError(segment.fault)
+        if self._whole:
+            return self._decoder.decode(np.concatenate(segment.held))
+        return self._decoder.finish()
+
+    def _settle(self, segment: _Open, end: float) -> Final | Lost:
+        start = segment.start
+        try:
+            decoded = self._decode(segment)
+        except BridgeError as error:
+            self._decoder.close()  # so that the next segment starts it afresh
+            return Lost(start=start, end=end, cause=str(error))
+        began = time.perf_counter()
+        pitches, posteriors = zip(*segment.frames, strict=True)
+        posterior = Posterior.join(posteriors)
+        evidence = Evidence(start=start, end=end, extras={POSTERIOR: posterior})
+        try:
+            result = self._turns.rescore(decoded, evidence)
+        except Exception as error:  # a plugin's bug on one lattice must not end the stream
+            kind = "" if isinstance(error, RescoreError) else f"{type(error).__name__}: "
+            return Lost(start=start, end=end, cause=f"{kind}{error}")
+        peaks = [b._replace(start=start + b.start, end=start + b.end) for b in posterior.peaks()]
+        seconds = time.perf_counter() - began
+        self._keep(decoded, start, end)
+        return Final(
+            result=result,
+            start=start,
+            end=end,
+            boundaries=tuple(peaks),
+            pitch=Pitch.join(pitches),
+            rescoring_seconds=seconds,
+        )
+
+    def _keep(self, decoded: Decoded, start: float, end: float) -> None:
+        try:
+            if self._save:
+                save_lattice(self._save, self._turns.id, decoded, self._decoder)
+                append_segment(self._save, self._turns.id, Segment(self._name, start, end))
+        except RescoreError as error:  # a full disk should not silence the speaker
+            log.error("%s", error)
+
+
+def listen(
+    chunks: Iterable[ArrayLike | Gap],
+    config: Rescorer | Config | PathLike | None = None,
+    *,
+    rate: int = audio.RATE,
+    pause: float = PAUSE,
+    nbest: int = 0,
+    whole: bool = False,
+) -> Iterator[Event]:
+    """Recognise a stream of samples, yielding `Partial`, `Final` and `Lost` as they happen.
+
+    A chunk is asked for only when the last has been dealt with, so nothing piles up here. The
+    arguments are those of `Session`.
+    """
+    return Session(config, rate=rate, pause=pause, nbest=nbest, whole=whole).run(chunks)
