@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Sequence
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Annotated, Literal, TextIO
 
@@ -11,6 +12,7 @@ from typer import Option
 
 from rescore.errors import RescoreError
 from rescore.lm import smoothing
+from rescore.lm.building import Recipe
 
 Output = Annotated[
     Path,
@@ -75,6 +77,27 @@ Encoding = Annotated[
     str | None, Option("--encoding", metavar="NAME", help="The texts' encoding. Default: detected.")
 ]
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
+
+
+@dataclass(frozen=True)
+class RecipeFlags:
+    """The flags that make a `Recipe`."""
+
+    order: Order = 3
+    smoothing: Smoothing = "kneser-ney"
+    vocabulary_size: VocabularySize = None
+    min_count: MinCount = None
+    vocabulary: Vocabulary = None
+    cutoffs: Cutoffs = "0"
+    prune: Prune = 0.0
+    backward: Backward = False
+    tokenise: Tokenise = None
+    encoding: Encoding = None
+
+    def recipe(self) -> Recipe:
+        given = asdict(self)
+        given["cutoffs"] = numbers(self.cutoffs, "--cutoffs")
+        return Recipe(**given)
 
 
 def numbers(text: str, option: str) -> tuple[int, ...]:

@@ -76,6 +76,11 @@ class Recipe:
         pruning.check_cutoffs(self.cutoffs, self.order)
 
 
+def limits_text(recipe: Recipe) -> bool:
+    """Whether a recipe has a vocabulary limit or a cut-off."""
+    return any([recipe.vocabulary, recipe.vocabulary_size, recipe.min_count, *recipe.cutoffs])
+
+
 @dataclass(frozen=True)
 class Built:
     """What a model was made from, and its size.

@@ -73,9 +73,7 @@ class Corpus:
         self, size: int | None = None, min_count: int = 1, space: Workspace | None = None
     ) -> list[str]:
         """At most `size` words seen `min_count` times or more: most frequent first, then sorted."""
-        counts = self.frequencies(space)[len(MARKERS) :]
-        ranked = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts >= min_count)]
-        return [self.words[i] for i in ranked[:size] + len(MARKERS)]
+        return most_frequent(self.words, self.frequencies(space), min_count)[:size]
 
     def with_vocabulary(self, words: Iterable[str], space: Workspace | None = None) -> Corpus:
         """The same text with exactly these words, seen or not. Any other becomes `<unk>`."""
@@ -84,6 +82,13 @@ class Corpus:
         table = renumbering(self.words, vocabulary)
         ids = (table.take(self.ids[rows]) for rows in space.slabs(len(self.ids)))
         return replace(self, words=vocabulary, ids=space.collect(ids, np.int32))
+
+
+def most_frequent(words: Sequence[str], counts: Array, least: int = 1) -> list[str]:
+    """The words with at least that count, but for the markers: most frequent first."""
+    counts = counts[len(MARKERS) :]
+    ranked = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts >= least)]
+    return [words[i] for i in ranked + len(MARKERS)]
 
 
 def as_vocabulary(words: Iterable[str]) -> tuple[str, ...]:

@@ -96,7 +96,7 @@ def dictionary_lines(words: Iterable[str], tokeniser: JapaneseTokeniser) -> list
     if silent:
         examples = ", ".join(silent[:: -(len(silent) // -5)])
         log.warning(
-            "%d words have no known reading and are left out of the dictionary, such as %s",
+            "the dictionary leaves out the words with no known reading (%d), such as %s",
             len(silent),
             examples,
         )

@@ -55,7 +55,7 @@ class Estimate:
     def of_tokens(self, found: list[Array]) -> Array:
         """The probability of each token of a text, given `index.find` of it."""
         result = self.probability[0].take(found[0])
-        for n in range(1, len(found)):
+        for n in range(1, len(self.probability)):
             context = np.append(NONE, found[n - 1][:-1])
             known, seen = context != NONE, found[n] != NONE
             result[known] *= self.backoff[n - 1].take(context[known])

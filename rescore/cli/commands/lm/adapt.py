@@ -1,0 +1,67 @@
+"""`rescore lm adapt`."""
+
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from rescore.cli import recipe_options as shared
+from rescore.cli.flags import grouped
+from rescore.lm.adaptation import Adapted, adapt_model
+from rescore.lm.blending import Method
+
+
+def _summary(adapted: Adapted, output: Path) -> str:
+    lines = [
+        f"{trial.method}: held-out adjusted perplexity {trial.adjusted_perplexity:.1f} "
+        f"at weight {trial.weight:g}"
+        for trial in adapted.trials
+        if trial.adjusted_perplexity is not None
+    ]
+    choice = f"--method {adapted.method} --weight {adapted.weight:g}"
+    return "\n".join([*lines, f"{output}: {shared.describe_ngrams(adapted.ngrams)}, with {choice}"])
+
+
+@grouped
+def command(
+    general: Annotated[
+        list[Path],
+        Argument(metavar="GENERAL...", help="General texts, or one model in any format."),
+    ],
+    task: Annotated[
+        list[Path], Option(metavar="FILE", help="Text of the task. Repeat it for more files.")
+    ],
+    output: shared.Output,
+    flags: shared.RecipeFlags,
+    method: Annotated[
+        Method | None, Option(help="Add weighted counts, or probabilities. Default: the better.")
+    ] = None,
+    weight: Annotated[
+        float | None,
+        Option(metavar="W", help="The task's weight. Default: the best on held-out text."),
+    ] = None,
+    held_out: Annotated[
+        list[Path] | None,
+        Option(metavar="FILE", help="More task text, to choose on. Default: cross-validate."),
+    ] = None,
+    dictionary: shared.Dictionary = None,
+    as_json: shared.Json = False,
+) -> None:
+    """Adapt general text or a model to a task.
+
+    The vocabulary and the cut-offs limit only the general text: the task's words all stay.
+    """
+    adapted = adapt_model(
+        general,
+        task,
+        output,
+        flags.recipe(),
+        method=method,
+        weight=weight,
+        held_out=held_out,
+        dictionary=dictionary,
+    )
+    text = json.dumps(asdict(adapted)) if as_json else _summary(adapted, output)
+    print(text, file=shared.summary_stream(output, dictionary))
