@@ -81,8 +81,8 @@ class Posterior:
 
     def speech(self) -> slice:
         """The frames from the first speech to the last. Clicks and breaths do not count."""
-        runs = [(a, b) for a, b in _runs(self.silence < 0.5) if b - a >= _LEAST_SPEECH]
-        return slice(runs[0][0], runs[-1][1]) if runs else slice(0, 0)
+        long = [(a, b) for a, b in runs(self.silence < 0.5) if b - a >= _LEAST_SPEECH]
+        return slice(long[0][0], long[-1][1]) if long else slice(0, 0)
 
     def peaks(self) -> list[Boundary]:
         """One boundary for each pause and each peak within the speech, in order of time.
@@ -108,16 +108,16 @@ class Posterior:
         return sorted(found)
 
 
-def _runs(marked: NDArray[np.bool_]) -> list[list[int]]:
+def runs(marked: NDArray[np.bool_]) -> list[list[int]]:
     edges = np.flatnonzero(np.diff(marked, prepend=False, append=False))
-    runs: list[list[int]] = edges.reshape(-1, 2).tolist()
-    return runs
+    spans: list[list[int]] = edges.reshape(-1, 2).tolist()
+    return spans
 
 
 def _pauses(silent: NDArray[np.bool_]) -> list[list[int]]:
     """Runs of silence, joined across sounds that are too short to be speech."""
     pauses: list[list[int]] = []
-    for a, b in _runs(silent):
+    for a, b in runs(silent):
         if pauses and a - pauses[-1][1] < _LEAST_SPEECH:
             pauses[-1][1] = b
         else:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
-from prosody.boundaries import Boundary
+from prosody.boundaries import DETECTED, Boundary
 from prosody.errors import ProsodyError
 
 SILENCES = ("sil", "pau")
@@ -59,6 +59,10 @@ class Phrasing:
     def of_phones(cls, phones: Sequence[Phone], edges: Sequence[float]) -> Phrasing:
         """From phones and the times of their edges, of which there is one more."""
         return cls.of_phrases([(edges[run.start], edges[run.stop]) for run in phrases(phones)])
+
+    def certain(self) -> Phrasing:
+        """Without the weak peaks that a detector's output also lists."""
+        return Phrasing(tuple(b for b in self.boundaries if b.posterior >= DETECTED), self.speech)
 
     def stretched(self, factor: float) -> Phrasing:
         """With all times multiplied."""

@@ -25,6 +25,7 @@ log = logging.getLogger(__name__)
 _BATCH_ROWS = 2048
 _RATE, _ADAPTING_RATE, _DECAY = 3e-3, 7e-4, 0.05
 _HEAD_WEIGHTS = np.tile(np.array([1.0, 0.5, 0.5], np.float32), STACK)
+_WANDER = np.array([0, 0, 0.2, 0.35, 0, 0, *[0.4] * CEPSTRA])  # the most noise for each feature
 _HELD_OUT, _MOST_HELD_OUT = 10, 150  # one sentence in so many, up to so many
 _PLATT_PRIOR = 10.0  # holds the calibration near the identity when few sentences were held out
 
@@ -36,6 +37,10 @@ def _disguised(features: Array, rng: np.random.Generator) -> Array:
     bend *= rng.random(CEPSTRA) < (0 if rng.random() < 0.15 else 0.9)
     features[:, SPECTRUM_COLUMNS] = features[:, SPECTRUM_COLUMNS] @ bend.astype(np.float32)
     features[:, SPECTRUM_COLUMNS] += rng.normal(0, 0.15, CEPSTRA).astype(np.float32)
+    knots = rng.standard_normal((len(features) // 8 + 2, WIDTH), np.float32)
+    knot, part = np.divmod(np.arange(len(features))[:, None], 8)
+    wander = knots[knot[:, 0]] * (1 - part / 8) + knots[knot[:, 0] + 1] * (part / 8)
+    features += rng.random() * _WANDER * wander
     features[:, F0_COLUMNS] *= rng.lognormal(0, 0.15)
     return features
 

@@ -15,12 +15,28 @@ from prosody.synthesis.vocoder import Quality, vocode
 from prosody.synthesis.voice import Floats, States, Voice, trajectory
 
 _SUBFRAMES = 2  # a voice's deltas are over 5 ms
+_VOICELESS = ("k", "ky", "s", "sh", "t", "ts", "ch", "h", "hy", "f", "p", "py", "cl")
 
 
 def _wander(frames: int, period: int, rng: np.random.Generator) -> Floats:
     """A random curve of about unit spread that changes over `period` frames."""
     knots = rng.normal(size=frames // period + 3)
     return np.interp(np.arange(frames) / period + rng.random(), np.arange(len(knots)), knots)
+
+
+def _devoiced(phones: Sequence[Phone], rng: np.random.Generator) -> list[str]:
+    """The contexts with most voiceless `i` and `u` in capitals, which JSUT's labels do not use."""
+    names = ["xx", "xx", *(phone.name for phone in phones), "xx", "xx"]
+    for at in range(2, len(names) - 2):
+        before, vowel, after = names[at - 1 : at + 2]
+        final = (before, vowel, after) == ("s", "u", "sil")
+        between = before in _VOICELESS and vowel in ("i", "u") and after in _VOICELESS
+        if (final or between) and names[at - 2].islower() and rng.random() < 0.85:
+            names[at] = vowel.upper()
+    return [
+        "{}^{}-{}+{}={}/".format(*names[at : at + 5]) + phone.context.partition("/")[2]
+        for at, phone in enumerate(phones)
+    ]
 
 
 def _durations(phones: Sequence[Phone], means: Floats, rng: np.random.Generator) -> Floats:
@@ -95,6 +111,6 @@ def speak(
     voice: Voice, phones: Sequence[Phone], rng: np.random.Generator
 ) -> Iterator[tuple[Samples, Phrasing]]:
     """Yield the sentence without end, each time by a new speaker, with its true boundaries."""
-    states = voice.states([phone.context for phone in phones])
+    states = voice.states(_devoiced(phones, rng))
     while True:
         yield _say(voice, phones, states, rng)

@@ -1,0 +1,117 @@
+"""Boundaries of many utterances in one file: a table of times, or what `prosody detect` wrote.
+
+A table has a line for each utterance, `id 0.640 0.940-1.120P`, where a span is a pause. Under a
+header with a `time` column it has a line for each boundary instead.
+"""
+
+from __future__ import annotations
+
+import csv
+import re
+import unicodedata
+from collections.abc import Iterator, Sequence
+
+import msgspec
+
+from prosody.boundaries import Boundary
+from prosody.contexts import Phrasing
+from rescore.errors import InputError
+from rescore.formats.prosody.times import checked
+from rescore.text.reading import PathLike
+
+FORMULA_MARKS = ("=", "+", "-", "@", "\t", "\r")  # a spreadsheet would run a cell that begins so
+
+_NUMBER = r"\d+(?:[.,]\d*)?|\.\d+"
+_SPAN = re.compile(rf"({_NUMBER})(?:[-–~〜]({_NUMBER})[Pp]?)?")
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\x1a"))
+_HEADER = re.compile(r"(id|utt|utterance|file|name)\W", re.IGNORECASE)
+
+
+class _Peak(msgspec.Struct):
+    time: float
+    posterior: float = 1.0
+    start: float | None = None
+    end: float | None = None
+
+    def boundary(self, path: PathLike, line: int | None = None) -> Boundary:
+        if self.start is None or self.end is None:
+            return checked(path, line, self.time, self.time, self.posterior)
+        return checked(path, line, self.start, self.end, self.posterior)
+
+
+def parse_json(path: PathLike, text: str) -> dict[str, Phrasing]:
+    try:
+        found = msgspec.json.decode(text, type=dict[str, list[_Peak]])
+    except (msgspec.DecodeError, RecursionError) as error:
+        raise InputError(path, f"is not the JSON of `prosody detect` ({error})") from None
+    return {
+        id: Phrasing(tuple(sorted(peak.boundary(path) for peak in peaks)))
+        for id, peaks in found.items()
+    }
+
+
+def _rows(path: PathLike, text: str) -> Iterator[tuple[int, list[str]]]:
+    """Each line's cells. A comma parts them only if it comes before any other separator."""
+    for number, line in enumerate(text.translate(_INVISIBLE).split("\n"), 1):
+        if not line.strip(' \u3000\t,;"') or line.lstrip().startswith(("#", "sep=")):
+            continue
+        bare = re.sub(r'"[^"]*"', "x", line.strip())
+        if "\t" in bare or ";" in bare:
+            separator = "\t" if "\t" in bare else ";"
+        else:
+            separator = (
+                "," if re.match(r"[^,]*,", bare) and not re.search(r"\s\d+,\d", bare) else ""
+            )
+        try:
+            cells = line.split()
+            if separator:
+                cells = next(csv.reader([line.strip()], delimiter=separator, skipinitialspace=True))
+        except csv.Error as error:
+            raise InputError(path, f"cannot be read: {error}", number) from None
+        yield number, [cell.strip() for cell in cells]
+
+
+def _id(cell: str) -> str:
+    return cell[1:] if cell.startswith("'") and cell[1:].startswith(FORMULA_MARKS) else cell
+
+
+def _span(path: PathLike, line: int, cell: str) -> Boundary:
+    if not (match := _SPAN.fullmatch(unicodedata.normalize("NFKC", cell))):
+        cause = f"{cell[:30]!r} is not a time in seconds, as 0.640, or a pause, as 0.940-1.120P"
+        raise InputError(path, cause, line)
+    start, end = (float(time.replace(",", ".")) for time in (match[1], match[2] or match[1]))
+    return checked(path, line, start, end)
+
+
+def _by_boundary(
+    path: PathLike, header: Sequence[str], rows: Sequence[tuple[int, list[str]]]
+) -> dict[str, Phrasing]:
+    found: dict[str, list[Boundary]] = {}
+    for line, cells in rows:
+        if any(cells[len(header) :]):
+            raise InputError(path, f"has more cells than the header's {len(header)}", line)
+        given = {name: cell for name, cell in zip(header, cells, strict=False) if cell}
+        boundaries = found.setdefault(_id(given.get("id", cells[0])), [])
+        if "time" in given:
+            names = given.keys() & _Peak.__struct_fields__
+            peak = _Peak(**{name: _span(path, line, given[name]).time for name in names})
+            boundaries.append(peak.boundary(path, line))
+    return {id: Phrasing(tuple(sorted(boundaries))) for id, boundaries in found.items()}
+
+
+def parse_table(path: PathLike, text: str) -> dict[str, Phrasing]:
+    rows = list(_rows(path, text))
+    for place, (_, cells) in enumerate(rows[:5]):  # a title may stand above the header
+        header = [cell.lower() for cell in cells]
+        if header.count("time") == 1 and len(header) > 1:
+            return _by_boundary(path, header, rows[place + 1 :])
+    if rows and _HEADER.match(first := " ".join(rows[0][1])) and not re.search(r"\d\.\d", first):
+        del rows[0]
+    found: dict[str, Phrasing] = {}
+    for line, (id, *cells) in rows:
+        if id in found:
+            cause = f"{id} has an earlier line; for a line a boundary, add the header `id time`"
+            raise InputError(path, cause, line)
+        spans = (_span(path, line, field) for cell in cells for field in cell.split())
+        found[id] = Phrasing(tuple(sorted(spans)))
+    return found

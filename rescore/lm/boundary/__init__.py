@@ -1,0 +1,1 @@
+"""Language models that know of accent-phrase boundaries (Terao, Minematsu and Hirose)."""
