@@ -55,7 +55,8 @@ def _warn_of_mismatch(total: Perplexity) -> None:
 
 def command(
     model: Annotated[
-        str, typer.Argument(metavar="MODEL", help="An N-gram, a mixture or a config (.yaml).")
+        str,
+        typer.Argument(metavar="MODEL", help="An N-gram, a mixture, a config or a boundary model."),
     ],
     text: Annotated[
         str,
@@ -96,6 +97,13 @@ def command(
         raise RescoreError("only one of the files can be standard input")
     if tokenise and (ids or recordings):
         raise RescoreError("--tokenise would split the ids too: give it a text without them")
+    if model.lower().endswith(".json"):
+        if per or component or recordings or tokenise or backward or add_markers:
+            raise RescoreError("a boundary model takes only --ids, --word-map, --ignore-case")
+        from rescore.cli.switched import print_switched
+
+        print_switched(model, text, ids, word_map, ignore_case, encoding, as_json)
+        return
     tokeniser = JapaneseTokeniser() if tokenise else None
     documents = read_documents(
         text, encoding=encoding, tokeniser=tokeniser, ids=ids, recordings=recordings
