@@ -20,6 +20,7 @@ from rescore.text import encodings, limits
 PathLike = str | os.PathLike[str]
 
 _BLOCK = 1 << 20
+_STEP = 1 << 17
 _UNSUPPORTED = {b"PK\x03\x04": "a zip archive", b"\x28\xb5\x2f\xfd": "compressed with zstd"}
 
 
@@ -71,14 +72,25 @@ def open_binary(path: PathLike) -> Iterator[io.BufferedIOBase]:
 
 def _chunks(path: PathLike, first: int) -> Generator[bytes, None, None]:
     with open_binary(path) as stream:
-        # A pipe is passed on as it arrives, so that a running decoder can be followed.
-        read = stream.read if os.path.isfile(path) else stream.read1
-        block = read(first)
-        if kind := _UNSUPPORTED.get(block[:4]):
+        if kind := _UNSUPPORTED.get((head := stream.read1(min(first, _STEP)))[:4]):
             raise InputError(path, f"this is {kind}: unpack it first (gzip, bzip2 and xz are read)")
-        while block:
-            yield block
-            block = read(_BLOCK)
+        # A pipe is passed on as it arrives, so that a running decoder can be followed.
+        regular = os.fspath(path) != "-" and os.path.isfile(path)
+        parts, size, wanted = [head], len(head), first
+        while True:
+            if parts and (size >= wanted or not regular):
+                yield b"".join(parts)
+                parts, size, wanted = [], 0, _BLOCK
+            try:
+                part = stream.read1(_STEP)
+            except EOFError:  # what came before the cut is good
+                yield b"".join(parts)
+                raise
+            if not part:
+                yield b"".join(parts)
+                return
+            parts.append(part)
+            size += len(part)
 
 
 def _whole_lines(chunks: Iterable[bytes]) -> Iterator[bytes]:

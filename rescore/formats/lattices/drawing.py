@@ -91,7 +91,9 @@ def _edges(boxes: Sequence[_Box]) -> tuple[dict[float, float], list[tuple[float,
     spans = [((box.start, 0), (box.end, int(box.end == box.start))) for box in boxes]
     ending: dict[tuple[float, int], list[tuple[tuple[float, int], float]]] = {}
     for box, (start, end) in zip(boxes, spans, strict=True):
-        ending.setdefault(end, []).append((start, _COLUMN * (width(box.word) + sum(map(str.isupper, box.word)) / 4) + 14))
+        ending.setdefault(end, []).append(
+            (start, _COLUMN * (width(box.word) + sum(map(str.isupper, box.word)) / 4) + 14)
+        )
     x: dict[tuple[float, int], float] = {}
     last = _MARGIN - 4.0
     for mark in sorted({mark for span in spans for mark in span}):

@@ -39,7 +39,7 @@ SCORES = {
 Extras = dict[str, tuple[str, str]]  # the name and the weight of x1, x2...
 
 _OUR_LINE = re.compile(MARK.encode() + rb" (\d{1,9})(.*)")
-_SPHINX_4 = re.compile(rb"\sbase=1\.0001\s.*\sNODES=", re.DOTALL)
+_SPHINX_4 = re.compile(rb"\sbase=1\.0001\b.*\sNODES=", re.DOTALL)
 _VARIANT = re.compile(r"(?<=.)\(\d+\)$")
 _HTK_PAUSES = {"sil": "<sil>", "sp": "<sp>"}
 
