@@ -177,6 +177,12 @@ def joined(blocks: Iterable[bytes], path: PathLike) -> bytes:
     return b"".join(kept)
 
 
+def _count_lines(block: bytes) -> int:
+    import numpy as np
+
+    return int(np.count_nonzero(np.frombuffer(block, np.uint8) == 10))  # faster than bytes.count
+
+
 def read_blocks(path: PathLike, encoding: str | None = None) -> Iterator[bytes]:
     """Yield a text file as blocks of whole lines in valid UTF-8, each line ending in LF.
 
@@ -195,7 +201,7 @@ def read_blocks(path: PathLike, encoding: str | None = None) -> Iterator[bytes]:
             elif name != "utf-8":
                 block = text.encode()
         yield block
-        line += block.count(b"\n")
+        line += _count_lines(block)
 
 
 def read_lines(path: PathLike, encoding: str | None = None) -> Iterator[tuple[int, str]]:

@@ -1,5 +1,6 @@
 import bz2
 import gzip
+import itertools
 import lzma
 import random
 import sys
@@ -75,7 +76,7 @@ def test_any_cut_into_chunks_gives_the_same_lines():
     data = b"".join(b"x" * rng.randrange(9) + rng.choice([b"\r\n", b"y\n"]) for _ in range(200))
     for _ in range(20):
         cuts = [0, *sorted(rng.sample(range(1, len(data)), 300)), len(data)]
-        blocks = list(reading._whole_lines(data[a:b] for a, b in zip(cuts, cuts[1:], strict=False)))
+        blocks = list(reading._whole_lines(data[a:b] for a, b in itertools.pairwise(cuts)))
         assert all(block.endswith(b"\n") for block in blocks)
         assert b"".join(blocks) == data.replace(b"\r\n", b"\n")
 

@@ -34,9 +34,8 @@ def lattice(tmp_path, monkeypatch, capsys):
 def test_info_counts_and_gives_the_density(lattice):
     record = json.loads(lattice("info u1.slf julius.log --ref ref --json").out)
     first = record["lattices"][0]
-    assert [first[key] for key in ("nodes", "arcs", "word_arcs", "words", "seconds", "density")] == [
-        5, 5, 4, 3, 1.2, 2.0,
-    ]  # fmt: skip
+    sizes = {"nodes": 5, "arcs": 5, "word_arcs": 4, "words": 3, "seconds": 1.2, "density": 2.0}
+    assert {key: first[key] for key in sizes} == sizes
     assert first["log10_paths"] == pytest.approx(math.log10(2))
     assert record["density"] == 6 / 4
     assert "first_pass_lm=2 word_penalty=-1" in lattice("info u1.slf").out

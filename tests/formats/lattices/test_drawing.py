@@ -1,3 +1,4 @@
+import itertools
 import re
 from xml.etree import ElementTree
 
@@ -33,9 +34,7 @@ def test_boxes_never_overlap():
         for _, box in boxes(random_lattice(seed)):
             rows.setdefault(box["y"], []).append((float(box["x"]), float(box["width"])))
         for row in map(sorted, rows.values()):
-            assert all(
-                x + size <= after for (x, size), (after, _) in zip(row, row[1:], strict=False)
-            )
+            assert all(x + size <= after for (x, size), (after, _) in itertools.pairwise(row))
 
 
 def test_words_stay_text():

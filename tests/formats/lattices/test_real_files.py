@@ -16,8 +16,8 @@ from tests.lattice_samples import sentences, spans
 
 LN10 = math.log(10)
 FOLDERS = ["formats/slf-htk", "formats/slf-other", "formats/sphinx-lat", "formats/kaldi-text"]
-FOLDERS += [f"julius-output/{name}" for name in
-            ("adinnet", "encodings", "grammar", "lm_cases", "module", "outfile", "stdout")]  # fmt: skip
+JULIUS = ("adinnet", "encodings", "grammar", "lm_cases", "module", "outfile", "stdout")
+FOLDERS += [f"julius-output/{name}" for name in JULIUS]
 
 
 def best(lattice):

@@ -2,6 +2,7 @@ import gzip
 import os
 import pickle
 import threading
+import zlib
 
 import pytest
 
@@ -78,9 +79,11 @@ def test_the_entry_of_a_file_holds_none_of_its_text(tmp_path):
 
 def test_a_cut_archive_keeps_the_utterances_before_the_cut(tmp_path):
     log = "".join(samples.julius_input(f"u{n}") for n in range(3000))
-    (tmp_path / "run.log.gz").write_bytes(gzip.compress(log.encode())[:-2000])
+    packed = gzip.compress(log.encode())[:-2000]
+    (tmp_path / "run.log.gz").write_bytes(packed)
+    whole = zlib.decompressobj(31).decompress(packed).count(b"end wordgraph")
     *good, last = scan(tmp_path / "run.log.gz")
-    assert len(good) > 2700 and good[-1].load().n_arcs == 6
+    assert whole - 120 < len(good) <= whole and good[-1].load().n_arcs == 6
     with pytest.raises(InputError, match="cut off"):
         last.load()
 
