@@ -8,6 +8,7 @@ import pytest
 import rescore
 from rescore.lm.model import NgramModel
 from rescore.search.oracle import oracle
+from rescore.text.reading import read_lines
 
 
 def table(path):
@@ -38,3 +39,15 @@ def test_oracle_errors_equal_kaldis(data, dense):
     references = rescore.read_transcripts(data / "english/dense/text")
     found = {lattice.id: oracle(lattice, references[lattice.id]).errors for lattice in dense}
     assert found == {id: int(row["errors"]) for id, row in expected.items()}
+
+
+@pytest.mark.parametrize("model", [None, "bigram.arpa.xz"])
+def test_julius_own_model_and_weights_give_its_own_answers(data, model):
+    log = data / "japanese/jsut/lattices.log.xz"
+    totals = [float(line.split()[1]) for _, line in read_lines(log) if line.startswith("score1:")]
+    config = rescore.Config().override(lm=model and data / "japanese/lm" / model)
+    results = list(rescore.run(log, config))
+    # Julius starts from the unigram of </s> and penalises both markers, alike on every path.
+    constant = 9 * -2.054 + 2 * -2 if model else 0
+    assert [r.score / math.log(10) + constant for r in results] == pytest.approx(totals, abs=0.1)
+    assert sum(r.text == rescore.Hypothesis(words=r.first_pass).text for r in results) >= 90
