@@ -3,9 +3,10 @@
 // A trigram needs a copy of each node for every two-word history, which multiplies a real
 // lattice's arcs by 15 to 30. So we expand in node order and drop what looks hopeless: a path's
 // promise is its score so far plus a guess at the best way to the end, and it is dropped when
-// that falls a beam below the best promise still open. The guess is no bound, so a finite beam
-// can lose the best path. Once the end is reached the true scores are known, and a second,
-// exact pruning decides what is returned.
+// that falls a beam below the best promise still open. The guess comes from a scouting pass
+// with one history a node: on Julius's graphs, unigrams alone lost a tenth of the best paths. It
+// is no bound, so a finite beam can still lose one. Once the end is reached the true scores are
+// known, and a second, exact pruning decides what is returned.
 #pragma once
 
 #include "graph.h"

@@ -53,7 +53,7 @@ class ConfigFlags:
     ] = None
     word_map: Annotated[Path | None, _file("Lines such as `mr mister`, for LM lookups.")] = None
     beam: Annotated[
-        float | None, Option(metavar="B", help="The search's beam; inf is exact. Default: 12.")
+        float | None, Option(metavar="B", help="The search's beam; inf is exact. Default: 10.")
     ] = None
     max_arcs: Annotated[
         int | None, Option(metavar="N", help="The most arcs that one lattice may expand to.")

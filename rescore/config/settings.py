@@ -15,7 +15,7 @@ from rescore.lattice import ACOUSTIC
 from rescore.search.compose import MAX_ARCS
 from rescore.text.reading import PathLike
 
-DEFAULT_BEAM = 12.0
+DEFAULT_BEAM = 10.0
 
 
 class SettingError(RescoreError):
