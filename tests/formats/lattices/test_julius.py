@@ -133,7 +133,7 @@ def test_sentences_and_graph_may_differ_in_encoding(entries, given):
 
 
 def test_a_wrong_encoding_is_named(entries):
-    with pytest.raises(InputError, match=":12: byte 0x95 is not valid utf-8.*cp932"):
+    with pytest.raises(InputError, match=r":12: byte 0x95 is not valid utf-8.*cp932"):
         entries(ONE.encode("cp932"), encoding="utf-8")[0].load()
 
 

@@ -106,7 +106,7 @@ def test_quotes_and_escapes(value, word):
 
 def test_octal_escapes_follow_a_given_encoding():
     assert one_word(rb"caf\351", encoding="latin-1") == "café"
-    with pytest.raises(InputError, match="octal escapes.*0xE9"):
+    with pytest.raises(InputError, match=r"octal escapes.*0xE9"):
         one_word(rb"caf\351")
 
 
