@@ -15,8 +15,13 @@ if TYPE_CHECKING:
     from rescore.formats.results import write_results
     from rescore.formats.transcripts import read_transcripts
     from rescore.lattice import Lattice, Weights, Word
+    from rescore.metrics.bootstrap import compare
+    from rescore.metrics.counts import ErrorCounts
+    from rescore.metrics.normalisers import Normaliser
+    from rescore.metrics.scoring import score
     from rescore.pipeline.batch import run
     from rescore.pipeline.rescorer import Rescorer, Wanted
+    from rescore.report import Report
     from rescore.result import Hypothesis, Result, Slot
     from rescore.search.scorer import ArcScorer, Scorer
     from rescore.vocabulary import Token
@@ -30,8 +35,13 @@ _MODULES = {
     "formats.results": "write_results",
     "formats.transcripts": "read_transcripts",
     "lattice": "Lattice Weights Word",
+    "metrics.bootstrap": "compare",
+    "metrics.counts": "ErrorCounts",
+    "metrics.normalisers": "Normaliser",
+    "metrics.scoring": "score",
     "pipeline.batch": "run",
     "pipeline.rescorer": "Rescorer Wanted",
+    "report": "Report",
     "result": "Hypothesis Result Slot",
     "search.scorer": "ArcScorer Scorer",
     "vocabulary": "Token",
@@ -39,10 +49,10 @@ _MODULES = {
 _HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
 
 __all__ = [
-    "ArcScorer", "Component", "Config", "Evidence", "Heard", "Hypothesis", "InputError", "Lattice",
-    "Part", "RescoreError", "Rescorer", "Result", "Scorer", "Slot", "Token", "Wanted", "Weights",
-    "Word", "load_config", "read_lattices", "read_transcripts", "run", "save_config",
-    "write_results",
+    "ArcScorer", "Component", "Config", "ErrorCounts", "Evidence", "Heard", "Hypothesis",
+    "InputError", "Lattice", "Normaliser", "Part", "Report", "RescoreError", "Rescorer", "Result",
+    "Scorer", "Slot", "Token", "Wanted", "Weights", "Word", "compare", "load_config",
+    "read_lattices", "read_transcripts", "run", "save_config", "score", "write_results",
 ]  # fmt: skip
 
 

@@ -59,6 +59,7 @@ class Result(Hypothesis):
         details: What each component tells of its work, such as topic weights, as JSON values.
         unknown: For each model, the lattice's word arcs that it lacks, and all word arcs.
         warnings: What the user should know, such as a beam that had to be tightened.
+        explanation: What `Wanted.explain` returned, if it was given.
         error: Why there is no answer, if the utterance failed. It then has no words.
     """
 
@@ -72,4 +73,5 @@ class Result(Hypothesis):
     details: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     unknown: Mapping[str, tuple[int, int]] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    explanation: Mapping[str, Any] | None = field(default=None, repr=False)
     error: str | None = None

@@ -106,6 +106,13 @@ class OutputFlags:
         int, Option(metavar="N", min=0, help="List the N best sentences.", show_default=False)
     ] = 0
     ref: Annotated[Path | None, _file("References, to print the error rate.")] = None
+    first_pass: Annotated[
+        Path | None, _file("The decoder's own transcripts, to compare with, if lattices lack them.")
+    ] = None
+    report: Annotated[
+        Path | None,
+        Option(metavar="FILE.html", help="Write a page that shows what changed, and why."),
+    ] = None
     unit: Annotated[str, Option(metavar="word|char", help="What --ref counts.")] = "word"
     as_json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False
     jobs: Annotated[

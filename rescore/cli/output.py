@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import json
 import logging
+import os
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import typer
@@ -16,7 +19,10 @@ from rescore.cli.progress import track
 from rescore.errors import RescoreError, unknown
 from rescore.formats import results as writers
 from rescore.formats.results import jsonl
+from rescore.formats.transcripts import read_transcripts
+from rescore.metrics.normalisers import Normaliser
 from rescore.pipeline.batch import Sources, rescore_sources
+from rescore.pipeline.first_pass import with_first_pass
 from rescore.pipeline.rescorer import Rescorer, Wanted
 from rescore.pipeline.summary import Summary
 from rescore.pipeline.utterances import Source
@@ -25,6 +31,7 @@ from rescore.text.writing import write_text
 
 if TYPE_CHECKING:
     from rescore.metrics.scoring import Scores
+    from rescore.report import Report
 
 log = logging.getLogger(__name__)
 
@@ -54,24 +61,38 @@ class Output:
             self._format = writer.name
             nbest = flags.nbest or _DEFAULT_NBEST * writer.nbest
             self.wanted = Wanted(nbest=nbest, confidences=writer.confidences)
-        if flags.ref:
-            from rescore.formats.transcripts import read_transcripts
-            from rescore.metrics.normalisers import Normaliser
+        self._first_pass = read_transcripts(flags.first_pass) if flags.first_pass else None
+        self._references = read_transcripts(flags.ref) if flags.ref else None
+        self._normaliser = Normaliser(unit=flags.unit)
+        self._report = self._start_report(flags.report) if flags.report else None
 
-            self._normaliser = Normaliser(unit=flags.unit)
-            self._references = read_transcripts(flags.ref)
+    def _start_report(self, path: Path) -> Report:
+        from rescore.report import Report
+
+        others = (self.flags.output, self.flags.ref, self.flags.first_pass)
+        if path.is_dir() or path.resolve() in [Path(other).resolve() for other in others if other]:
+            raise RescoreError(f"{path}: --report needs a file of its own, such as report.html")
+        folder = next(parent for parent in path.absolute().parents if parent.exists())
+        if not (folder.is_dir() and os.access(folder, os.W_OK)):
+            raise RescoreError(f"{path}: cannot be written: {folder} is no folder open to writing")
+        report = Report(self._references, self._normaliser, first_pass=self._first_pass)
+        self.wanted = replace(self.wanted, explain=report.explain)
+        return report
 
     def run(self, rescorer: Rescorer, sources: Sources | Iterator[Source]) -> None:
         """Rescore, write and sum up. Exits with 1 if any utterance failed."""
         results = rescore_sources(rescorer, sources, self.wanted, self.flags.jobs)
         summary = Summary(keep_words=self.flags.ref is not None)
         with closing(results):
+            shown: Iterable[Result] = self._report.watch(results) if self._report else results
+            if self._first_pass:
+                shown = with_first_pass(shown, self._first_pass)
             if callable(sources) and not (self.flags.output == "-" and sys.stdout.isatty()):
-                shown = track(results, "rescoring", lambda: sum(1 for _ in sources()))
-                self._write(summary.watch(shown))
-            else:
-                self._write(summary.watch(results))
+                shown = track(shown, "rescoring", lambda: sum(1 for _ in sources()))
+            self._write(summary.watch(shown))
         self._sum_up(summary)
+        if self._report and self.flags.report:
+            self._report.write(self.flags.report)
         if summary.failed:
             raise typer.Exit(1)
 
@@ -104,7 +125,7 @@ class Output:
             log.info("%s does not know %.1f%% of the lattices' words", name, 100 * share)
         if summary.failed:
             log.error("%d of %d utterances failed", len(summary.failed), summary.utterances)
-        if self.flags.ref:
+        if self._references:
             try:
                 after, before = summary.scores(self._references, self._normaliser)
             except RescoreError as error:  # the transcripts are written, so this is no exit 2

@@ -7,14 +7,11 @@ sclite's weights that gives sclite's counts.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from rescore import _core
 from rescore.errors import RescoreError
-from rescore.metrics.counts import ErrorCounts
-
-Kind = Literal["hit", "substitution", "deletion", "insertion"]
-KINDS: tuple[Kind, ...] = ("hit", "substitution", "deletion", "insertion")
+from rescore.metrics.counts import KINDS, ErrorCounts, Kind
 
 # The costs of a substitution, a deletion and an insertion.
 WEIGHTS = {"equal": (1, 1, 1), "sclite": (4, 3, 3), "htk": (10, 7, 7)}
@@ -61,5 +58,4 @@ def count_errors(
     reference: Sequence[str], hypothesis: Sequence[str], weights: str = "equal"
 ) -> ErrorCounts:
     """The counts of `align`'s steps."""
-    edits = _edits(reference, hypothesis, weights)
-    return ErrorCounts(*map(edits.count, range(len(KINDS))))
+    return ErrorCounts.of(KINDS[edit] for edit in _edits(reference, hypothesis, weights))

@@ -2,7 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Literal
+
+Kind = Literal["hit", "substitution", "deletion", "insertion"]
+KINDS: tuple[Kind, ...] = ("hit", "substitution", "deletion", "insertion")
 
 
 @dataclass(frozen=True, slots=True)
@@ -20,6 +25,11 @@ class ErrorCounts:
     def __post_init__(self) -> None:
         if min(self.hits, self.substitutions, self.deletions, self.insertions) < 0:
             raise ValueError(f"a count cannot be negative: {self}")
+
+    @classmethod
+    def of(cls, kinds: Iterable[str]) -> ErrorCounts:
+        """Count the kinds of an alignment's steps."""
+        return cls(*map(list(kinds).count, KINDS))
 
     def __add__(self, other: ErrorCounts) -> ErrorCounts:
         if not isinstance(other, ErrorCounts):

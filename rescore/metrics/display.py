@@ -72,8 +72,9 @@ def format_comparison(comparison: Comparison) -> str:
     """The change in points, its interval, and the verdict."""
     c = comparison
     relative = f" ({c.change / c.before:+.1%} relative)" if c.before else ""
+    chance = "p < 0.001" if c.p_value < 0.001 else f"p = {c.p_value:.3f}"
     verdict = ("better" if c.change < 0 else "worse") if c.significant else "not clearly different"
     return (
         f"change {100 * c.change:+.2f} points{relative}, 95% interval {100 * c.low:+.2f} to "
-        f"{100 * c.high:+.2f}, p = {c.p_value:.2g}: {verdict}"
+        f"{100 * c.high:+.2f}, {chance}: {verdict}"
     )

@@ -13,6 +13,7 @@ from rescore.formats.transcripts.collection import Content, Transcripts
 from rescore.metrics.alignment import Step, align, costs, count_errors
 from rescore.metrics.alternatives import choose
 from rescore.metrics.counts import ErrorCounts
+from rescore.metrics.likeness import pair_alike
 from rescore.metrics.normalisers import Normaliser
 from rescore.metrics.pairing import pair
 
@@ -58,7 +59,14 @@ class Scores:
     def alignments(self) -> Iterator[tuple[Step, ...]]:
         """Each utterance's alignment, in normalised units."""
         for texts in zip(self._references, self._hypotheses, strict=True):
-            yield align(*_units(*texts, self.normaliser, self.weights), self.weights)
+            yield pair_alike(align_texts(*texts, self.normaliser, self.weights))
+
+
+def align_texts(
+    reference: Content, hypothesis: Content, normaliser: Normaliser, weights: str = "equal"
+) -> tuple[Step, ...]:
+    """Normalise and align one pair."""
+    return align(*_units(reference, hypothesis, normaliser, weights), weights)
 
 
 def _units(

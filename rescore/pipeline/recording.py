@@ -24,6 +24,7 @@ class Outcome(NamedTuple):
     lattice: Lattice | None = None
     scored: Scored | None = None
     error: str | None = None
+    contexts: Contexts | None = None
 
 
 def _describe(utterance: Utterance, error: Exception) -> str:
@@ -54,7 +55,7 @@ def _score(
         scored = rescorer.score(loaded.lattice, evidence, contexts, keep, unbounded=unbounded)
     except Exception as error:  # a plugin's bug on one lattice must not cost a night's work
         return Outcome(loaded.utterance, error=_describe(loaded.utterance, error))
-    return loaded._replace(scored=scored)
+    return loaded._replace(scored=scored, contexts=contexts)
 
 
 def _survey(
@@ -104,10 +105,12 @@ def rescore_recording(
     rescorer: Rescorer, utterances: Iterable[Utterance], wanted: Wanted
 ) -> Iterator[Result]:
     """A result for each utterance of a recording, in order."""
-    for utterance, lattice, scored, error in score_recording(
-        rescorer, utterances, rescorer.width(wanted)
-    ):
-        if lattice and scored:
-            yield placed(rescorer.decide(lattice, scored, wanted), utterance)
+    for outcome in score_recording(rescorer, utterances, rescorer.width(wanted)):
+        if outcome.lattice and outcome.scored:
+            result = rescorer.decide(outcome.lattice, outcome.scored, wanted)
         else:
-            yield placed(Result(id="", error=error), utterance)
+            result = Result(id="", error=outcome.error)
+        result = placed(result, outcome.utterance)
+        if wanted.explain:
+            result = replace(result, explanation=wanted.explain(rescorer, outcome, result))
+        yield result

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -34,11 +34,14 @@ class Wanted:
         nbest: How many distinct sentences to list.
         confidences: Word confidences and the confusion network.
         lattice: The rescored lattice.
+        explain: In a run, called with the rescorer and each utterance's `Outcome` and result,
+            in the process that has its lattices. It returns JSON values.
     """
 
     nbest: int = 0
     confidences: bool = False
     lattice: bool = False
+    explain: Callable[..., Mapping[str, Any]] | None = None
 
 
 @dataclass(frozen=True)

@@ -107,6 +107,16 @@ def test_nists_own_samples(data, reference, hypothesis, sclite):
     )
 
 
+def test_shown_alignments_pair_words_that_look_alike_and_keep_the_counts():
+    (steps,) = score({"u": "and sift it in"}, {"u": "and shifted in"}).alignments()
+    assert steps[1:3] == (Step("substitution", "sift", "shifted"), Step("deletion", "it", ""))
+    pairs = random_pairs(200)
+    scores = score(*({str(k): pair[side] for k, pair in enumerate(pairs)} for side in (0, 1)))
+    for (a, b), steps in zip(pairs, scores.alignments(), strict=True):
+        assert ErrorCounts.of(step.kind for step in steps) == count_errors(a, b)
+        assert [[s[side] for s in steps if s[side]] for side in (1, 2)] == [a, b]
+
+
 def test_counts_add_up_and_an_empty_reference_has_no_rate():
     total = sum([ErrorCounts(1, 1), ErrorCounts(6, 0, 2, 1)])
     assert (total.rate, total.correct, total.accuracy) == (0.4, 0.7, 0.6)

@@ -11,22 +11,16 @@ from rescore.formats.transcripts.lines import Entries, Lines, collect
 from rescore.text import encodings
 from rescore.text.reading import PathLike
 
-_FIELD = re.compile(r"""(["'])((?:\\.|(?!\1)[^\\])*)\1(?!\S)|((?:\\.|\S)+)""")
-_ESCAPE = re.compile(rb"\\([0-3][0-7][0-7])|\\(.)")
+_FIELD = re.compile(r"""(["'])(?:\\.|(?!\1)[^\\])*\1(?!\S)|(?:\\.|\S)+""")
 _NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
 _PATTERN = re.compile(r'"[^"]*\.(?:lab|rec)"')
 
 
-def _fields(line: str) -> list[bytes]:
-    return [
-        _ESCAPE.sub(lambda m: m[2] or bytes([int(m[1], 8)]), (quoted or bare).encode())
-        for _, quoted, bare in _FIELD.findall(line)
-    ]
-
-
 def _names(line: str) -> list[bytes]:
     """The line's name at each level: a phone and then a word, say, after `HVite -m`."""
-    fields = _fields(line)
+    from rescore.formats.lattices.slf_text import unescape  # loads every lattice reader
+
+    fields = [unescape(match[0].encode()) for match in _FIELD.finditer(line)]
     for _ in range(2):
         if len(fields) > 1 and _NUMBER.fullmatch(fields[0].decode("latin-1")):
             del fields[0]

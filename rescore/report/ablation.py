@@ -1,0 +1,42 @@
+"""The transcript with one component left out.
+
+We reweigh the scored lattice, which costs no model call. So the search stays within the paths
+that the whole system kept, and the other weights are not tuned again.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from rescore.lattice import Weights
+from rescore.pipeline.rescorer import Rescorer, Scored
+from rescore.result import Hypothesis
+from rescore.search.consensus import consensus
+from rescore.search.paths import best_path
+
+
+def _without(rescorer: Rescorer, weights: Weights, name: str) -> Weights | None:
+    """A language model's weight passes to the others. None if there is no other."""
+    kept = {c: w for c, w in weights.columns.items() if c.partition(".")[0] != name}
+    models = {n for n, component in rescorer.components.items() if component.language_model}
+    if name in models:
+        columns = [column for column in weights.columns if column.partition(".")[0] in models]
+        others = [column for column in columns if column in kept]
+        left = sum(map(weights.of, others))
+        if left <= 0:
+            return None
+        scale = sum(map(weights.of, columns)) / left
+        kept |= {column: scale * kept[column] for column in others}
+    return replace(weights, columns=kept)
+
+
+def left_out(rescorer: Rescorer, scored: Scored, name: str, first_pass: str) -> str:
+    """Without its only language model, a system falls back on the first pass."""
+    weights = _without(rescorer, scored.weights, name)
+    if weights is None:
+        return first_pass
+    if rescorer.config.decode == "mbr":
+        return Hypothesis(
+            words=consensus(scored.lattice, weights, scored.posterior_scale).words
+        ).text
+    return best_path(scored.lattice, weights).text
