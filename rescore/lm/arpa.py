@@ -31,7 +31,7 @@ _BACKWARD = "# A backward model: it reads each sentence from its last word to it
 _COUNT = re.compile(r"ngram\s*([0-9]{1,3})\s*=\s*([0-9]{1,18})", re.IGNORECASE)
 _SECTION = re.compile(r"\\([0-9]{1,3})-grams?\s*:?", re.IGNORECASE)
 _NUMBER = re.compile(r"-inf|[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[-+]?[0-9]+)?", re.IGNORECASE)
-_MOST_RESERVED = 1 << 27  # word numbers, on no more than the word of a header
+_MOST_RESERVED = 1 << 23  # word numbers, on no more than the word of a header
 
 
 class _Cursor:
@@ -73,7 +73,7 @@ class _Cursor:
             words += text.decode().split("\n")[:-1]
             end = size + len(parsed[1])
             if end > room:
-                room = 2 * end
+                room = min(count, 4 * end) if end <= count else 2 * end
                 columns = [np.resize(column, (room, *column.shape[1:])) for column in columns]
             for column, values in zip(columns, parsed, strict=True):
                 column[size:end].reshape(-1)[:] = values

@@ -51,6 +51,8 @@ def standardised(listing: Listing, path: PathLike, *, add_markers: bool) -> List
         raise InputError(path, cause)
     if missing:
         listing = with_markers(listing)
+    if above := sum(np.count_nonzero(order.log_prob > 1e-4) for order in listing.orders):
+        log.warning("%s has %d probabilities above 1, which are used as they are", path, above)
     if _starts_with_end_marker(listing):
         swap = {SENTENCE_START: SENTENCE_END, SENTENCE_END: SENTENCE_START}
         listing = replace(listing.renamed(swap), backward=True)

@@ -12,7 +12,8 @@ from rescore.errors import InputError
 from rescore.text.reading import PathLike, read_lines
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\x1a"))
-_IGNORED = re.compile(r"\s*#(\s|#|$)|sep=.$")  # a comment, or Excel's hint
+_IGNORED = re.compile(r"\s*#(\s|#|$)|sep=.$|```")  # a comment, Excel's hint, a Markdown fence
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f\x7f]")
 _QUOTED = re.compile(r'"[^"]*"')
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE | re.ASCII)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
@@ -27,7 +28,11 @@ def read_rows(path: PathLike) -> Iterator[tuple[int, list[str]]]:
         text = line.translate(_INVISIBLE)
         if _IGNORED.match(text):
             continue
+        if control := _CONTROL.search(text):
+            raise InputError(path, f"has the control character U+{ord(control[0]):04X}", number)
         bare = _QUOTED.sub("", text).strip()
+        if bare.startswith('"'):
+            raise InputError(path, "a quoted cell must end on the line where it begins", number)
         separator = next((mark for mark in "\t;," if mark in bare), "\t")
         try:
             cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True))

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rescore import _core
+from rescore.errors import RescoreError
 
 LN10 = math.log(10)
 IMPOSSIBLE = -99 * LN10  # ARPA's stand-in for the log of zero
@@ -132,7 +133,10 @@ def to_orders(arrays: Arrays) -> list[Order]:
     """An automaton's N-grams, sorted. Their rows, one order after another, are its entries."""
     entries, states = arrays["entries"].view(ENTRY), arrays["states"].view(STATE)
     own = state_entries(arrays)
-    parent = np.repeat(own, np.diff(states["first"]))
+    sizes = np.diff(np.asarray(states["first"], np.int64))
+    if len(own) != len(sizes) or sizes.min() < 0 or sizes.sum() != len(entries):
+        raise RescoreError("the model's file is damaged: make or copy it again")
+    parent = np.repeat(own, sizes)
     backoff = np.zeros(len(entries), np.float32)
     backoff[own[1:]] = states["backoff"][1:-1]
     orders: list[Order] = []

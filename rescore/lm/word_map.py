@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import unicodedata
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -15,6 +16,10 @@ from rescore.lm.rows import read_rows
 from rescore.text.reading import PathLike
 from rescore.vocabulary import Token, parse_token, split_tag
 
+log = logging.getLogger(__name__)
+
+_MOST_REMEMBERED = 1 << 15
+
 
 def read_word_map(path: PathLike) -> dict[str, str]:
     """Read lines of two words: one as lattices spell it, and the same as the model does."""
@@ -27,6 +32,8 @@ def read_word_map(path: PathLike) -> dict[str, str]:
         source, target = (parse_token(word).form for word in words)
         if pairs.setdefault(source, target) != target:
             raise InputError(path, f"'{source}' is already mapped to '{pairs[source]}'", line)
+    if not pairs:
+        raise InputError(path, "the word map is empty")
     return pairs
 
 
@@ -51,22 +58,34 @@ class WordMapper:
     ) -> None:
         self._model = model
         self._ignore_case = ignore_case
+        self._recent: dict[str, int] = {}
         if word_map is None or isinstance(word_map, Mapping):
             self._map = dict(word_map or {})
         else:
             self._map = read_word_map(word_map)
+        lacking = [to for to in self._map.values() if model.id(to) < 0 and self._nearest(to) < 0]
+        if lacking:
+            log.warning(
+                "the model lacks %d of the words that the word map leads to, such as %r; "
+                "the model's word goes second on each line",
+                len(lacking),
+                lacking[0],
+            )
 
     def id(self, token: Token) -> int:
         """The token's word number, or -1 if the model does not know it."""
-        form = self._mapped(token.form)
-        found = self._model.id(form)
-        found = self._nearest(form) if found < 0 else found
-        return -1 if found == self._model.unknown_id else found
+        if (found := self._recent.get(token.form)) is None:
+            if len(self._recent) > _MOST_REMEMBERED:
+                self._recent = {}
+            form = self._mapped(token.form)
+            found = self._model.id(form)
+            found = self._nearest(form) if found < 0 else found
+            found = self._recent[token.form] = -1 if found == self._model.unknown_id else found
+        return found
 
     def ids(self, tokens: Sequence[Token]) -> Ints:
         """Each token's word number, or -1 if the model does not know it."""
-        forms = [token.form for token in tokens]
-        return self.ids_of_forms(forms)
+        return self.ids_of_forms([token.form for token in tokens])
 
     def ids_of_forms(self, forms: Sequence[str]) -> Ints:
         """The same for words of a text."""

@@ -1,14 +1,20 @@
 import random
+import shutil
+from dataclasses import replace
+from pathlib import Path
 
 import pytest
 from pytest import approx
 
 from rescore.components.base import Evidence
 from rescore.components.hotwords import Hotwords, read_hotwords
+from rescore.config.files import load_config
 from rescore.errors import InputError, RescoreError
 from rescore.lattice import Lattice, Weights
+from rescore.pipeline.batch import run
 from rescore.search.compose import compose
 from rescore.search.paths import best_path
+from rescore.testing import check_component
 from rescore.vocabulary import parse_token
 from tests.random_lattices import all_paths, random_lattice, sausage, shown_on
 
@@ -87,6 +93,8 @@ def test_a_number_after_a_space_is_a_word_and_says_so(tmp_path, caplog):
     [
         ("\n# nothing\n", "has no words"),
         ("a\nparis, texas\n", ":2: .*double quotes"),
+        ('"new\nyork",2\n', ":1: a quoted cell"),
+        ("a\0\n", ":1: has the control character U.0000"),
         ("a\tnan\n", ":1: .*one number"),
         ("a\t1e9\n", ":1: a boost is a natural log"),
         ("あ" * 500, ":1: a phrase has from 1 to 200"),
@@ -101,3 +109,18 @@ def test_a_bad_list_names_its_line(tmp_path, content, message):
 def test_a_bad_boost_from_python_is_refused():
     with pytest.raises(RescoreError, match="hot word 'a'"):
         Hotwords({"a": float("nan")})
+
+
+@pytest.mark.parametrize("boosts", [{"a": 2}, {"a": 2, "a b": 1, "b c a": 3, "c c": -1}])
+def test_conformance(boosts):
+    check_component(Hotwords(boosts), ["a", "b", "c"])
+
+
+def test_the_example_config(example, tmp_path):
+    shutil.copytree(Path(__file__).parents[2] / "configs", tmp_path / "configs")
+    shutil.copytree(example, tmp_path / "example")
+    config = load_config(tmp_path / "configs/hotwords.yaml")
+    plain = replace(config, components={"lm": config.components["lm"]})
+    lattice = next((example / "lattices").glob("kitchen-16*"))
+    before, after = (next(run(lattice, settings)).text for settings in (plain, config))
+    assert after.startswith("season the steak") and not before.startswith("season")

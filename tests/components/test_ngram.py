@@ -14,6 +14,7 @@ from rescore.lm.spelling import Speller
 from rescore.lm.word_map import WordMapper, read_word_map
 from rescore.search.compose import compose
 from rescore.search.paths import best_path
+from rescore.testing import check_component
 from rescore.vocabulary import parse_token
 from tests.random_lattices import TOKENS, all_paths, random_lattice, sausage, tokens_on
 from tests.random_models import arpa_text, random_ngrams, sentence_score
@@ -110,3 +111,16 @@ def test_a_bad_word_map_names_its_line(tmp_path, line, cause):
     (tmp_path / "map").write_text(f"mr mister\n{line}\n")
     with pytest.raises(InputError, match=f"map:2: .*{cause}"):
         read_word_map(tmp_path / "map")
+
+
+def test_a_word_map_the_wrong_way_round_is_noticed(caplog):
+    WordMapper(unigram_model("mister"), {"mr": "mister"})
+    assert not caplog.text
+    WordMapper(unigram_model("mister"), {"mister": "mr"})
+    assert "lacks 1 of the words that the word map leads to, such as 'mr'" in caplog.text
+
+
+@pytest.mark.parametrize("options", [{}, {"spelled": True}, {"backward": True}])
+def test_conformance(tmp_path, options):
+    (tmp_path / "m.arpa").write_text(arpa_text(random_ngrams(0)), "utf-8")
+    check_component(Ngram(tmp_path / "m.arpa", **options), ["a", "b", "c", "は+助詞"])

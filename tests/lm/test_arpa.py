@@ -193,3 +193,14 @@ def test_one_model_in_three_encodings(data):
     names = ("tiny/tiny2.arpa", "encodings/eucjp.arpa", "encodings/sjis.arpa")
     models = [NgramModel.load(data / "julius-output" / name) for name in names]
     assert models[0].words == models[1].words == models[2].words
+
+
+def test_a_probability_above_one_is_used_and_reported(load, caplog):
+    assert load(CLEAN.replace("-0.3", "0.325")).score("表 です") == approx(0, abs=1e-6)
+    assert "has 1 probabilities above 1" in caplog.text
+
+
+def test_more_ngrams_than_were_reserved(load, monkeypatch):
+    monkeypatch.setattr("rescore.lm.arpa._MOST_RESERVED", 2)
+    monkeypatch.setattr("rescore.text.reading._BLOCK", 16)
+    assert load(CLEAN).score(SENTENCES[1]) == approx(sentence_score(NGRAMS, SENTENCES[1]))
