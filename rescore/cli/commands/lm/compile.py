@@ -9,6 +9,7 @@ from typing import Annotated
 
 import typer
 
+from rescore.cli.model_options import AddMarkers, Backward
 from rescore.lm.model import NgramModel, is_arpa_name
 
 log = logging.getLogger(__name__)
@@ -27,12 +28,8 @@ def command(
             help="The file to write. A name that ends in .arpa, .gz, .bz2 or .xz gets clean ARPA.",
         ),
     ],
-    backward: Annotated[
-        bool, typer.Option("--backward", help="MODEL was trained on reversed sentences.")
-    ] = False,
-    add_markers: Annotated[
-        bool, typer.Option("--add-markers", help="Supply <s> and </s> if MODEL lacks them.")
-    ] = False,
+    backward: Backward = False,
+    add_markers: AddMarkers = False,
     encoding: Annotated[str | None, typer.Option(help="Force the encoding of MODEL.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:

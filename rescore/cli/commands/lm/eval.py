@@ -10,6 +10,7 @@ from typing import Annotated, Literal
 
 import typer
 
+from rescore.cli.model_options import AddMarkers, Backward
 from rescore.cli.recipe_options import Tokenise
 from rescore.components.text_scores import score_documents
 from rescore.config.language_models import load_language_model
@@ -83,12 +84,8 @@ def command(
     ignore_case: Annotated[
         bool, typer.Option("--ignore-case", help="Match words that differ only in case.")
     ] = False,
-    backward: Annotated[
-        bool, typer.Option("--backward", help="MODEL was trained on reversed sentences.")
-    ] = False,
-    add_markers: Annotated[
-        bool, typer.Option("--add-markers", help="Supply <s> and </s> if MODEL lacks them.")
-    ] = False,
+    backward: Backward = False,
+    add_markers: AddMarkers = False,
     encoding: Annotated[str | None, typer.Option(help="Force the encoding of TEXT.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:

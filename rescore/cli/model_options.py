@@ -1,0 +1,10 @@
+"""The flags of the commands that read an N-gram file."""
+
+from typing import Annotated
+
+from typer import Option
+
+Backward = Annotated[bool, Option("--backward", help="MODEL was trained on reversed sentences.")]
+AddMarkers = Annotated[
+    bool, Option("--add-markers", help="Supply <s> and </s> if MODEL lacks them.")
+]
