@@ -133,8 +133,8 @@ def to_orders(arrays: Arrays) -> list[Order]:
     """An automaton's N-grams, sorted. Their rows, one order after another, are its entries."""
     entries, states = arrays["entries"].view(ENTRY), arrays["states"].view(STATE)
     own = state_entries(arrays)
-    sizes: NDArray[np.int64] = np.diff(states["first"].astype(np.int64))
-    if len(own) != len(sizes) or sizes.min() < 0 or sizes.sum() != len(entries):
+    sizes = np.diff(states["first"]).astype(np.int64)
+    if len(own) != len(sizes) or sizes.sum() != len(entries):
         raise RescoreError("the model's file is damaged: make or copy it again")
     parent = np.repeat(own, sizes)
     backoff = np.zeros(len(entries), np.float32)
