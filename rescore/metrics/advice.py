@@ -38,4 +38,4 @@ def advice(scores: Scores) -> Iterator[str]:
         yield "many errors are only in upper or lower case: `rescore wer --ignore-case` skips them"
     sides = ([step[side] for step in steps if step[side]] for side in (1, 2))
     if any(map(_is_unsegmented, sides)):
-        yield "the Japanese is not split into words: `rescore wer --normalise ja` counts characters"
+        yield "the Japanese is not split into words: count characters with --unit char"

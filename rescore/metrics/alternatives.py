@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from rescore.errors import RescoreError
 from rescore.formats.transcripts.collection import Item
 from rescore.metrics.normalisers import Normaliser
 
@@ -14,6 +15,8 @@ from rescore.metrics.normalisers import Normaliser
 _Graph = list[list[tuple[int, str]]]
 # A total cost, the pair of nodes before, and the units read on the way from there.
 _Move = tuple[int, int, int, str, str]
+
+_MOST_PAIRS = 4_000_000  # of nodes, at over 100 bytes each
 
 
 def _extend(graph: _Graph, node: int, items: tuple[Item, ...], normaliser: Normaliser) -> int:
@@ -42,6 +45,11 @@ def choose(
     heard: _Graph = [[]]
     _extend(said, 0, reference, normaliser)
     _extend(heard, 0, hypothesis, normaliser)
+    if len(said) * len(heard) > _MOST_PAIRS:
+        raise RescoreError(
+            f"an utterance of {len(said):,} units is too long to align with its alternatives: "
+            "score it in segments, as an STM against a CTM"
+        )
     substitution, deletion, insertion = costs
     best: list[list[_Move]] = []
 

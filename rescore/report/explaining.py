@@ -157,24 +157,31 @@ class _Case:
         self.row["causes"] = [cause for cause in self.detail["causes"] if cause]
         self.row["oracle"] = astuple(self._counts(self.nearest.text))
 
+    def _explained(self, scored: Scored) -> rivals.Sentence:
+        """The result's words. Those of MBR may lie on no path, and then the nearest stands in."""
+        words = _words(self.result.text)
+        if words == _words(best_path(scored.lattice, scored.weights).text):
+            return words
+        nearest = oracle(scored.lattice, words, _words)
+        if nearest.errors:
+            self.detail["standIn"] = nearest.path.text
+        return _words(nearest.path.text)
+
     def add_rivals(
         self, find: Callable[[Sequence[rivals.Sentence]], rivals.Paths], scored: Scored
     ) -> None:
-        marked = {"after": _words(self.result.text), "before": _words(self.row["first"])}
+        after, marked = self._explained(scored), {"before": _words(self.row["first"])}
         if self.nearest:
             marked["oracle"] = _words(self.nearest.text)
-        after = marked["after"]
         made = list(rivals.changes(marked["before"], after))
         missed = list(rivals.changes(marked.get("oracle", after), after))
         self.detail["untold"] = max(len(made) - _MOST_CHANGES, 0)
         made, missed = made[:_MOST_CHANGES], missed[:_MOST_CHANGES]
-        sentences = [*marked.values(), *(change.undone for change in [*made, *missed])]
-        paths = find(sentences)
+        paths = find([after, *marked.values(), *(change.undone for change in [*made, *missed])])
+        errors = self._counts(" ".join(after)).errors
 
         def told(change: rivals.Change) -> dict[str, Any]:
-            gain = self._counts(" ".join(change.undone)).errors - sum(
-                self.row.get("after", [0])[1:]
-            )
+            gain = self._counts(" ".join(change.undone)).errors - errors
             return {
                 "old": " ".join(change.old),
                 "new": " ".join(change.new),

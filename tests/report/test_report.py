@@ -146,6 +146,24 @@ def test_what_each_component_earns(tmp_path, decode):
     assert (lm["differs"], lm["comparison"]["before"]) == (2, pytest.approx(6 / 11))
 
 
+def test_mbr_words_that_lie_on_no_path_are_explained_by_the_nearest(tmp_path):
+    words = ["x", "b", "a", "y", "a", "c", "z", "b", "d", "c"]
+    arcs = [(0, 1), (1, 5), (0, 2), (2, 5), (0, 3), (3, 5), (0, 4), (4, 5), (5, 6), (5, 6)]
+    lattice = Lattice.build(
+        "m",
+        *zip(*arcs, strict=True),
+        range(10),
+        list(map(parse_token, words)),
+        {"acoustic": [0.1] + [0] * 8 + [1]},
+        first_pass=[Word(parse_token(word)) for word in "xbd"],
+    )
+    sources = [SimpleNamespace(id="m", load=lambda: lattice)]
+    (result,) = write(tmp_path / "r.html", sources, None, decode="mbr")
+    detail = block(tmp_path / "r.html", "detail-0")
+    assert (result.text, detail["standIn"]) == ("a b c", "x b c")
+    assert [change["shares"]["acoustic"] for change in detail["changes"]] == [1]
+
+
 def test_a_language_models_weight_passes_to_the_others():
     models = {"one": Likes({"flour": 2}, True), "two": Likes({"flour": 2}, True)}
     both = Rescorer(Config(components=dict.fromkeys(models, Part("", weight=1))), models)

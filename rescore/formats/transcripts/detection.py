@@ -10,7 +10,7 @@ from rescore.errors import InputError
 from rescore.formats.transcripts.lines import find_heading
 from rescore.text.reading import PathLike
 
-_TIME = r"-?(?:\d+[.,]?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_TIME = r"-?(?:\d+(?:[.,]\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
 _STM = re.compile(rf"\S+\s+\S+\s+\S+\s+({_TIME}\s+{_TIME})(?:\s|$)")
 _CTM = re.compile(rf"\S+\s+\S+\s+({_TIME}\s+{_TIME}|\*\s+\*)\s+\S")
 _TRN = re.compile(r".*\(([^()]+)\)$")

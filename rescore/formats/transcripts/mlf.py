@@ -12,7 +12,7 @@ from rescore.text import encodings
 from rescore.text.reading import PathLike
 
 _FIELD = re.compile(r"""(["'])(?:\\.|(?!\1)[^\\])*\1(?!\S)|(?:\\.|\S)+""")
-_NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
+_NUMBER = re.compile(r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?")
 _PATTERN = re.compile(r'"[^"]*\.(?:lab|rec)"')
 
 

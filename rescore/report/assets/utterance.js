@@ -85,6 +85,7 @@ async function drawUtterance(row, room) {
   return html("div.detail", { lang: language(row.text + row.reference) },
     [row.failed, ...detail.warnings].filter(Boolean).map((text) => html("p.note", null, text)),
     part("aligned", "Alignment", null, drawAlignment(detail)),
+    detail.standIn != null && html("p.note", null, `MBR chose words that lie on no one path, so the scores below are those of the nearest: ${detail.standIn}`),
     changes?.length > 0 && part("changes", "What changed, and who chose it",
       "Weighted log scores of the result, less those with the change undone.", drawShares(changes, "Change", true),
       detail.untold > 0 && html("p.muted", null, `and ${count(detail.untold)} more`)),
