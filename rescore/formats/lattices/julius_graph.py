@@ -12,6 +12,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,10 +21,16 @@ from rescore import _core
 from rescore.formats.lattices.entry import Origin
 from rescore.formats.lattices.graph import Graph
 from rescore.formats.lattices.julius_dictionary import class_scores
-from rescore.formats.lattices.julius_sentences import LN10, Sentence, Settings, best_sentence
-from rescore.lattice import ACOUSTIC, FIRST_PASS_LM, Floats, Ints, Lattice, Weights
+from rescore.formats.lattices.julius_sentences import (
+    LN10,
+    Sentence,
+    Settings,
+    best_sentence,
+    no_result,
+)
+from rescore.lattice import ACOUSTIC, FIRST_PASS_LM, Floats, Ints, Lattice, Weights, Word
 from rescore.text import limits
-from rescore.vocabulary import Token, parse_token
+from rescore.vocabulary import parse_token
 
 WORD_CLASS = "word_class"
 _MAX_BACKWARD_LINKS = 2000  # each costs a pass over the graph; real graphs have a handful
@@ -177,10 +184,72 @@ def _trace(graph: Graph, scores: Floats, names: Sequence[str], sentence: Sentenc
     return path[::-1]
 
 
-def _tokens(names: Sequence[str], lm_names: Sequence[str]) -> tuple[list[Token], bool]:
-    """Each node's token, and whether a grammar was used: its words' LM names are only numbers."""
-    grammar = all(map(str.isdigit, lm_names))
-    return [*map(parse_token, names if grammar else lm_names, names)], grammar
+class _Words(NamedTuple):
+    """For each node, what its line says of its word. `begins` are in seconds."""
+
+    names: Sequence[str]
+    lm_names: Sequence[str]
+    wids: Sequence[str]
+    begins: Floats
+
+    @property
+    def grammar(self) -> bool:
+        """Whether a grammar was used, whose words' LM names are only category numbers."""
+        return all(map(str.isdigit, self.lm_names))
+
+
+def _graph(fields: _Fields, frame: float) -> tuple[Graph, _Words]:
+    """The graph in Julius's units. An arc carries its right word; a node stands where that ends."""
+    ids, begin, end, left, right, left_lm, right_lm, own, wids, names, lm_names, *rest = (
+        fields.columns
+    )
+    for bad in np.flatnonzero(fields.numbers(ids) != np.arange(len(ids)))[:1]:
+        raise fields.origin.error(f"expected node {bad}, not {ids[bad]}", fields.lines[bad])
+    own_lm, f, f_prev, g_head, g_prev = map(fields.numbers, (own, *rest))
+    links = _Links(*fields.neighbours(right, right_lm))
+    node, neighbour, score = fields.neighbours(left, left_lm)
+    acoustic = _acoustic_scores(links, _Links(neighbour, node, score), own_lm, f, f_prev, g_prev)
+
+    begins, ends = np.round(np.array([fields.numbers(begin), fields.numbers(end) + 1]) * frame, 6)
+    starts = np.flatnonzero((np.bincount(node, minlength=len(ids)) == 0) & (begins == begins.min()))
+    finals = np.flatnonzero(
+        (np.bincount(links.left, minlength=len(ids)) == 0) & (ends == ends.max())
+    )
+    if not len(starts) or not len(finals):
+        raise fields.origin.error("no word starts the sentence, or none ends it")
+    words = _Words(names, lm_names, wids, begins)
+    tokens = [*map(parse_token, names if words.grammar else lm_names, names)]
+    kept = _without_cycles(links, len(ids))
+    source, target = links.left[kept], links.right[kept]
+    columns = {ACOUSTIC: acoustic[kept], FIRST_PASS_LM: links.score[kept]}
+    graph = Graph(source, target, target, tokens, columns, fields.lines[source], ends)
+    graph = graph.starting(starts, columns={ACOUSTIC: (g_head - g_prev)[starts]})
+    graph = replace(graph, label=np.append(target, starts.astype(np.int32)))
+    return graph.ending(finals, columns={FIRST_PASS_LM: own_lm[finals]}), words
+
+
+def _first_pass(graph: Graph, words: _Words, sentence: Sentence) -> list[Word]:
+    scores = graph.columns[ACOUSTIC] + graph.columns[FIRST_PASS_LM]
+    path = _trace(graph, scores, words.names, sentence)
+    spans = zip(words.begins[path].tolist(), graph.times[path].tolist(), strict=True)
+    return sentence.words([graph.tokens[node] for node in path], [*spans])
+
+
+def _in_our_units(
+    origin: Origin, graph: Graph, words: _Words, settings: Settings
+) -> tuple[dict[str, Floats], Weights]:
+    """Unweighted natural logs, and the weights that give Julius's totals again."""
+    columns, weighted = {ACOUSTIC: graph.columns[ACOUSTIC] * LN10}, graph.columns[FIRST_PASS_LM]
+    if words.grammar:  # every link scores just the word penalty
+        return columns, Weights({}, float(weighted[0]) * LN10)
+    is_word = np.array([token.is_word for token in graph.tokens])[graph.label]
+    columns[FIRST_PASS_LM], weights = settings.unweighted(weighted, is_word), settings.weights
+    if origin.words and (in_class := class_scores(origin, words.wids, words.lm_names)).any():
+        in_class = np.append(in_class, np.zeros(len(graph.tokens) - len(in_class)))
+        columns[WORD_CLASS] = in_class[graph.label] * LN10
+        columns[FIRST_PASS_LM] -= columns[WORD_CLASS]
+        weights = replace(weights, columns={**weights.columns, WORD_CLASS: settings.weight})
+    return columns, weights
 
 
 def parse_graph(
@@ -191,53 +260,9 @@ def parse_graph(
         raise origin.error(f"the graph is over the limit of {limits.MAX_ARCS} links")
     fields = _Fields(origin, origin.decode(data))
     if not fields.columns:
-        return replace(Lattice.empty(origin.id), first_pass=())
-    ids, begin, end, left, right, left_lm, right_lm, own, wids, names, lm_names, *rest = (
-        fields.columns
-    )
-    for bad in np.flatnonzero(fields.numbers(ids) != np.arange(len(ids)))[:1]:
-        raise origin.error(f"expected node {bad}, not {ids[bad]}", fields.lines[bad])
-    own_lm, f, f_prev, g_head, g_prev = map(fields.numbers, (own, *rest))
-    links = _Links(*fields.neighbours(right, right_lm))
-    node, neighbour, score = fields.neighbours(left, left_lm)
-    acoustic = _acoustic_scores(links, _Links(neighbour, node, score), own_lm, f, f_prev, g_prev)
-    kept = _without_cycles(links, len(ids))
-    links, acoustic = _Links(links.left[kept], links.right[kept], links.score[kept]), acoustic[kept]
-
-    # An arc carries its right word, and a node stands where its word ends.
-    tokens, grammar = _tokens(names, lm_names)
-    begins, ends = fields.numbers(begin), fields.numbers(end) + 1
-    starts = np.flatnonzero(np.equal(left, "") & (begins == begins.min())).astype(np.int32)
-    finals = np.flatnonzero(np.equal(right, "") & (ends == ends.max())).astype(np.int32)
-    if not len(starts) or not len(finals):
-        raise origin.error("no word starts or none ends the sentence: the graph has a cycle")
-    columns = {ACOUSTIC: acoustic, FIRST_PASS_LM: links.score}
-    times = np.round(ends * settings.frame, 6)
-    graph = Graph(
-        links.left, links.right, links.right, tokens, columns, fields.lines[links.left], times
-    )
-    graph = graph.starting(starts, columns={ACOUSTIC: (g_head - g_prev)[starts]})
-    graph = replace(graph, label=np.append(links.right, starts))
-    graph = graph.ending(finals, columns={FIRST_PASS_LM: own_lm[finals]})
-
-    first_pass = None
-    if sentence := best_sentence(*sentences, settings):
-        total = graph.columns[ACOUSTIC] + graph.columns[FIRST_PASS_LM]
-        path = _trace(graph, total, names, sentence)
-        spans = [(round(begins[n] * settings.frame, 6), times[n].item()) for n in path]
-        traced = sentence.words([tokens[n] for n in path], spans) if path else sentence.words()
-        first_pass = [word for word in traced if word.token.is_word]
-
-    columns = {ACOUSTIC: graph.columns[ACOUSTIC] * LN10}
-    if grammar:
-        weights = Weights({}, float(links.score[0]) * LN10 if len(links.score) else 0.0)
-        return replace(graph, columns=columns).lattice(origin, weights, first_pass)
-    is_word = np.array([token.is_word for token in graph.tokens])[graph.label]
-    columns[FIRST_PASS_LM] = settings.unweighted(graph.columns[FIRST_PASS_LM], is_word)
-    weights = settings.weights
-    if origin.words and (in_class := class_scores(origin, wids, lm_names)).any():
-        padded = np.append(in_class, np.zeros(len(graph.tokens) - len(in_class)))
-        columns[WORD_CLASS] = padded[graph.label] * LN10
-        columns[FIRST_PASS_LM] = columns[FIRST_PASS_LM] - columns[WORD_CLASS]
-        weights = replace(weights, columns={**weights.columns, WORD_CLASS: settings.weight})
+        return no_result(origin)
+    graph, words = _graph(fields, settings.frame)
+    sentence = best_sentence(*sentences, settings)
+    first_pass = _first_pass(graph, words, sentence) if sentence else None
+    columns, weights = _in_our_units(origin, graph, words, settings)
     return replace(graph, columns=columns).lattice(origin, weights, first_pass)

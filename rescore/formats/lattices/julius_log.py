@@ -10,8 +10,7 @@ from dataclasses import dataclass, field, replace
 from rescore.errors import InputError
 from rescore.formats.lattices.entry import Entry, Origin, failed, id_of
 from rescore.formats.lattices.julius_graph import parse_graph
-from rescore.formats.lattices.julius_sentences import Settings, parse_nbest
-from rescore.lattice import Lattice
+from rescore.formats.lattices.julius_sentences import Settings, no_result, parse_nbest
 from rescore.text import limits
 
 log = logging.getLogger(__name__)
@@ -29,11 +28,6 @@ _MARKER = re.compile(
     rb"|[ \t]+\(-confnet\) confusion network = (?P<graphs>no))"
 )
 _FIRST_PASS_ONLY = re.compile(rb"cmscore1:( 0\.000)+ *\n")
-
-
-def no_result(origin: Origin) -> Lattice:
-    """The lattice of a search that failed, or of an input that Julius rejected."""
-    return replace(Lattice.empty(origin.id), first_pass=())
 
 
 @dataclass

@@ -10,8 +10,13 @@ import re
 from collections.abc import Iterable, Iterator
 
 from rescore.formats.lattices.entry import Entry, Origin, failed
-from rescore.formats.lattices.julius_log import no_result
-from rescore.formats.lattices.julius_sentences import Sentence, Settings, finite, nbest_lattice
+from rescore.formats.lattices.julius_sentences import (
+    Sentence,
+    Settings,
+    finite,
+    nbest_lattice,
+    no_result,
+)
 from rescore.lattice import Lattice
 from rescore.text import limits
 

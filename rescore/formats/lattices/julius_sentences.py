@@ -83,7 +83,7 @@ class Sentence:
     def words(
         self, tokens: Sequence[Token] = (), spans: Sequence[tuple[float, float]] = ()
     ) -> list[Word]:
-        """Its tokens with their times and confidences. The graph may know the first two better."""
+        """Its words, with times and confidences. A graph may know tokens and times better."""
         tokens, spans = tokens or self.tokens(), spans or self.spans
         # A result of the first pass has confidences of zero, which mean nothing.
         sure = len(self.confidences) == len(tokens) and any(self.confidences)
@@ -92,7 +92,12 @@ class Sentence:
         for i, token in enumerate(tokens):
             start, end = spans[i] if timed else (None, None)
             words.append(Word(token, start, end, self.confidences[i] if sure else None))
-        return words
+        return [word for word in words if word.token.is_word]
+
+
+def no_result(origin: Origin) -> Lattice:
+    """The lattice of a search that failed, or of an input that Julius rejected."""
+    return replace(Lattice.empty(origin.id), first_pass=())
 
 
 def finite(text: str) -> float:
@@ -117,8 +122,9 @@ def _sentences(origin: Origin, data: bytes, settings: Settings) -> list[Sentence
                 sentences.append(Sentence(value))
             elif name == "wseq":
                 sentences[-1].forms = [form for form in value.split(" ") if form]
-            elif name == "cmscore":
-                sentences[-1].confidences = [*map(finite, value.split())]
+            elif name == "cmscore":  # only those of the first pass are used
+                if len(sentences) == 1:
+                    sentences[0].confidences = [*map(finite, value.split())]
             elif scores := _SCORES.fullmatch(value):
                 sentences[-1].scores = [finite(score) for score in scores.groups() if score]
             else:
@@ -156,29 +162,27 @@ def nbest_lattice(origin: Origin, sentences: Sequence[Sentence], settings: Setti
         sentences = [replace(sentences[0], scores=[0.0])]  # only the order is known
     # A result of the first pass (-fallback1pass) has nonsense for its two parts.
     apart = all(len(s.scores) == 3 and s.scores[2] > -999_999 for s in sentences)
-    paths = [sentence.words() or [Word(NULL)] for sentence in sentences]
-    words = [word for path in paths for word in path]
-    if len(words) > limits.MAX_ARCS:
+    paths = [sentence.tokens() or [NULL] for sentence in sentences]
+    tokens = [token for path in paths for token in path]
+    if len(tokens) > limits.MAX_ARCS:
         raise origin.error(f"the list is over the limit of {limits.MAX_ARCS} words")
     lasts = np.cumsum([len(path) for path in paths]) - 1
     firsts = np.append(0, lasts[:-1] + 1)
     # Arc i leaves node i and enters node i + 1, but all paths share the first and the last node.
-    arcs = np.arange(len(words), dtype=np.int32)
+    arcs = np.arange(len(tokens), dtype=np.int32)
     source, target = arcs.copy(), arcs + 1
-    source[firsts], target[lasts] = 0, len(words)
-    times = np.array([words[0].start, *(word.end for word in words)], np.float64)
+    source[firsts], target[lasts] = 0, len(tokens)
+    spans = [span for sentence in sentences for span in sentence.spans]
+    times = np.full(len(tokens) + 1, np.nan)
+    if len(spans) == len(tokens):
+        times[:] = [spans[0][0], *(end for _, end in spans)]
 
-    def on_first_arcs(totals: ArrayLike) -> Floats:
-        column = np.zeros(len(words))
-        column[firsts] = totals
-        return column
-
-    columns = {ACOUSTIC: on_first_arcs([s.scores[apart] * LN10 for s in sentences])}
+    totals = {ACOUSTIC: np.array([sentence.scores[apart] for sentence in sentences]) * LN10}
     if apart:
-        counts = [sum(word.token.is_word for word in path) for path in paths]
-        lm = settings.unweighted([sentence.scores[2] for sentence in sentences], counts)
-        columns[FIRST_PASS_LM] = on_first_arcs(lm)
-    tokens = [word.token for word in words]
-    graph = Graph(source, target, arcs, tokens, columns, arcs * 0, times, 0, len(words))
-    first_pass = [word for word in paths[0] if word.token.is_word]
-    return graph.lattice(origin, settings.weights if apart else None, first_pass)
+        counts = np.add.reduceat([int(token.is_word) for token in tokens], firsts)
+        totals[FIRST_PASS_LM] = settings.unweighted([s.scores[2] for s in sentences], counts)
+    columns = {name: np.zeros(len(tokens)) for name in totals}
+    for name, column in columns.items():
+        column[firsts] = totals[name]
+    graph = Graph(source, target, arcs, tokens, columns, arcs * 0, times, 0, len(tokens))
+    return graph.lattice(origin, settings.weights if apart else None, sentences[0].words())

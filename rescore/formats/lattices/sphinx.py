@@ -9,7 +9,7 @@ import numpy as np
 
 from rescore.formats.lattices.entry import Origin
 from rescore.formats.lattices.graph import Graph
-from rescore.formats.lattices.slf import sphinx_token
+from rescore.formats.lattices.slf_graph import sphinx_token
 from rescore.lattice import ACOUSTIC, Lattice
 from rescore.text import limits
 from rescore.vocabulary import Token
