@@ -80,8 +80,7 @@ class Julius(Decoder):
         self._weights_line = b""
 
     def command_line(self) -> list[str]:
-        named = {option.name for option in self._options}
-        added = [x for item in _UNLESS_SET.items() if item[0] not in named for x in item]
+        added = [x for item in _UNLESS_SET.items() if not self._has(item[0]) for x in item]
         if self._reweighted:
             weights = (f"{self.lm_scale:.6f}", f"{self.word_penalty / LN_10:.6f}")
             added += ["-lmp", *weights, "-lmp2", *weights]
@@ -104,7 +103,7 @@ class Julius(Decoder):
         # The graph's reader needs the weights, and the banner rounds them to one decimal.
         line = re.search(rb".*\(-lmp2\).*\n", banner)
         self._weights_line = line[0] if line else b""
-        if line and (self._reweighted or self._last("-lmp2")):
+        if line and (self._reweighted or self._has("-lmp2")):
             exact = (self.lm_scale, self.word_penalty / LN_10)
             self._weights_line = b"\t(-lmp2) pass2 LM weight = %f  ins. penalty = %f\n" % exact
 
@@ -139,6 +138,9 @@ class Julius(Decoder):
             kept = [o for o in self._options if o.name not in julius_alignment.LEFT_OUT]
             files = ["-dfa", "sentence.dfa", "-v", "sentence.dict", "-filelist", "list"]
             command = [*self._command(kept), *files, *julius_alignment.OPTIONS]
+            if not self._has("-iwsp"):
+                # In a grammar, Julius would score the pauses and then leave them out of the answer.
+                command += ["-spmodel", "none"]
             log = self._workshop.run(command, folder)
         (shift,) = self._numbers("-fshift", 1) or (160.0,)
         return grammar.read(log.decode("latin-1"), shift / self.rate)
@@ -149,6 +151,9 @@ class Julius(Decoder):
     def _command(self, options: Sequence[Option]) -> list[str]:
         given = (part for option in options for part in (option.name, *option.values))
         return [self._program, "-nosectioncheck", *given, *_ALWAYS]
+
+    def _has(self, name: str) -> bool:
+        return any(option.name == name for option in self._options)
 
     def _last(self, name: str) -> Option | None:
         return next((o for o in reversed(self._options) if o.name == name and o.values), None)

@@ -46,16 +46,11 @@ class Grammar:
     def read(self, log: str, frame_seconds: float) -> Alignment | None:
         """The alignment in Julius's output, if it found one."""
         total = re.search(r"^re-computed AM score: (-[\d.]+)", log, re.MULTILINE)
-        slots = tuple(
-            tuple(
-                TimedWord(
-                    e.form, e.shown, int(first) * frame_seconds, (int(last) + 1) * frame_seconds
-                )
-                for e in self.homophones[int(index)]
-            )
-            for first, last, index in _ROW.findall(log)
-        )
-        return Alignment(slots, float(total[1]) * math.log(10)) if total and slots else None
+        slots = []
+        for first, last, index in (map(int, row) for row in _ROW.findall(log)):
+            span = round(first * frame_seconds, 6), round((last + 1) * frame_seconds, 6)
+            slots.append(tuple(TimedWord(e.form, e.shown, *span) for e in self.homophones[index]))
+        return Alignment(tuple(slots), float(total[1]) * math.log(10)) if total and slots else None
 
 
 class Lexicon:

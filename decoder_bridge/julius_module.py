@@ -26,7 +26,7 @@ _FINAL = re.compile(rb"<SHYPO RANK=|\A\s*<(?:RECOGFAIL|REJECTED)")
 _WORD = re.compile(r'<WHYPO WORD="(.*?)"(?= [A-Z]+="|/>)')
 _MAX_MESSAGE_BYTES = 16 << 20
 _PACKET = 1600  # samples
-_CONNECT_SECONDS = 3.0
+_CONNECT_SECONDS, _PARTING_SECONDS = 3.0, 1.0
 
 
 class JuliusModule(Decoder):
@@ -83,6 +83,8 @@ class JuliusModule(Decoder):
             raise
 
     def close(self) -> None:
+        if self._sockets and self.adinnet is None:
+            _part(self._sockets[0])
         for connection in self._sockets:
             connection.close()
         self._sockets, self._unread, self._sent = [], b"", 0
@@ -180,3 +182,16 @@ class JuliusModule(Decoder):
 
     def __getstate__(self) -> dict[str, Any]:
         return super().__getstate__() | {"_sockets": [], "_unread": b"", "_sent": 0}
+
+
+def _part(connection: socket.socket) -> None:
+    """Let Julius hang up first and await another client. A write to a closed socket ends it.
+
+    With adinnet that is no use: Julius 4.6 takes the next client, but never its audio.
+    """
+    deadline = time.monotonic() + _PARTING_SECONDS
+    with suppress(OSError):
+        connection.settimeout(_PARTING_SECONDS)
+        connection.shutdown(socket.SHUT_WR)
+        while connection.recv(1 << 16) and time.monotonic() < deadline:
+            pass

@@ -1,6 +1,10 @@
 """A decoder that costs nothing, and sounds for it to hear."""
 
 import gzip
+import json
+import os
+import sys
+import time
 import zlib
 from pathlib import Path
 
@@ -15,7 +19,7 @@ LATTICES = Path(rescore.__file__).parent / "demo" / "example" / "lattices"
 
 
 def bursts(*seconds, rate=RATE, seed=0):
-    """16-bit audio that is quiet for seconds[0], sounds like syllables for seconds[1], and so on."""
+    """16-bit audio: quiet for seconds[0], something like syllables for seconds[1], and so on."""
     noise, parts = np.random.default_rng(seed), []
     for number, length in enumerate(seconds):
         t = np.arange(round(length * rate)) / rate
@@ -33,7 +37,6 @@ class FakeDecoder(Decoder):
     """
 
     name = "fake"
-    suffix = ".slf"
 
     def __init__(self, lattices=None, crash_on=()):
         super().__init__(RATE, 10.0, 0.0, None)
@@ -46,7 +49,7 @@ class FakeDecoder(Decoder):
         self.heard.append(len(samples))
         if len(self.heard) in self.crash_on:
             raise DecodeError("fake crashed")
-        return Decoded(self.lattices[zlib.crc32(samples) % len(self.lattices)], "slf")
+        return Decoded(self.lattices[zlib.crc32(samples) % len(self.lattices)])
 
     def feed(self, samples):
         super().feed(samples)
@@ -57,3 +60,55 @@ class FakeDecoder(Decoder):
 
     def _model_files(self):
         return []
+
+
+class Toy:
+    """`toy_decoder.py` in a folder: its command, a config for it, and what it has been given."""
+
+    def __init__(self, folder, *words):
+        self.journal, self.config = folder / "journal", folder / "toy.yaml"
+        script = Path(__file__).with_name("toy_decoder.py")
+        self.command = [sys.executable, "-IS", str(script), "{audio}", "{lattice}", *words]
+        self.configure()
+
+    def configure(self, **options):
+        decoder = {"type": "command", "command": self.command, **options}
+        self.config.write_text(json.dumps({"decoder": decoder}))
+
+    def calls(self):
+        """For each call: the audio's hundredths of a second, two process ids, a scratch folder."""
+        text = self.journal.read_text() if self.journal.exists() else ""
+        return [line.split(" ", 3) for line in text.splitlines()]
+
+
+def marked(first, seconds=0.5):
+    """Audio whose first sample tells the toy decoder what to do."""
+    return np.concatenate(([first], bursts(0, seconds)[1:])).astype(np.int16)
+
+
+def eventually(condition, seconds=30):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.02)
+
+
+def running(pid):
+    """Whether a process is alive. One that only waits to be reaped is not."""
+    try:
+        os.kill(int(pid), 0)
+        return not Path("/proc").is_dir() or ") Z " not in Path(f"/proc/{pid}/stat").read_text()
+    except OSError:
+        return False
+
+
+def small_sphinx(example):
+    """Options with which the real PocketSphinx knows only the demo's words, and is quick."""
+    from pocketsphinx import Config
+
+    dictionary = example.parent / "kitchen.dict"
+    if not dictionary.exists():
+        words = set((example / "corpus.txt").read_text().split())
+        with open(Config()["dict"]) as full:
+            dictionary.write_text("".join(x for x in full if x.split()[0].split("(")[0] in words))
+    return {"lm": example / "lm.arpa", "dictionary": dictionary}

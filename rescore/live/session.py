@@ -23,6 +23,7 @@ from prosody.boundaries import Posterior
 from prosody.detector import Detector, DetectorStream
 from prosody.pitch import Pitch
 from rescore.components.base import Evidence
+from rescore.components.boundary import POSTERIOR, Boundary
 from rescore.config.settings import Config
 from rescore.decoding.decoders import bridge_errors, load_rescorer, make_decoder, to_samples
 from rescore.decoding.endpointer import PAUSE, Endpointer, Piece
@@ -36,7 +37,6 @@ from rescore.text.reading import PathLike
 
 log = logging.getLogger(__name__)
 
-POSTERIOR = "boundary_posterior"
 _STEP = 0.2  # seconds passed on at a time: each call has a fixed cost
 
 
@@ -89,8 +89,8 @@ class Session:
         self._decoder = decoder or make_decoder(rescorer.config.decoder)
         self._rate, self._name, self._pause, self._whole = rate, name, pause, whole
         self._turns = Turns(rescorer, name, self._decoder.encoding, nbest)
-        own = (getattr(part, "detector", None) for part in rescorer.components.values())
-        self._detector = next((d for d in own if isinstance(d, Detector)), None) or Detector.load()
+        own = (c.detector for c in rescorer.components.values() if isinstance(c, Boundary))
+        self._detector = next(own, None) or Detector.load()
         self._open: _Open | None = None
         self._begin_at(0.0)
         self._save = None if save is None else start_segments(Path(save))

@@ -1,0 +1,201 @@
+"""The Julius bridge, against recorded output and, where it is installed, the real program."""
+
+import math
+import os
+import pickle
+import shutil
+import signal
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import soundfile
+
+from decoder_bridge.errors import SetupError
+from decoder_bridge.jconf import read_jconf
+from decoder_bridge.julius import Julius
+from decoder_bridge.julius_alignment import Lexicon
+from rescore.decoding.decoders import aligned_lattice, to_lattice
+from rescore.decoding.saving import save_lattice
+from rescore.formats.lattices import read_lattices
+from rescore.search.paths import best_path
+
+HERE = Path(__file__).parent
+SPEECH = soundfile.read(HERE / "julius_example" / "speech.flac", dtype="int16")[0]
+SAID = "今日 は 、 雨 です"
+
+
+@pytest.fixture
+def folder(tmp_path):
+    return Path(shutil.copytree(HERE / "julius_example", tmp_path / "音声 models"))
+
+
+def replayed(folder, extra="", **options):
+    program = folder / "julius"
+    program.write_text(f'#!/bin/sh\nexec "{sys.executable}" -IS "{HERE}/replay_julius.py" "$@"\n')
+    program.chmod(0o755)
+    (folder / "main.jconf").write_text(f"-C search.jconf\n{extra}")
+    return Julius(jconf=folder / "main.jconf", program="./julius", folder=folder, **options)
+
+
+@pytest.fixture
+def real(folder, data):
+    if not shutil.which("julius"):
+        pytest.skip("julius is not on the PATH")
+
+    def make(extra="", **options):
+        am = data / "japanese" / "am"
+        models = f'-h "{am}/hmmdefs_ptm_gid.binhmm"\n-hlist "{am}/logicalTri"\n'
+        (folder / "main.jconf").write_text(f"{models}-C search.jconf\n{extra}")
+        return Julius(jconf=folder / "main.jconf", **options)
+
+    return make
+
+
+@pytest.fixture(params=["replayed", "real"])
+def make(request, folder):
+    if request.param == "real":
+        return request.getfixturevalue("real")
+    return lambda *extra, **options: replayed(folder, *extra, **options)
+
+
+def best(decoded):
+    lattice = to_lattice(decoded, "u", "utf-8")
+    return best_path(lattice, lattice.weights)
+
+
+def test_a_failed_search_shifts_no_result_and_order_does_not_matter(make):
+    with make() as julius:
+        first, failed, again = (julius.decode(x) for x in (SPEECH, SPEECH[:800], SPEECH))
+    assert (failed.lattice, failed.best) == (b"", ())
+    assert first == again
+    assert best(first).text == SAID
+    assert best(first).columns["acoustic"] == pytest.approx(first.acoustic, abs=0.1)
+    # The banner says 8.2.
+    assert to_lattice(first, "u", None).weights.of("first_pass_lm") == 8.25
+
+
+def test_a_saved_lattice_is_read_back_under_its_id(make, tmp_path):
+    with make() as julius:
+        save_lattice(tmp_path / "out", "会議.1", julius.decode(SPEECH), julius)
+    assert [lattice.id for lattice in read_lattices(tmp_path / "out")] == ["会議.1"]
+
+
+@pytest.mark.parametrize("encoding", ["euc_jp", "cp932"])
+def test_the_dictionary_tells_the_encoding(make, folder, encoding):
+    for name in ("words.dict", "bigram.arpa"):
+        (folder / name).write_text((folder / name).read_text(), encoding, newline="\r\n")
+    with make("-charconv sjis utf8") as julius:
+        assert best(julius.decode(SPEECH)).text == SAID
+
+
+def test_digital_silence_neither_crashes_it_nor_shifts_times(make, request):
+    with make() as julius:
+        plain, padded = (best(julius.decode(np.pad(SPEECH, (n, 0)))) for n in (0, 4800))
+    assert padded.text.replace("、 今日", "今日") == SAID
+    if "real" in request.node.name:
+        assert padded.words[-1].start - plain.words[-1].start == pytest.approx(0.3, abs=0.03)
+
+
+def test_the_alignment_scores_as_the_same_path_of_the_graph(make):
+    with make() as julius:
+        decoded = julius.decode(SPEECH)
+        lattice = aligned_lattice(julius.align(SPEECH, ["今日", "は", "雨", "です"], decoded), "u")
+        assert julius.align(SPEECH, ["雪"], decoded) is None
+    path = best_path(lattice, to_lattice(decoded, "u", None).weights)
+    assert path.text == SAID  # the pause was found
+    assert path.score == pytest.approx(
+        best(decoded).columns["acoustic"] - 10 * math.log(10), abs=0.1
+    )
+    assert {"今日+名詞", "今日+副詞"} <= {token.form for token in lattice.tokens}
+    assert [w.start for w in path.words] == [w.start for w in best(decoded).words]
+
+
+def test_a_death_between_utterances_costs_none(make):
+    with make() as julius:
+        first = julius.decode(SPEECH)
+        os.kill(julius._workshop.server.pid, signal.SIGKILL)
+        julius._workshop.server.wait()
+        assert julius.decode(SPEECH) == first
+        with pickle.loads(pickle.dumps(julius)) as copy:
+            assert copy.decode(SPEECH) == first
+
+
+def test_weights_reach_julius_in_its_own_convention(real):
+    """An HTK user's scale 10 and penalty -5 must mean the same here."""
+    from rescore.lm.model import NgramModel
+
+    with real(lm_scale=10, word_penalty=-5) as julius:
+        decoded = julius.decode(SPEECH)
+    model = NgramModel.load(HERE / "julius_example" / "bigram.arpa")
+    forms = [word.form for word in decoded.best]
+    log_prob = model.score(forms[1:-1]) + model.unigrams[model.end_id]  # Julius charges <s> too
+    printed = float(decoded.lattice.split(b"LM: ")[1].split(b")")[0])
+    assert printed * math.log(10) == pytest.approx(10 * log_prob - 5 * len(forms), abs=0.01)
+
+
+def test_a_failure_to_start_shows_its_last_words(real, folder):
+    (folder / "words.dict").write_text("x [x] no-such-phone\n")
+    with real() as julius, pytest.raises(SetupError, match=r"(?s)last words.*words\.dict"):
+        julius.decode(SPEECH)
+
+
+def test_a_model_of_another_rate_is_refused(make):
+    with make(rate=8000) as julius, pytest.raises(SetupError, match="set rate: 16000"):
+        julius.start()
+
+
+def test_nothing_in_a_jconf_opens_a_socket_or_writes_a_file(folder):
+    extra = "-module 10500 -input adinnet -adport 5530 -outfile -logfile x -record y -nolog -48"
+    line = replayed(folder, extra, lm_scale=12, word_penalty=-math.log(10)).command_line()
+    assert not set(extra.split()).intersection(line) - {"-input"}
+    assert " ".join(line).endswith("-lmp 12.000000 -1.000000 -lmp2 12.000000 -1.000000")
+
+
+def test_the_fingerprint_follows_models_and_settings(folder):
+    prints = [replayed(folder).fingerprint, replayed(folder, timeout=5).fingerprint]
+    assert prints.pop() == prints[0]
+    prints += [replayed(folder, "-b 200").fingerprint, replayed(folder, lm_scale=9).fingerprint]
+    (folder / "bigram.arpa").write_text((folder / "bigram.arpa").read_text().replace("-0.", "-1."))
+    assert len({*prints, replayed(folder).fingerprint}) == 4
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "cp932", "euc_jp", "utf-16"])
+def test_a_jconf_as_people_save_it(tmp_path, monkeypatch, encoding):
+    monkeypatch.setenv("MODELS", "/models")
+    (tmp_path / "sub").mkdir()
+    (tmp_path / "sub" / "lm.jconf").write_text("-v 'my words' -nlr $(MODELS)/a\\ b")
+    text = '# 辞書の表\n\n-C sub/lm.jconf\t# 表\n-lmp2 9\n  -2.5 -silhead "#"\n'
+    (tmp_path / "a.jconf").write_text(text, encoding, newline="\r\n")
+    assert [option[:2] for option in read_jconf(tmp_path / "a.jconf")] == [
+        ("-v", (str(tmp_path / "sub" / "my words"),)),
+        ("-nlr", ("/models/a b",)),
+        ("-lmp2", ("9", "-2.5")),
+        ("-silhead", ("#",)),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("-C main.jconf", "includes itself"),
+        ("-d absent", r"main.jconf:2: -d names .*absent, which does not exist"),
+        ("-h $NOT_SET_ANYWHERE", "main.jconf:2: the environment variable"),
+        ("-lmp2 high", "main.jconf:2: -lmp2 takes 2"),
+        ("-SR a _default _default -SR b _default _default", "several recognisers"),
+    ],
+)
+def test_a_bad_jconf_is_named_with_its_line(folder, line, message):
+    with pytest.raises(SetupError, match=message):
+        replayed(folder, line)
+
+
+def test_the_lexicon_knows_classes_transparent_words_and_bare_entries():
+    text = "<s> [] silB\n</s> [] silE\nCITY @-0.3 kyoto [京都] ky o:\num {えー} e:\nok o k e\n"
+    grammar = Lexicon(text, "<s>", "</s>", "sp").grammar(["京都", "um", "ｏｋ"])
+    assert [entry for (entry,) in grammar.homophones[1:-1]] == [
+        ("CITY", "京都", "ky o:"),
+        ("um", "えー", "e:"),
+        ("ok", "ok", "o k e"),
+    ]

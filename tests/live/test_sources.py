@@ -1,0 +1,108 @@
+import io
+import os
+import sys
+import threading
+import time
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+import soundfile
+
+from prosody.audio import to_mono
+from rescore.errors import InputError
+from rescore.live import sources
+from rescore.live.backlog import Backlog
+from rescore.live.events import Gap
+from tests.fake_decoder import bursts, eventually
+
+SOUND = bursts(0, 0.02, rate=8000) // 256 * 256  # exact in 8 bits too
+
+
+def piped(data, step=7, rate=16000, channels=1):
+    read, write = os.pipe()
+
+    def send():
+        for at in range(0, len(data), step):
+            os.write(write, data[at : at + step])
+            time.sleep(0.0002)
+        os.close(write)
+
+    threading.Thread(target=send).start()
+    source = sources.from_pipe(read, "-", rate, channels, lambda: False)
+    return source.rate, np.concatenate([[], *map(to_mono, source.chunks)]) * 32768
+
+
+def wav(subtype="PCM_16", format="WAV"):
+    file = io.BytesIO()
+    soundfile.write(file, np.column_stack([SOUND / 32768] * 2), 8000, subtype, format=format)
+    return file.getvalue()
+
+
+@pytest.mark.parametrize("subtype", ["PCM_U8", "PCM_16", "PCM_24", "PCM_32", "FLOAT"])
+@pytest.mark.parametrize("format", ["WAV", "WAVEX"])
+def test_wav_on_a_pipe_divided_anywhere(subtype, format):
+    rate, samples = piped(wav(subtype, format) + b"LIST\4\0\0\0INFO")
+    assert rate == 8000 and np.array_equal(samples, SOUND)
+
+
+def test_raw_samples_and_a_recorders_header_that_has_no_size():
+    assert np.array_equal(piped(np.repeat(SOUND, 2).tobytes(), channels=2)[1], SOUND)
+    assert np.array_equal(piped(wav()[:40] + b"\xff" * 4 + wav()[44:])[1], SOUND)
+    assert len(piped(b"")[1]) == 0
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [(wav(format="FLAC"), "as a file"), (wav("ULAW"), "must hold PCM"), (wav()[:30], "cut off")],
+    ids=["flac", "mu-law", "cut"],
+)
+def test_what_a_pipe_cannot_carry_is_not_taken_for_samples(data, message):
+    with pytest.raises(InputError, match=message):
+        piped(data)
+
+
+def test_a_file_is_not_played_faster_than_asked(tmp_path):
+    soundfile.write(tmp_path / "a.wav", bursts(1), 16000)
+    began = time.monotonic()
+    chunks = sources.from_file(tmp_path / "a.wav", 16000, 5, lambda: False).chunks
+    assert sum(map(len, chunks)) == 16000 and time.monotonic() - began >= 0.2
+
+
+def test_a_full_backlog_holds_a_pipe_back_and_loses_nothing():
+    backlog, sent = Backlog(4), []
+
+    def send():
+        for number in range(50):
+            backlog.put(bytes([number]))
+            sent.append(number)
+        backlog.end()
+
+    threading.Thread(target=send).start()
+    eventually(lambda: len(sent) >= 4)
+    time.sleep(0.05)
+    assert len(sent) == 4
+    assert b"".join(backlog.drain(lambda: False)) == bytes(range(50))
+
+
+def test_a_microphone_that_outruns_us_leaves_a_gap_of_the_right_length(monkeypatch):
+    class Stream:
+        active = False
+
+        def __init__(self, *_, callback):
+            self.callback = callback
+
+        def __enter__(self):
+            for _ in range(sources.BACKLOG_SECONDS + 5):
+                self.callback(bytes(16000), 8000, None, SimpleNamespace(input_overflow=False))
+
+        def __exit__(self, *_):
+            pass
+
+    fake = SimpleNamespace(
+        RawInputStream=Stream, query_devices=lambda *_: {"default_samplerate": 8e3}
+    )
+    monkeypatch.setitem(sys.modules, "sounddevice", fake)
+    *chunks, behind, end = sources.from_microphone(None, lambda: False).chunks
+    assert sum(map(len, chunks)) == sources.BACKLOG_SECONDS * 8000
+    assert (behind.seconds, end) == (5, Gap(0, "the microphone stopped"))
