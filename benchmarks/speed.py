@@ -15,7 +15,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
-from benchmarks import wer
+from benchmarks import ngram, wer
 from benchmarks.harness import BUILD, DATA, RESCORE, Cost, made, measure, print_table, unpacked
 from rescore.formats.transcripts import read_transcripts
 from rescore.metrics.scoring import score
@@ -134,6 +134,7 @@ def main() -> None:
     if found:
         against_kaldi(Path(found).parent)
     ten_times()
+    ngram.against_kenlm()
     wer.main()
     if not found:
         sys.exit(

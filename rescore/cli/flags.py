@@ -51,7 +51,7 @@ class ConfigFlags:
         float | None,
         Option(metavar="P", help="Added for each word, as a natural log. Default: the lattice's."),
     ] = None
-    word_map: Annotated[Path | None, _file("Lines such as `mr mister`, for LM lookups.")] = None
+    word_map: Annotated[Path | None, _file("Respell words, by lines like `mr mister`.")] = None
     beam: Annotated[
         float | None, Option(metavar="B", help="The search's beam; inf is exact. Default: 10.")
     ] = None

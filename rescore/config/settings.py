@@ -56,6 +56,7 @@ class Config:
         lm_scale: The weight of components that have none, and of the lattice's own LM if no
             other is given. By default it is the one that the lattice states.
         word_penalty: Added for each word. By default it is the one that the lattice states.
+        word_map: Lines such as `mr mister`, which respell words for all models and in transcripts.
         decode: "map" takes the best path, and "mbr" the words with the fewest expected errors.
         posterior_scale: Turns scores into log posteriors. By default, 1 over the LM weights' sum.
         beam: How far a path may fall behind, in natural logs of LM probability. `inf` is exact.
@@ -72,6 +73,7 @@ class Config:
     decoder: Part = field(default_factory=lambda: Part("pocketsphinx"))
     lm_scale: float | None = None
     word_penalty: float | None = None
+    word_map: Path | None = None
     decode: Literal["map", "mbr"] = "map"
     posterior_scale: float | None = None
     beam: float = DEFAULT_BEAM
@@ -110,7 +112,6 @@ class Config:
         *,
         lm: PathLike | Sequence[PathLike] | None = None,
         lm_scale: float | None = None,
-        word_map: PathLike | None = None,
         **settings: Any,
     ) -> Config:
         """A copy with the command line's flags applied. None leaves a setting as it is.
@@ -119,7 +120,6 @@ class Config:
             lm: N-gram files. The first replaces the model of the first `ngram` component, the
                 second that of the second, and any more are added as `lm`, `lm2` and so on.
             lm_scale: The weight that those share; without `lm`, that of the first language model.
-            word_map: For the same components.
         """
         models = [lm] if isinstance(lm, str | Path) else list(lm or ())  # type: ignore[arg-type]
         parts = dict(self.components)
@@ -131,17 +131,11 @@ class Config:
             parts[name] = replace(part, options={**part.options, "model": Path(model).absolute()})
         if not names:
             names = [n for n, p in parts.items() if component_class(p.type).language_model][:1]
-        if word_map is not None and not names:
-            raise RescoreError("a word map needs a language model: give one with --lm")
-        for name in names:
-            if lm_scale is not None:
-                parts[name] = replace(parts[name], weight=lm_scale / len(names))
-            if word_map is not None:
-                options = {**parts[name].options, "word_map": Path(word_map).absolute()}
-                parts[name] = replace(parts[name], options=options)
+        if lm_scale is not None:
+            parts |= {name: replace(parts[name], weight=lm_scale / len(names)) for name in names}
         given = {"lm_scale": lm_scale, **settings}
         changes = {key: value for key, value in given.items() if value is not None}
-        for key in changes.keys() & {"utt2spk", "segments", "audio"}:
+        for key in changes.keys() & {"word_map", "utt2spk", "segments", "audio"}:
             changes[key] = Path(changes[key]).absolute()
         if changes.keys() & {"recordings", "utt2spk"}:  # either one replaces the other
             changes = {"recordings": None, "utt2spk": None, **changes}

@@ -37,6 +37,15 @@ def read_word_map(path: PathLike) -> dict[str, str]:
     return pairs
 
 
+def respell(token: Token, word_map: Mapping[str, str]) -> Token:
+    """The token under its new spelling. A line without a tag fits any tag, and keeps it."""
+    new = word_map.get(token.form) or (token.pos and word_map.get(split_tag(token.form)[0]))
+    if not new:
+        return token
+    keeps_tag = token.pos and token.form not in word_map and not split_tag(new)[1]
+    return parse_token(f"{new}+{token.pos}" if keeps_tag else new)
+
+
 class WordMapper:
     """Gives each token its number in a model.
 

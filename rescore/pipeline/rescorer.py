@@ -13,6 +13,7 @@ from rescore.components.registry import component_class
 from rescore.config.options import check_keys
 from rescore.config.settings import Config, Part
 from rescore.lattice import ACOUSTIC, Lattice, Weights
+from rescore.lm.word_map import read_word_map, respell
 from rescore.pipeline.weighting import weigh
 from rescore.result import Result
 from rescore.search.compose import column_names, compose
@@ -85,6 +86,7 @@ class Rescorer:
         added = {name: Part("") for name in given if name not in config.components}
         self.config = replace(config, components={**config.components, **added})
         self._given = given
+        self._word_map = read_word_map(config.word_map) if config.word_map else {}
         self.components = {
             name: given[name] if name in given else _load(name, part)
             for name, part in self.config.components.items()
@@ -148,7 +150,7 @@ class Rescorer:
             keep: Return the paths within this of the best, in the beam's units; None is the beam.
             unbounded: False leaves out the components with an unbounded history.
         """
-        config = self.config
+        config, lattice = self.config, self._respelled(lattice)
         if not lattice.n_arcs:
             warning = "the decoder's search failed, so its transcript is empty"
             return Scored(lattice, Weights(), 1.0, {}, (warning,))
@@ -190,6 +192,11 @@ class Rescorer:
             tuple(warnings),
         )
 
+    def _respelled(self, lattice: Lattice) -> Lattice:
+        if not self._word_map:
+            return lattice
+        return replace(lattice, tokens=tuple(respell(t, self._word_map) for t in lattice.tokens))
+
     def _early_weights(
         self, lattice: Lattice, columns: Mapping[str, list[str]], late: list[str]
     ) -> tuple[Weights, float]:
@@ -222,7 +229,7 @@ class Rescorer:
             first_pass=original.first_pass,
             lattice=lattice if wanted.lattice else None,
             details=scored.details,
-            unknown=self._unknown(original),
+            unknown=self._unknown(self._respelled(original)),
             warnings=scored.warnings,
         )
 

@@ -186,3 +186,12 @@ def test_a_bad_segment_is_named(tmp_path, row):
     (tmp_path / "segments").write_text(f"a talk 1 2\n{row}\n")
     with pytest.raises(InputError, match="segments:2"):
         Placer(Config(segments=tmp_path / "segments"))
+
+
+def test_a_word_map_respells_for_the_models_and_in_the_transcript(tmp_path):
+    (tmp_path / "map").write_text("mr mister\n3つ 三つ\nuh <sil>\n", "utf-8")
+    lattice = sausage([{"mr": 0.4, "my": 0.6}, {"uh": 1}, {"3つ+名詞": 1}])
+    rescorer = Rescorer(Config(word_map=tmp_path / "map"), {"lm": Likes(["mister"])})
+    result = rescorer.rescore(lattice)
+    assert result.text == "mister 三つ"
+    assert result.words[1].token.form == "三つ+名詞"
