@@ -27,6 +27,9 @@ _SPACES = [0x85, 0xA0, 0x1680, *range(0x2000, 0x200B), 0x2028, 0x2029, 0x202F, 0
 _OTHER_SPACES = re.compile(b"|".join(chr(space).encode() for space in _SPACES))
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\x1a"))  # joined files' marks, DOS's end of file
 _NO_WORD = -1
+_LONG_LINE = "a line of many megabytes"
+_USUAL_BLOCK = 2 << 20
+_LINE_BYTES = 24  # for each byte of a line, while its words are numbered
 WORD_BYTES = 250  # a word's string, its entries in tables, and its unigram
 
 
@@ -118,7 +121,7 @@ def read_corpus(
     ids = Collector(space, np.int32)
     documents, files = [np.zeros(1, np.int64)], [0]
     for path in [paths] if isinstance(paths, str | os.PathLike) else paths:
-        for block in numbers.read(path, encoding, tokeniser):
+        for block in numbers.read(path, encoding, tokeniser, space):
             space.set_aside("the text's word types", WORD_BYTES * len(numbers.words))
             marked, breaks = _mark_sentences(block, backward)
             documents.append(np.unique(breaks) + ids.size)
@@ -150,11 +153,13 @@ class _Numbers:
         self._ids = array("i", [END])
 
     def read(
-        self, path: PathLike, encoding: str | None, tokeniser: Tokeniser | None
+        self, path: PathLike, encoding: str | None, tokeniser: Tokeniser | None, space: Workspace
     ) -> Iterator[Array]:
         """Blocks of word ids, with END after each line."""
         line = 1
         for raw in read_blocks(path, encoding):
+            longer = max(len(raw) - _USUAL_BLOCK, 0)
+            space.set_aside(_LONG_LINE, _LINE_BYTES * longer)
             block = raw if raw.isascii() else _OTHER_SPACES.sub(b" ", raw)
             if tokeniser:
                 _check(path, block.decode(), line)  # a tokeniser would quietly cut up `<s>`
@@ -167,6 +172,7 @@ class _Numbers:
             ids = np.frombuffer(self._ids, np.int32).take(numbers)
             yield ids[ids != _NO_WORD]
             line += raw.count(b"\n")
+        space.set_aside(_LONG_LINE, 0)
 
 
 def _tokenised(text: str, tokeniser: Tokeniser) -> str:

@@ -34,6 +34,10 @@ _MORAE = {"ン": ["N"], "ッ": ["q"]} | {
     if mora != "-"
 }
 _MORA = re.compile("|".join([*sorted(_MORAE, key=len, reverse=True), "."]))
+# Of the voiced sounds but b and d, only loanwords double any: バッグ, グッズ, バッジ. Julius's
+# models lack the triphones of an emphatic すっごい, and it will not start if a word needs one.
+_LOANWORD = r"(?:(?<=[aiueo] )q g u|(?<=u )q z u|(?<=[ai] )q j i)(?!:)"
+_NOT_DOUBLED = re.compile(rf"(?!{_LOANWORD})q (?=[aiueoNgjmnrwyz]|hy|dy)")
 _KATAKANA = {code: code + 0x60 for code in range(ord("ぁ"), ord("ゖ") + 1)}
 _LETTER_NAMES = {
     "A": "エー", "B": "ビー", "C": "シー", "D": "ディー", "E": "イー", "F": "エフ", "G": "ジー",
@@ -55,15 +59,15 @@ log = logging.getLogger(__name__)
 def phones(kana: str) -> str:
     """`トーキョー` as `t o: ky o:`. Empty if it is not all kana, or has no sound of its own."""
     found: list[str] = []
-    for mora in _MORA.findall(kana.translate(_KATAKANA)):
+    for mora in _MORA.findall(kana.translate(_KATAKANA).replace("・", "")):
         if mora == "ー":
             if found and found[-1] in _VOWELS:
                 found[-1] += ":"
         elif mora not in _MORAE:
             return ""
-        elif mora != "ッ" or found[-1:] != ["q"]:
+        elif mora not in "ッン" or found[-1:] != _MORAE[mora]:
             found += _MORAE[mora]
-    return "" if found == ["q"] else " ".join(found)
+    return "" if found == ["q"] else _NOT_DOUBLED.sub("", " ".join(found))
 
 
 def pronunciations(word: str, tokeniser: JapaneseTokeniser) -> list[str]:

@@ -24,7 +24,7 @@ _NUMBER = re.compile(r"([0-9]{1,3}(?:,[0-9]{3})+(?![0-9])|[0-9]+)(?:\.([0-9]+))?
 _SENTENCE_END = re.compile(r"[。!?]|(?<![A-Za-z])\.|\.(?=\s|$)")
 _LETTERS = re.compile(r"[^\W_]+")
 _AS_SPOKEN = str.maketrans(
-    {"%": "パーセント", ",": "、", "+": " ", "\ufeff": "", "\u200b": ""}
+    {"%": "パーセント", ",": "、", "+": " ", "・": " ", "\ufeff": "", "\u200b": ""}
     | {chr(c): chr(c + 0xFEE0) for c in range(128) if chr(c).isalpha()}
 )
 _DIGITS = "〇一二三四五六七八九"

@@ -1,5 +1,6 @@
 import lzma
 from collections import defaultdict
+from itertools import product
 
 import pytest
 
@@ -54,6 +55,8 @@ def test_text_is_written_as_it_is_said(tokeniser, raw, spoken):
         ("ヴァイオリン", "b a i o r i N"),
         ("しゃしん", "sh a sh i N"),
         ("ウォーーク", "w o: k u"),
+        ("バッグ", "b a q g u"),
+        ("すっごい", "s u g o i"),
         ("ッ", ""),
         ("東キョー", ""),
     ],
@@ -109,3 +112,13 @@ def test_pronunciations_agree_with_the_first_pass_dictionary(data, tokeniser):
     sample = list(known)[2::30]
     agreed = sum(not known[word].isdisjoint(pronunciations(word, tokeniser)) for word in sample)
     assert agreed > 0.98 * len(sample)
+
+
+def test_the_acoustic_model_has_every_triphone_after_a_doubled_consonant(data):
+    known = {line.split()[0] for line in (data / "japanese/am/logicalTri").read_text().splitlines()}
+    kana = [chr(code) for code in range(ord("ァ"), ord("ヶ") + 1)]
+    for parts in product(
+        ["アッ", "ウッ", "オーッ", "アン"], kana, ["", *"ァィェォャュョ"], ["", "ー"]
+    ):
+        said = phones("".join(parts) + "カ").split()
+        assert {f"{a}-{b}+{c}" for a, b, c in zip(said, said[1:], said[2:], strict=False)} <= known
