@@ -17,7 +17,7 @@ struct Cell {  // the best way to a node having used so many units of the refere
 
 }  // namespace
 
-Path nearest_path(const Graph& graph, const double* scores, const Spellings& spellings,
+Path nearest_path(const Graph& graph, const double* scores, const ArcUnits& spellings,
                   const int32_t* reference, size_t length, int32_t& errors) {
   const size_t width = length + 1;
   std::vector<Cell> table(graph.n_nodes * width), row(width);

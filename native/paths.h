@@ -14,10 +14,10 @@ std::vector<Path> best_paths(const Graph& graph, const double* scores, const int
 
 // A path with the fewest edits to `reference`, and of those the best scoring. An arc with label
 // l spells the units spelling[offsets[l]] up to spelling[offsets[l + 1]].
-struct Spellings {
+struct ArcUnits {
   const int32_t *label, *offsets, *units;
 };
-Path nearest_path(const Graph& graph, const double* scores, const Spellings& spellings,
+Path nearest_path(const Graph& graph, const double* scores, const ArcUnits& spellings,
                   const int32_t* reference, size_t length, int32_t& errors);
 
 }  // namespace rescore

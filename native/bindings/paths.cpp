@@ -3,8 +3,6 @@
 #include <nanobind/stl/pair.h>
 #include <nanobind/stl/vector.h>
 
-#include <algorithm>
-
 #include "arcs.h"
 
 namespace rescore {
@@ -21,17 +19,11 @@ auto best(In<int32_t> source, In<int32_t> target, In<double> scores, In<int32_t>
 auto nearest(In<int32_t> source, In<int32_t> target, In<double> scores, In<int32_t> label,
              In<int32_t> offsets, In<int32_t> units, In<int32_t> reference) {
   const Graph graph = graph_of(source, target, scores, label);
-  const int32_t* bounds = offsets.data();
-  const size_t n = offsets.size();
-  if (n == 0 || bounds[0] < 0 || !std::is_sorted(bounds, bounds + n) ||
-      size_t(bounds[n - 1]) > units.size() ||
-      std::any_of(label.data(), label.data() + label.size(),
-                  [&](int32_t l) { return size_t(l) >= n - 1; }))
-    throw std::invalid_argument("a label has no spelling");
+  const ArcUnits spellings = spellings_of(label, offsets, units);
   int32_t errors = 0;
   Path path = without_gil([&] {
-    return nearest_path(graph, scores.data(), {label.data(), bounds, units.data()},
-                        reference.data(), reference.size(), errors);
+    return nearest_path(graph, scores.data(), spellings, reference.data(), reference.size(),
+                        errors);
   });
   return std::pair(errors, to_numpy(std::move(path)));
 }
