@@ -1,0 +1,1 @@
+"""The systems of the accuracy benchmarks. Each module lists some, as `ENGLISH` or `JAPANESE`."""
