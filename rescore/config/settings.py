@@ -59,6 +59,7 @@ class Config:
         word_map: Lines such as `mr mister`, which respell words for all models and in transcripts.
         decode: "map" takes the best path, and "mbr" the words with the fewest expected errors.
         posterior_scale: Turns scores into log posteriors. By default, 1 over the LM weights' sum.
+        calibration: The factors that turn word posteriors into confidences. `tune` fits them.
         beam: How far a path may fall behind, in natural logs of LM probability. `inf` is exact.
         max_arcs: The most arcs that one lattice may expand to.
         tree_size: How many sentences a component with an unbounded history scores.
@@ -76,6 +77,7 @@ class Config:
     word_map: Path | None = None
     decode: Literal["map", "mbr"] = "map"
     posterior_scale: float | None = None
+    calibration: tuple[float, float, float, float] | None = None
     beam: float = DEFAULT_BEAM
     max_arcs: int = MAX_ARCS
     tree_size: int = 100
@@ -93,6 +95,8 @@ class Config:
         for key in ("posterior_scale", "beam", "max_arcs", "tree_size", "max_unknown"):
             if (value := getattr(self, key)) is not None and not value > 0:
                 raise SettingError(f"must be above 0, not {value}", key)
+        if not all(map(math.isfinite, self.calibration or ())):
+            raise SettingError("must be finite numbers", "calibration")
         if self.decode not in ("map", "mbr"):
             raise SettingError(f"must be map or mbr, not {self.decode!r}", "decode")
         for name, part in self.components.items():

@@ -16,6 +16,7 @@ from rescore.lattice import ACOUSTIC, Lattice, Weights
 from rescore.lm.word_map import read_word_map, respell
 from rescore.pipeline.weighting import weigh
 from rescore.result import Result
+from rescore.search.calibration import calibrated
 from rescore.search.compose import column_names, compose
 from rescore.search.consensus import Consensus, consensus
 from rescore.search.paths import best_arcs, best_path, nbest, prefix_tree
@@ -219,9 +220,10 @@ class Rescorer:
         mbr = self.config.decode == "mbr"
         if mbr or wanted.confidences:
             chosen = consensus(lattice, weights, scored.posterior_scale, mbr=mbr)
+        factors = self.config.calibration
         return Result(
             id=original.id,
-            words=chosen.words,
+            words=calibrated(chosen.words, factors) if factors else chosen.words,
             score=sentences[0].score,
             columns=sentences[0].columns,
             nbest=tuple(sentences[: wanted.nbest]),

@@ -24,6 +24,19 @@ class Oracle(NamedTuple):
     arcs: Ints
 
 
+def spelled(
+    lattice: Lattice, reference: Sequence[str], units: Callable[[str], Sequence[str]]
+) -> tuple[Ints, Ints, Ints]:
+    """Numbered units: where each token's begin, those of all the tokens, and the reference's."""
+    numbers = {unit: number for number, unit in enumerate(reference)}
+    spellings = [units(token.shown) if token.is_word else () for token in lattice.tokens]
+    return (
+        np.array([0, *accumulate(map(len, spellings))], np.int32),
+        np.array([numbers.get(unit, -1) for spelt in spellings for unit in spelt], np.int32),
+        np.array([numbers[unit] for unit in reference], np.int32),
+    )
+
+
 def oracle(
     lattice: Lattice,
     reference: Sequence[str],
@@ -40,15 +53,11 @@ def oracle(
     if lattice.n_nodes * (len(reference) + 1) > _MAX_CELLS:
         raise LatticeError("too long to align with its reference: prune it, or cut the recording")
     weights = weights or lattice.weights or Weights()
-    numbers = {unit: number for number, unit in enumerate(reference)}
-    spellings = [units(token.shown) if token.is_word else () for token in lattice.tokens]
     errors, arcs = _core.nearest_path(
         lattice.source,
         lattice.target,
         lattice.scores(weights),
         lattice.label,
-        np.array([0, *accumulate(map(len, spellings))], np.int32),
-        np.array([numbers.get(unit, -1) for spelt in spellings for unit in spelt], np.int32),
-        np.array([numbers[unit] for unit in reference], np.int32),
+        *spelled(lattice, reference, units),
     )
     return Oracle(errors, hypothesis(lattice, weights, arcs), arcs)

@@ -1,0 +1,162 @@
+"""`rescore tune`."""
+
+import json
+import logging
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+from typer import Argument, Exit, Option
+
+from rescore.cli.flags import ConfigFlags, grouped
+from rescore.errors import RescoreError
+from rescore.metrics.normalisers import Normaliser
+from rescore.tuning.outcome import Tuned
+from rescore.tuning.tuner import tune
+
+log = logging.getLogger(__name__)
+
+_MAX_STEPS = 1000
+
+
+def _grid(text: str) -> tuple[list[float], list[float]]:
+    try:
+        scales, penalties = (
+            np.linspace(float(low), float(high), min(int(n), _MAX_STEPS)).tolist()
+            for low, high, n in (axis.split(":") for axis in text.split(","))
+        )
+        if np.isfinite(scales + penalties).all():
+            return scales, penalties
+    except ValueError:
+        pass
+    raise RescoreError(f"--grid takes the scales and penalties, as in 4:18:15,-20:7:10, not {text}")
+
+
+def _check_output(output: Path, inputs: list[Path | str]) -> None:
+    """Tuning can take hours, so a bad name must not wait until the end."""
+    if os.path.isdir(output):
+        raise RescoreError(f"{output}: is a folder: give the name of a file")
+    if os.path.realpath(output) in map(os.path.realpath, inputs):
+        raise RescoreError(f"{output}: is also an input: choose another name")
+    folder = next(path for path in output.absolute().parents if os.path.exists(path))
+    if not (os.path.exists(output) or (folder.is_dir() and os.access(folder, os.W_OK))):
+        raise RescoreError(f"{output}: cannot be written in {folder}")
+
+
+def _lines(tuned: Tuned) -> list[tuple[str, str]]:
+    config, held_out = tuned.config, tuned.held_out
+    lines = [
+        (
+            f"round {number}",
+            f"decoded with ({point.lm_scale:.3g}, {point.word_penalty:.3g})"
+            + ("" if point.rate is None else f": {point.rate:.2%}"),
+        )
+        for number, point in enumerate(tuned.rounds, 1)
+    ]
+    for name, value in {**tuned.weights, **tuned.options}.items():
+        earned = tuned.earnings.get(name.partition(".")[0]) if name in tuned.weights else None
+        lines.append((name, f"{value:<9g}" + (f"changes errors by {earned}" if earned else "")))
+    if config.posterior_scale:
+        lines.append(("posterior_scale", f"{config.posterior_scale:g}"))
+    lines.append(("decode", config.decode))
+    lines.append((f"{tuned.unit} errors", f"in {tuned.total} of {tuned.utterances} utterances"))
+    if tuned.first_pass_rate is not None:
+        lines.append(("  first pass", f"{tuned.first_pass_rate:.2%}"))
+    lines += [("  at the start", f"{tuned.start_rate:.2%}"), ("  tuned", f"{tuned.rate:.2%}")]
+    if held_out:
+        interval = f"[{100 * held_out.low:.2f}, {100 * held_out.high:.2f}]"
+        text = f"{held_out.rate:.2%} {interval}; against the start {held_out.change}"
+        lines.append(("  held out", text))
+    return lines
+
+
+def _warn(tuned: Tuned) -> None:
+    for name, earned in tuned.earnings.items():
+        if earned.change >= 0:
+            log.warning("%s earns nothing: the others make no more errors without it", name)
+        elif not earned.significant:
+            log.warning("%s earns nothing that these data can tell from chance: %s", name, earned)
+    if not tuned.settled:
+        log.warning("the weights had not settled when the rounds ran out: more data would help")
+    if tuned.failed:
+        log.error("%d utterances failed, and took no part", len(tuned.failed))
+
+
+@grouped
+def command(
+    inputs: Annotated[
+        list[str], Argument(metavar="LATTICE...|AUDIO...", help="Files or folders to tune on.")
+    ],
+    ref: Annotated[Path, Option(metavar="FILE", help="Their references.")],
+    output: Annotated[
+        Path, Option("-o", "--output", metavar="TUNED.yaml", help="The config to write.")
+    ],
+    settings: ConfigFlags,
+    regenerate: Annotated[
+        bool, Option("--regenerate", help="Tune the decoder too, decoding until it settles.")
+    ] = False,
+    method: Annotated[
+        str, Option(metavar="default|paper|grid", help="Ours, Emori et al.'s, or a grid search.")
+    ] = "default",
+    grid: Annotated[
+        str | None,
+        Option(metavar="FROM:TO:N,FROM:TO:N", help="Scales, penalties. Default: 4:18:15,-20:7:10."),
+    ] = None,
+    fix: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="Leave a component, lm_scale or word_penalty as it is."),
+    ] = None,
+    choose_decode: Annotated[
+        bool, Option("--choose-decode", help="Take map or mbr, whichever makes fewer errors.")
+    ] = False,
+    unit: Annotated[str, Option(metavar="word|char", help="What an error is.")] = "word",
+    normalise: Annotated[str, Option(metavar="NAME", help="As for rescore wer.")] = "nfkc",
+    plot: Annotated[
+        Path | None, Option(metavar="FILE", help="Draw the weights' path over the error surface.")
+    ] = None,
+    jobs: Annotated[
+        int, Option("--jobs", "-j", metavar="N", min=0, help="Processes; 0 is one for each core.")
+    ] = 1,
+    as_json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False,
+    format: Annotated[
+        str | None, Option("--format", metavar="NAME", help="Force the lattices' format.")
+    ] = None,
+    encoding: Annotated[
+        str | None, Option(metavar="NAME", help="Force the lattices' encoding.")
+    ] = None,
+    words: Annotated[
+        Path | None, Option(metavar="FILE", help="The word table of Kaldi lattices.")
+    ] = None,
+) -> None:
+    """Fit all the weights to references, and write a config that run takes as it is."""
+    _check_output(output, [*inputs, ref, *(settings.lm or ())])
+    tuned = tune(
+        inputs,
+        ref,
+        settings.settle(),
+        method="grid" if grid and method == "default" else method,
+        grid=_grid(grid) if grid else None,
+        fix=fix or (),
+        regenerate=regenerate,
+        choose_decode=choose_decode,
+        normaliser=Normaliser(normalise, unit),
+        plot=plot,
+        jobs=jobs,
+        format=format,
+        encoding=encoding,
+        words=words,
+    )
+    # These flags describe the development set, and would mislead a run on any other.
+    given = {key: None for key in ("audio", "utt2spk", "segments") if getattr(settings, key)}
+    replace(tuned, config=replace(tuned.config, **given)).save(output)  # type: ignore[arg-type]
+    if as_json:
+        print(json.dumps(tuned.to_dict(), ensure_ascii=False))
+    elif str(output) != "-":
+        lines = _lines(tuned)
+        width = max(len(name) for name, _ in lines) + 2
+        print(*(f"{name:{width}}{text}".rstrip() for name, text in lines), sep="\n")
+    _warn(tuned)
+    if tuned.failed:
+        raise Exit(1)

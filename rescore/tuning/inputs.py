@@ -1,0 +1,56 @@
+"""Telling audio from lattices, and decoding the audio that is needed."""
+
+from __future__ import annotations
+
+import logging
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from prosody.audio import SUFFIXES
+from rescore.config.settings import Config
+from rescore.errors import RescoreError
+from rescore.formats.transcripts.collection import Transcripts
+from rescore.pipeline.utterances import Source
+from rescore.text.reading import PathLike
+
+log = logging.getLogger(__name__)
+
+_LATTICES = {".slf", ".lat", ".ark", ".gz", ".xz", ".bz2"}
+
+
+def _holds_audio(path: Path) -> bool:
+    """A folder that has lattices beside its audio stands for the lattices."""
+    files = path.rglob("[!.]*") if os.path.isdir(path) else [path]
+    suffixes = {file.suffix.lower() for file in files}
+    return bool(suffixes & set(SUFFIXES)) and not suffixes & _LATTICES
+
+
+def is_audio(paths: Sequence[PathLike]) -> bool:
+    """Whether files and folders are audio, by their extensions."""
+    kinds = {_holds_audio(Path(path)): path for path in reversed(paths)}
+    if len(kinds) > 1:
+        raise RescoreError(f"{kinds[True]} is audio and {kinds[False]} is not: give just one kind")
+    return True in kinds
+
+
+@contextmanager
+def decoded(
+    paths: Sequence[PathLike], config: Config, references: Transcripts, jobs: int
+) -> Iterator[Sequence[Source]]:
+    """The utterances of audio files. Workers decode those with a reference into the cache."""
+    from rescore.decoding.batch import decode_entries
+    from rescore.decoding.entries import scan_audio, stop_decoder
+
+    entries = scan_audio(paths, config)
+    needed = [entry for entry in entries if entry.id in references or entry.recording in references]
+    log.info("decoding %d utterances, unless they are in the cache", len(needed))
+    try:
+        for _ in decode_entries(
+            [entry for entry in needed if entry.cache and jobs != 1], jobs=jobs
+        ):
+            pass
+        yield entries
+    finally:
+        stop_decoder()

@@ -1,0 +1,258 @@
+"""A shard: some recordings of the development set, and all the work on their lattices.
+
+The lattices stay here. Configs and vectors come in, and sums and counts go out, so a shard can
+live in another process or on another machine. It composes through the pipeline that `run` uses.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from rescore import _core
+from rescore.config.settings import Config
+from rescore.errors import InputError
+from rescore.lattice import Floats, Lattice, LatticeError
+from rescore.metrics.alignment import count_errors
+from rescore.metrics.normalisers import Normaliser
+from rescore.pipeline.recording import Outcome, score_recording
+from rescore.pipeline.rescorer import Rescorer, Scored, Wanted
+from rescore.pipeline.unknown import refuse_absurd
+from rescore.pipeline.utterances import Source, Utterance
+from rescore.search.compose import prune
+from rescore.search.consensus import consensus
+from rescore.search.oracle import spelled
+from rescore.search.paths import best_path
+from rescore.tuning.confidences import marked_words
+from rescore.tuning.layout import Layout, reweighted
+from rescore.tuning.merging import merged, scored_alignment
+from rescore.tuning.models import Models
+from rescore.tuning.references import Units, share_out
+
+Measure = Literal["surprise", "risk", "covariance"]
+
+_MAX_CELLS = 30_000_000  # nodes times reference units, at 8 bytes each
+
+
+@dataclass(frozen=True)
+class Recording:
+    """Utterances in order, with the words that were said.
+
+    Attributes:
+        references: For each utterance, or None if it only gives context.
+        folds: For each utterance, the part of the set that it is held out with.
+        whole: The reference, if there is just one for all the utterances.
+    """
+
+    utterances: Sequence[Utterance]
+    references: Sequence[Sequence[str] | None]
+    folds: Sequence[int]
+    whole: Sequence[str] | None = None
+
+
+class Row(NamedTuple):
+    """What is known of an utterance that takes part. Lengths and errors are in units."""
+
+    id: str
+    recording: str
+    fold: int
+    length: int
+    first_pass: int | None
+
+
+class Composed(NamedTuple):
+    """A shard's answer to `compose`. `layout` is None if none of its lattices has a path."""
+
+    layout: Layout | None
+    rows: list[Row]
+    failed: dict[str, str]
+    warnings: list[str]
+    has_lm_scores: bool
+
+
+class Decoded(NamedTuple):
+    """Each utterance's errors, and for each word its confidence's terms and whether it is right."""
+
+    errors: list[int]
+    words: list[Floats]
+
+
+class _Held:
+    """A source that is read or decoded once, and aligned once."""
+
+    def __init__(self, source: Source) -> None:
+        self.id = source.id
+        self._source = source
+        self._loaded: Lattice | Exception | None = None
+        self._aligned: dict[Units, Lattice | None] = {}
+
+    def load(self) -> Lattice:
+        if self._loaded is None:
+            try:
+                self._loaded = self._source.load()
+            except (InputError, LatticeError) as error:
+                self._loaded = error
+        if isinstance(self._loaded, Exception):
+            raise self._loaded
+        return self._loaded
+
+    def align(self, words: Units) -> Lattice | None:
+        if words not in self._aligned:
+            try:
+                self._aligned[words] = getattr(self._source, "align", lambda _: None)(words)
+            except InputError:
+                self._aligned[words] = None
+        return self._aligned[words]
+
+
+@dataclass
+class _Case:
+    """One utterance as it was last composed. `with_reference` has its forced alignment too."""
+
+    outcome: Outcome
+    scored: Scored
+    words: Units
+    reference: Units
+    fold: int
+    trial: _core.Trial | None = None
+    with_reference: _core.Trial | None = None
+
+
+class Shard:
+    """Some recordings. Every answer is about their lattices as `compose` last left them.
+
+    Args:
+        checks_words: Refuse a model that lacks most of these lattices' words, as `run` does.
+    """
+
+    def __init__(
+        self,
+        recordings: Sequence[Recording],
+        models: Models,
+        normaliser: Normaliser,
+        checks_words: bool = False,
+    ) -> None:
+        self._recordings = [
+            replace(r, utterances=[replace(u, source=_Held(u.source)) for u in r.utterances])
+            for r in recordings
+        ]
+        self._models = models
+        self._normaliser = normaliser
+        self._checks_words = checks_words
+        self._cases: list[_Case] = []
+
+    def compose(self, config: Config, keep: float | None, fixed: Sequence[str]) -> Composed:
+        """Score the lattices, and hold the paths within `keep` of the best."""
+        rescorer = self._models.rescorer(config)
+        self._cases = []
+        failed: dict[str, str] = {}
+        for recording in self._recordings:
+            outcomes = list(score_recording(rescorer, recording.utterances, keep))
+            failed |= {o.utterance.source.id: o.error for o in outcomes if o.error}
+            self._cases += self._cases_of(recording, outcomes, rescorer, keep)
+        if self._checks_words:
+            pairs = ((case.outcome.lattice, case.scored) for case in self._cases)
+            results = (rescorer.decide(a, b, Wanted()) for a, b in pairs if a)
+            next(refuse_absurd(results, config.max_unknown), None)
+        first = next((case.scored for case in self._cases if case.scored.lattice.n_arcs), None)
+        layout = Layout.of(rescorer, first.weights, fixed) if first else None
+        warnings = [text for case in self._cases for text in case.scored.warnings]
+        columns = {name for case in self._cases for name in case.scored.lattice.columns}
+        has_lm = bool(layout and layout.language_models & columns)
+        return Composed(layout, list(map(self._row, self._cases)), failed, warnings, has_lm)
+
+    def _row(self, case: _Case) -> Row:
+        utterance, errors = case.outcome.utterance, None
+        if case.outcome.lattice and (words := case.outcome.lattice.first_pass) is not None:
+            heard = self._normaliser.units(word.token.shown for word in words)
+            errors = count_errors(case.reference, heard).errors
+        return Row(utterance.source.id, utterance.recording, case.fold, len(case.reference), errors)
+
+    def _cases_of(
+        self, recording: Recording, outcomes: list[Outcome], rescorer: Rescorer, keep: float | None
+    ) -> Iterator[_Case]:
+        units, references = self._normaliser.units, recording.references
+        if recording.whole is not None:
+            if any(outcome.error for outcome in outcomes):
+                return  # its neighbours would be blamed for the missing words
+            paths = (best_path(o.scored.lattice, o.scored.weights) for o in outcomes if o.scored)
+            references = share_out(units(recording.whole), [units(path.text) for path in paths])
+        # Where context flows forward, the pipeline keeps the whole beam.
+        wide = rescorer.has_context and not any(c.unbounded for c in rescorer.components.values())
+        for outcome, words, fold in zip(outcomes, references, recording.folds, strict=True):
+            if (scored := outcome.scored) is None or words is None:
+                continue
+            if wide and keep is not None and scored.lattice.n_arcs:
+                layout = Layout.of(rescorer, scored.weights, ())
+                beam = keep * max(layout.lm_scale(layout.weights), 1.0)
+                scored = replace(scored, lattice=prune(scored.lattice, scored.weights, beam))
+            yield _Case(outcome._replace(scored=None), scored, tuple(words), units(words), fold)
+
+    def prepare(self, layout: Layout) -> int:
+        """Set each lattice beside its reference. Returns the fewest errors that its paths allow."""
+        units = cache(self._normaliser.units)
+        for case in self._cases:
+            case.trial = _trial(case.scored, case.reference, layout, units)
+        return sum(trial.oracle_errors for trial in self._trials())
+
+    def merge_references(self, config: Config, layout: Layout) -> tuple[int, int]:
+        """Add its forced alignment to each lattice that lacks its reference, for `surprise`.
+
+        Returns how many lacked it, and to how many of them it could be added.
+        """
+        rescorer, lacking, added = self._models.rescorer(config), 0, 0
+        for case, trial in zip(self._cases, self._trials(), strict=True):
+            if not (trial.oracle_errors and case.scored.lattice.n_arcs):
+                continue
+            lacking += 1
+            source = case.outcome.utterance.source
+            assert isinstance(source, _Held)
+            if path := scored_alignment(rescorer, case.outcome, source.align(case.words)):
+                both = replace(case.scored, lattice=merged(case.scored.lattice, path))
+                case.with_reference = _trial(both, case.reference, layout, self._normaliser.units)
+                added += 1
+        return lacking, added
+
+    def _trials(self) -> list[_core.Trial]:
+        return [case.trial for case in self._cases if case.trial]
+
+    def total(self, measure: Measure, vector: Floats, without: int | None) -> Floats:
+        """The sum of one of `native/trial.h`'s measures, over all folds but `without`."""
+        total = np.zeros(len(vector) ** 2 if measure == "covariance" else len(vector) + 1)
+        for case in self._cases:
+            if case.fold != without:
+                trial = (measure == "surprise" and case.with_reference) or case.trial
+                total += getattr(trial, measure)(vector)
+        return total
+
+    def errors(self, vectors: Sequence[Floats]) -> list[int]:
+        """The errors of each best path, under the vector of its fold."""
+        pairs = zip(self._cases, self._trials(), strict=True)
+        return [trial.errors(vectors[case.fold]) for case, trial in pairs]
+
+    def decode(self, weights: Mapping[str, float], scale: float, mbr: bool) -> Decoded:
+        """Read off the transcripts with their confidences, as the pipeline does."""
+        answer, units = Decoded([], []), cache(self._normaliser.units)
+        for case in self._cases:
+            lattice, own = case.scored.lattice, reweighted(case.scored.weights, weights)
+            words = consensus(lattice, own, scale, mbr=mbr).words
+            heard = [unit for word in words for unit in units(word.token.shown)]
+            answer.errors.append(count_errors(case.reference, heard).errors)
+            answer.words.append(marked_words(words, case.reference, units))
+        return answer
+
+
+def _trial(
+    scored: Scored, reference: Units, layout: Layout, units: Callable[[str], Units]
+) -> _core.Trial:
+    lattice = scored.lattice
+    for beam in (4.0, 2.0, 1.0, 0.5, 0.0):
+        if lattice.n_nodes * len(reference) > _MAX_CELLS:
+            lattice = prune(lattice, scored.weights, beam / scored.posterior_scale)
+    features = layout.features(lattice, scored.weights)
+    spellings = spelled(lattice, reference, units)
+    return _core.Trial(lattice.source, lattice.target, features, lattice.label, *spellings)

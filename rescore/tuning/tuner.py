@@ -1,0 +1,264 @@
+"""`tune`: from lattices or audio, and references, to a config with the evidence for it."""
+
+from __future__ import annotations
+
+import logging
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from rescore.components.base import Component
+from rescore.config.files import load_config
+from rescore.config.settings import Config, Part
+from rescore.errors import RescoreError, unknown
+from rescore.formats.transcripts import read_transcripts
+from rescore.formats.transcripts.collection import Transcripts
+from rescore.lattice import FIRST_PASS_LM
+from rescore.metrics.normalisers import Normaliser
+from rescore.pipeline.batch import lattice_sources
+from rescore.pipeline.utterances import Source
+from rescore.plots import check_plot
+from rescore.text.reading import PathLike
+from rescore.tuning import picture
+from rescore.tuning.confidences import fit_calibration
+from rescore.tuning.default import Default
+from rescore.tuning.development import Counts, Development, make_shards
+from rescore.tuning.grid import Axes, Grid, surface
+from rescore.tuning.inputs import decoded, is_audio
+from rescore.tuning.layout import WORD_PENALTY, rounded
+from rescore.tuning.method import Method
+from rescore.tuning.models import Models
+from rescore.tuning.outcome import HeldOut, Point, Tuned
+from rescore.tuning.paper import Paper
+from rescore.tuning.workers import Host, processes
+
+log = logging.getLogger(__name__)
+
+METHODS = ("default", "paper", "grid")
+
+
+@dataclass(frozen=True)
+class _Plan:
+    """What stays the same from one set of lattices to the next."""
+
+    references: Transcripts
+    normaliser: Normaliser
+    method: str
+    axes: Axes
+    models: Models
+    host: Host
+
+    @contextmanager
+    def begin(
+        self, sources: Sequence[Source], config: Config, fixed: Sequence[str] = ()
+    ) -> Iterator[Method]:
+        shards = make_shards(sources, self.references, config, self.models, self.normaliser)
+        with self.host(shards) as ask:
+            dev = Development(ask, fixed)
+            if self.method == "grid":
+                yield Grid(dev, config, self.axes)
+            else:
+                yield (Paper if self.method == "paper" else Default)(dev, config)
+
+
+def _fit(method: Method, models: Models, fixed: Sequence[str]) -> None:
+    """Settle all that is cheap first. Then the components of unbounded history score just once."""
+    whole = method.config.components
+    loaded = models.rescorer(method.config).components
+    open_ones = {n: c for n, c in loaded.items() if n not in fixed and n not in models.given}
+    late = {name: part for name, part in whole.items() if loaded[name].unbounded}
+    early = {name: part for name, part in whole.items() if name not in late}
+    method.config = replace(method.config, components=early)
+    method.settle()
+    if not (late or method.dev.has_lm_scores):
+        raise RescoreError(
+            "the lattices have no LM scores and no model was given: add one with --lm"
+        )
+    if method.try_options({name: c for name, c in open_ones.items() if name in early}):
+        method.settle()
+    if not late:
+        return
+    log.info("scoring the best sentences with %s", ", ".join(late))
+    if not isinstance(method, Grid):  # so that the weights so far choose the sentences
+        late = {n: p if n in fixed else replace(p, weight=0.0) for n, p in late.items()}
+    parts, lm_scale = {**whole, **method.config.components, **late}, method.config.lm_scale
+    method.config = replace(method.config, components=parts)
+    method.dev.costly = True
+    method.settle(rounds=1)
+    method.config = replace(method.config, lm_scale=lm_scale)  # it may choose the sentences
+    if method.try_options({name: c for name, c in open_ones.items() if name in late}):
+        method.settle(rounds=1)
+        method.config = replace(method.config, lm_scale=lm_scale)
+
+
+def _held_out(method: Method, start: Counts) -> HeldOut | None:
+    if (errors := method.held_out()) is None:
+        return None
+    rate = method.dev.compare(np.zeros_like(errors), errors)
+    return HeldOut(rate.after, rate.low, rate.high, method.dev.compare(start, errors))
+
+
+def _conclude(method: Method, unit: str, choose_decode: bool) -> Tuned:
+    """Judge the fitted weights, decode with them as `run` will, and calibrate the confidences."""
+    dev, config = method.dev, method.config
+    start = np.array([method.start.get(row.id, row.length) for row in dev.rows], np.int64)
+    start_rate, held_out, earnings = dev.rate(start), _held_out(method, start), method.earnings()
+    if not dev.costly:
+        dev.compose(config, None)
+    scale = config.posterior_scale or 1 / max(dev.layout.lm_scale(method.weights), 1e-3)
+    rules = ("map", "mbr") if choose_decode else (config.decode,)
+    results = {rule: dev.decode(method.weights, scale, rule == "mbr") for rule in rules}
+    rule = min(results, key=lambda rule: int(results[rule][0].sum()))
+    errors, words = results[rule]
+    calibration = tuple(map(rounded, fit_calibration(words))) if len(words) else None
+    return Tuned(
+        config=replace(config, decode=rule, calibration=calibration),  # type: ignore[arg-type]
+        weights=method.weights,
+        options=method.options,
+        unit=unit,
+        utterances=len(dev.rows),
+        total=int(dev.lengths.sum()),
+        first_pass_rate=dev.first_pass_rate,
+        start_rate=start_rate,
+        rate=dev.rate(errors),
+        held_out=held_out,
+        earnings=earnings,
+        path=(*method.path, method.point(method.weights, errors)),
+        settled=method.settled,
+        failed=dev.failed,
+    )
+
+
+def _plot(file: PathLike, method: Method, tuned: Tuned) -> None:
+    dev = method.dev
+    paths = {"second pass": tuned.path} | ({"decoder": tuned.rounds} if tuned.rounds else {})
+    if isinstance(method, Grid):
+        axes, table = method.axes, method.table
+    else:
+        axes = picture.axes_around([*tuned.rounds, *tuned.path])
+        table = surface(dev, tuned.weights, axes, None if dev.costly else method.config)
+    picture.draw(file, axes, table.sum(axis=2) / tuned.total, paths, tuned.unit)
+
+
+def _regenerated(
+    plan: _Plan, paths: Sequence[PathLike], config: Config, jobs: int
+) -> tuple[Config, list[Point], bool]:
+    from rescore.tuning.regenerate import first_pass_config, settle_decoder
+
+    def fit_pair(config: Config) -> Point:
+        own = first_pass_config(config, aligning=plan.method == "paper")
+        with decoded(paths, config, plan.references, jobs) as entries:
+            with plan.begin(entries, own) as method:
+                method.settle()
+            weights, dev = method.weights, method.dev
+        return Point(dev.layout.lm_scale(weights), weights[WORD_PENALTY], dev.first_pass_rate)
+
+    return settle_decoder(config, fit_pair)
+
+
+def _fixed_columns(fix: Iterable[str], config: Config) -> list[str]:
+    known = {name: name for name in (*config.components, WORD_PENALTY)}
+    known.setdefault("lm_scale", FIRST_PASS_LM)
+    for name in fix:
+        if name not in known:
+            raise RescoreError(unknown("weight to fix", name, known))
+    return [known[name] for name in fix]
+
+
+def tune(
+    inputs: PathLike | Sequence[PathLike],
+    references: PathLike | Mapping[str, str | Iterable[str]],
+    config: Config | PathLike | None = None,
+    *,
+    components: Mapping[str, Component] | None = None,
+    method: str = "default",
+    grid: tuple[Sequence[float], Sequence[float]] | None = None,
+    fix: Sequence[str] = (),
+    regenerate: bool = False,
+    choose_decode: bool = False,
+    normaliser: Normaliser | None = None,
+    plot: PathLike | None = None,
+    jobs: int = 1,
+    host: Host | None = None,
+    format: str | None = None,
+    encoding: str | None = None,
+    words: PathLike | None = None,
+) -> Tuned:
+    """Fit a config's weights, options and confidences to lattices or audio, and their references.
+
+    Args:
+        config: The components, and the weights to start from.
+        components: Ready-made ones, as for `Rescorer`.
+        method: "default", "paper" or "grid".
+        grid: For that method, the LM scales and the word penalties to try.
+        fix: What to leave as it is: components' names, "word_penalty" or "lm_scale".
+        regenerate: Tune the decoder's weights first, by decoding the audio again and again.
+        choose_decode: Take whichever of "map" and "mbr" makes fewer errors.
+        normaliser: What counts as an error. By default, words after NFKC.
+        plot: Where to draw the weights' path over the error surface.
+        jobs: The number of processes, 0 being one for each core. The result does not depend on it.
+        host: Where the lattices live, in place of those processes.
+        format, encoding, words: As for `run`.
+    """
+    paths = [inputs] if isinstance(inputs, str | os.PathLike) else list(inputs)
+    if not isinstance(config, Config):
+        config = Config() if config is None else load_config(config)
+    if method not in METHODS:
+        raise RescoreError(unknown("method", method, METHODS))
+    if grid is not None and not (method == "grid" and all(map(len, grid)) and min(grid[0]) > 0):
+        raise RescoreError("a grid needs the method 'grid', and LM scales above 0")
+    if jobs < 0:
+        raise RescoreError(f"jobs must be 0 or more, not {jobs}")
+    if plot is not None:
+        check_plot(plot)
+    audio = is_audio(paths)
+    if regenerate and not audio:
+        raise RescoreError("--regenerate decodes again, so it needs audio files and not lattices")
+    if isinstance(references, str | os.PathLike):
+        references = read_transcripts(Path(references))
+    plan = _Plan(
+        Transcripts.of(references),
+        normaliser or Normaliser(),
+        method,
+        Axes(*grid or ()),
+        Models(components),
+        host or partial(processes, jobs=jobs),
+    )
+    added = {name: Part("") for name in components or () if name not in config.components}
+    config = replace(config, components={**config.components, **added}, calibration=None)
+    plan.models.rescorer(config)  # a missing model must be found before any decoding
+    fixed = _fixed_columns(fix, config)
+    rounds: list[Point] = []
+    settled = True
+    with ExitStack() as stack:
+        if regenerate:
+            config, rounds, settled = _regenerated(plan, paths, config, jobs)
+        if audio:
+            from rescore.decoding.decoders import with_first_pass_model
+
+            sources: Sequence[Source] = stack.enter_context(
+                decoded(paths, config, plan.references, jobs)
+            )
+            working = with_first_pass_model(config)
+        else:
+            listed, working = lattice_sources(paths, config, format, encoding, words)
+            sources = list(listed() if callable(listed) else listed)
+        run = stack.enter_context(
+            plan.begin(sources, replace(working, causal=config.causal), fixed)
+        )
+        _fit(run, plan.models, fixed)
+        tuned = _conclude(run, plan.normaliser.unit, choose_decode)
+        tuned = replace(
+            tuned,
+            config=replace(tuned.config, segments=config.segments),
+            rounds=tuple(rounds),
+            settled=settled and tuned.settled,
+        )
+        if plot is not None:
+            _plot(plot, run, tuned)
+    return tuned
