@@ -34,7 +34,7 @@ clean:
 
 $(VENV)/.tools:
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install -q "scikit-build-core>=0.10" "nanobind>=2.2" cmake ninja
+	$(BIN)/pip install -q "scikit-build-core>=0.11" "nanobind>=2.2" cmake ninja
 	touch $@
 
 # `make .venv/.with-neural` adds that extra. With no build isolation, rebuilds are incremental.
