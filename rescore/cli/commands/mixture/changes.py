@@ -1,0 +1,35 @@
+"""`rescore mixture changes`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from rescore.cli import recipe_options as shared
+from rescore.lm.building import check_outputs
+from rescore.lm.documents import read_documents
+from rescore.lm.mixture.topic_change import Speed, changing_topics
+from rescore.text.writing import write_text
+
+
+def command(
+    texts: Annotated[
+        list[Path], Argument(metavar="TEXT...", help="Held-out text, one file for each topic.")
+    ],
+    speed: Annotated[
+        Speed, Option(help="A topic lasts up to 10 sentences, up to 3, or just one.")
+    ] = "slow",
+    sentences: Annotated[int, Option(metavar="N", min=1, help="How many to write.")] = 1000,
+    seed: Annotated[int, Option(help="For the random draws.")] = 0,
+    output: Annotated[
+        Path, Option("-o", "--output", metavar="TEXT", help="Default: standard output.")
+    ] = Path("-"),
+    encoding: shared.Encoding = None,
+) -> None:
+    """Make a test text whose topic keeps changing."""
+    check_outputs([output], texts)
+    read = (read_documents(path, encoding=encoding, ids=False) for path in texts)
+    topics = [[words for each in documents for words in each.sentences] for documents in read]
+    drawn = changing_topics(topics, speed, sentences, seed)
+    with write_text(output) as file:
+        file.writelines(" ".join(words) + "\n" for _, words in drawn)
