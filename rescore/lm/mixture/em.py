@@ -139,30 +139,30 @@ class Judge:
         return float(np.log(np.concatenate(later) + 1e-99).mean())
 
 
-def train(
+def turns(
     split: Split, index: NgramIndex, tokens: Sequence[Array], judge: Judge | None, upward: bool
-) -> tuple[Split, list[Array]]:
-    """The last responsibilities, and each level's `Expected.counts` from its own turn.
+) -> Iterator[tuple[Split, dict[int, Array]]]:
+    """Train each level in turn. Yields the responsibilities, and each finished level's counts.
 
     Args:
         tokens: For each level, the N-gram that ends at each token of the split.
     """
     done: dict[int, Array] = {}
     for n in range(len(tokens))[:: 1 if upward else -1]:
-        turn = steps(split, index, n, tokens[n])
-        if judge is None:
-            split, expected = next(islice(turn, 0 if n else _BLIND_STEPS, None))
-            done[n] = expected.counts
-            continue
+        most = _MOST_STEPS if judge else 0 if n else _BLIND_STEPS
         best = -np.inf
-        for step, (tried, expected) in enumerate(islice(turn, _MOST_STEPS + 1)):
-            lower = [
-                done[m] if upward else tried.expect(tokens[m], len(index.levels[m])).counts
-                for m in range(n)
-            ]
-            score = judge.score([*lower, expected.counts])
-            log.info("%d-grams, step %d: held-out perplexity %.2f", n + 1, step, np.exp(-score))
-            if score < best + _LEAST_GAIN:
-                break
-            best, split, done[n] = score, tried, expected.counts
-    return split, [done[n] for n in range(len(tokens))]
+        for step, (tried, expected) in enumerate(
+            islice(steps(split, index, n, tokens[n]), most + 1)
+        ):
+            if judge:
+                lower = [
+                    done[m] if upward else tried.expect(tokens[m], len(index.levels[m])).counts
+                    for m in range(n)
+                ]
+                score = judge.score([*lower, expected.counts])
+                log.info("%d-grams, step %d: held-out perplexity %.2f", n + 1, step, np.exp(-score))
+                if score < best + _LEAST_GAIN:
+                    break
+                best = score
+            split, done[n] = tried, expected.counts
+        yield split, done

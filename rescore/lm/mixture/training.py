@@ -157,7 +157,7 @@ class _Trainer:
         self._tokens = [rows[trained] for rows in counted.tokens]
 
     def _split(self) -> tuple[em.Split, list[Array]]:
-        """The responsibilities, and each level's counts if the EM gives any."""
+        """The responsibilities, and for Witten-Bell each level's counts from the EM."""
         topics, index, text = self._topics, self._index, self._text
         bounds = _bounds(text, topics.by, topics.count)
         if topics.by == "file":
@@ -169,16 +169,23 @@ class _Trainer:
         judge = None
         if len(self._test.ids):
             judge = em.Judge(index, self._test.ids[:], _bounds(self._test, topics.by))
-        start = em.Split.of_labels(bounds, labels, topics.count)
-        return em.train(start, index, self._tokens, judge, topics.type == "A")
+        last = em.Split.of_labels(bounds, labels, topics.count)
+        turns = em.turns(last, index, self._tokens, judge, topics.type == "A")
+        if self._recipe.smoothing == "witten-bell":
+            *_, (last, counts) = turns
+            return last, [counts[n] for n in sorted(counts)]
+        # Kneser-Ney needs no counts, and if one order overfits at once, the next one will too.
+        for split, _ in turns:
+            if split is last and topics.type == "A":
+                break
+            last = split
+        return last, []
 
     def _estimates(self) -> Iterator[tuple[Estimate, Array]]:
         """Each topic's model and the counts of its words."""
         index, kept, smoothing = self._index, self._kept, self._recipe.smoothing
         split, trained = self._split()
         log.info("smoothing the topics")
-        if smoothing == "kneser-ney":
-            trained.clear()
         for z, chances in enumerate(split.responsibilities()):
             at = np.flatnonzero(chances > _NEGLIGIBLE)
             tokens, chances = [rows.take(at) for rows in self._tokens], chances.take(at)
