@@ -1,0 +1,64 @@
+"""`rescore serve`."""
+
+import logging
+import signal
+import time
+from contextlib import suppress
+from typing import Annotated
+
+from typer import Option
+
+from rescore.cli.audio_flags import Pause
+from rescore.cli.flags import ConfigFlags, grouped
+from rescore.decoding.endpointer import PAUSE
+from rescore.errors import import_extra
+
+log = logging.getLogger(__name__)
+
+_SIGNALS = signal.SIGINT, signal.SIGTERM
+
+
+@grouped
+def command(
+    settings: ConfigFlags,
+    host: Annotated[
+        str, Option(metavar="ADDRESS", help="Any but a loopback address needs a token.")
+    ] = "127.0.0.1",
+    port: Annotated[int, Option(metavar="N", min=0, max=65535, help="0 takes a free one.")] = 2700,
+    token: Annotated[
+        str | None,
+        Option(metavar="TEXT", envvar="RESCORE_TOKEN", help="What clients must show."),
+    ] = None,
+    origin: Annotated[
+        list[str] | None,
+        Option(metavar="URL", help="Another site whose pages may connect. Can be repeated."),
+    ] = None,
+    rate: Annotated[int, Option(metavar="HZ", help="For clients that state none.")] = 8000,
+    pause: Pause = PAUSE,
+    max_connections: Annotated[int, Option(metavar="N", help="Each has a decoder's process.")] = 8,
+) -> None:
+    """Serve live recognition to vosk-server's clients, and a page to talk to."""
+    import_extra("websockets.asyncio.server", "live")
+    from rescore.live.server.listener import Server
+
+    with Server(
+        settings.settle(),
+        host=host,
+        port=port,
+        token=token,
+        origins=origin or (),
+        rate=rate,
+        pause=pause,
+        max_connections=max_connections,
+    ) as server:
+        with suppress(KeyboardInterrupt):
+            for number in _SIGNALS:
+                signal.signal(number, signal.default_int_handler)
+            query = "?token=TOKEN" if token else ""
+            log.info("listening on ws://%s/%s", server.address, query)
+            log.info("the page is at http://%s/%s", server.address, query)
+            while True:
+                time.sleep(0.5)  # a signal that lands on another thread does not wake this one
+        for number in _SIGNALS:
+            signal.signal(number, signal.SIG_DFL)
+        log.info("finishing the last segments; Ctrl-C again stops at once")

@@ -1,0 +1,63 @@
+// The microphone as 16-bit samples. They keep the device's rate: the server resamples.
+
+// Runs on the audio thread. It posts a tenth of a second at a time and, when asked, the rest.
+function capture() {
+  registerProcessor("capture", class extends AudioWorkletProcessor {
+    constructor() {
+      super();
+      this.block = new Int16Array(Math.round(sampleRate / 10));
+      this.filled = 0;
+      this.port.onmessage = () => {
+        this.post();
+        this.ended = true;
+        this.port.postMessage(null);
+      };
+    }
+    post() {
+      if (this.filled) this.port.postMessage(this.block.slice(0, this.filled));
+      this.filled = 0;
+    }
+    process([[samples = []]]) {
+      if (this.ended) return false;
+      for (const sample of samples) {
+        this.block[this.filled++] = 32767 * Math.max(-1, Math.min(1, sample));
+        if (this.filled === this.block.length) this.post();
+      }
+      return true;
+    }
+  });
+}
+
+let audio;
+
+// Calls deliver(samples, rate) until the function that it returns is called.
+async function record(deliver, onUnplugged) {
+  if (!navigator.mediaDevices) {
+    throw new Error("browsers give it only to pages on localhost or HTTPS. Use an SSH tunnel or a TLS proxy");
+  }
+  if (!audio) {
+    const context = new AudioContext();
+    const source = new Blob([`(${capture})()`], { type: "text/javascript" });
+    await context.audioWorklet.addModule(URL.createObjectURL(source));
+    audio = context;
+  }
+  // What cleans a call for listeners distorts it for a recogniser.
+  const untouched = { echoCancellation: false, noiseSuppression: false, autoGainControl: false };
+  const stream = await navigator.mediaDevices.getUserMedia({ audio: untouched });
+  const input = audio.createMediaStreamSource(stream);
+  const node = new AudioWorkletNode(audio, "capture", { channelCount: 1, channelCountMode: "explicit" });
+  const ended = new Promise((resolve) => {
+    node.port.onmessage = ({ data }) => (data ? deliver(data, audio.sampleRate) : resolve());
+  });
+  for (const track of stream.getTracks()) track.onended = onUnplugged;
+  input.connect(node).connect(audio.destination);
+  await audio.resume();
+  return async () => {
+    node.port.postMessage("stop");
+    await ended;
+    for (const track of stream.getTracks()) track.stop();
+    input.disconnect();
+    node.disconnect();
+    await audio.suspend();
+  };
+}

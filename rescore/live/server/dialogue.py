@@ -1,0 +1,134 @@
+"""One client's messages and our replies, with no network in it. Every call may block."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from decoder_bridge.base import Decoder
+from prosody.pitch import PitchTracker
+from rescore.components.hotwords import Hotwords
+from rescore.errors import RescoreError
+from rescore.live.events import Event, Final, Lost, Partial
+from rescore.live.pcm import Unpacker
+from rescore.live.server import protocol
+from rescore.live.server.protocol import Reply, Settings
+from rescore.live.session import Session
+from rescore.pipeline.rescorer import Rescorer
+
+log = logging.getLogger(__name__)
+
+_BOOST = 3.0
+_TRAILER = 1 << 14  # bytes after a WAV's samples that may be its tags, or a client's padding
+
+
+def _favouring(rescorer: Rescorer, phrases: Sequence[str]) -> Rescorer:
+    """The same models, and a boost for each phrase and each of its words.
+
+    Vosk makes a grammar of the list, in which the words may come in any order.
+    """
+    listed = {part for phrase in phrases for part in (phrase.strip(), *phrase.split())}
+    if not (listed := listed - {"", "[unk]"}):
+        return rescorer
+    boosts = Hotwords(dict.fromkeys(listed, _BOOST))
+    return Rescorer(rescorer.config, {**rescorer.components, "phrase_list": boosts})
+
+
+class Dialogue:
+    """A client's settings, and from its first audio a session. The decoder stays the caller's.
+
+    Attributes:
+        seconds: How much audio has been heard.
+    """
+
+    def __init__(
+        self, rescorer: Rescorer, decoder: Decoder, *, name: str, rate: int, pause: float
+    ) -> None:
+        self._rescorer, self._decoder, self._name, self._pause = rescorer, decoder, name, pause
+        self._settings = Settings(sample_rate=rate)
+        self._unpacker: Unpacker | None = None
+        self._session: Session | None = None
+        self._tracker: PitchTracker | None = None
+        self._rate = rate
+        self._partial = ""
+        self._warnings: dict[str, None] = {}
+        self.seconds = 0.0
+
+    def configure(self, config: Mapping[str, Any]) -> None:
+        """Take a config message. As in vosk-server, one that follows audio comes too late."""
+        settings, warnings = self._settings.updated(config)
+        if self._session is None:
+            self._settings, self._unpacker = settings, None
+        elif settings.sample_rate != self._settings.sample_rate:
+            self._check_rate(settings.sample_rate)
+        elif settings != self._settings:
+            warnings.append("a config after the first audio is ignored: open a new connection")
+        self._warn(warnings)
+
+    def hear(self, data: bytes) -> Reply:
+        """The result of the segments that this audio ends, or else the text so far."""
+        if self._unpacker is None or data[:4] + data[8:12] == b"RIFFWAVE":
+            self._unpacker = Unpacker("the audio", self._settings.sample_rate, 1)
+        surplus = self._unpacker.surplus
+        samples = self._unpacker.push(data)
+        if surplus <= _TRAILER < self._unpacker.surplus:
+            self._warn(["the data past the length in the WAV header is not heard"])
+        if not len(samples):
+            return self._reply([])
+        session = self._session or self._begin(self._unpacker.rate)
+        self._check_rate(self._unpacker.rate)
+        self.seconds += len(samples) / self._rate
+        reply = self._reply(session.push(samples))
+        if self._tracker:
+            reply["pitch"] = protocol.curve(self._tracker.push(samples))
+        return reply
+
+    def finish(self) -> Reply:
+        """End the segment that is being spoken. The context stays, and so does the clock."""
+        return self._reply(self._session.finish() if self._session else [], final=True)
+
+    def _begin(self, rate: int) -> Session:
+        self._rate = protocol.whole_number("the audio's rate", rate, *protocol.RATES)
+        self._tracker = PitchTracker(rate) if self._settings.details else None
+        self._session = Session(
+            _favouring(self._rescorer, self._settings.phrase_list),
+            rate=rate,
+            name=self._name,
+            pause=self._pause,
+            nbest=self._settings.max_alternatives,
+            decoder=self._decoder,
+        )
+        return self._session
+
+    def _check_rate(self, rate: int) -> None:
+        if rate != self._rate:
+            raise RescoreError(f"audio began at {self._rate} Hz: {rate} Hz needs a new connection")
+
+    def _warn(self, warnings: Sequence[str]) -> None:
+        """Tell the log now, and the client in its next reply."""
+        for warning in warnings:
+            if warning not in self._warnings and len(self._warnings) < 20:
+                log.warning("%s: %s", self._name, warning)
+                self._warnings[warning] = None
+
+    def _reply(self, events: Sequence[Event], *, final: bool = False) -> Reply:
+        finals = [event for event in events if isinstance(event, Final)]
+        lost = [self._lost(event) for event in events if isinstance(event, Lost)]
+        if events:
+            self._partial = events[-1].text if isinstance(events[-1], Partial) else ""
+        reply: Reply = {"partial": self._partial}
+        if final or finals or lost:
+            reply = protocol.transcript([each.result for each in finals], self._settings)
+        self._warn([warning for each in finals for warning in each.result.warnings])
+        warnings, self._warnings = list(self._warnings), {}
+        segments = list(map(protocol.segment, finals)) if self._settings.details else []
+        more = {"lost": lost, "warnings": warnings, "segments": segments}
+        return reply | {key: value for key, value in more.items() if value}
+
+    def _lost(self, event: Lost) -> Reply:
+        start, end = (round(time or 0.0, 3) for time in (event.start, event.end))
+        log.error(
+            "%s: speech was lost from %.2f s to %.2f s: %s", self._name, start, end, event.cause
+        )
+        return {"start": start, "end": end, "cause": event.cause}

@@ -1,0 +1,80 @@
+"""Servers on free loopback ports, and the ways in which tests talk to them."""
+
+import json
+from contextlib import ExitStack
+
+import pytest
+
+pytest.importorskip("websockets")
+
+from websockets.exceptions import ConnectionClosed
+from websockets.sync.client import connect as connect_to
+
+from rescore.config.settings import Config
+from rescore.live.server.listener import Server
+from rescore.pipeline.rescorer import Rescorer
+from tests.fake_decoder import RATE, FakeDecoder
+
+EOF, RESET = '{"eof" : 1}', '{"reset" : 1}'
+
+
+def slf(*slots):
+    """A lattice in which each slot, of 0.3 s, maps its rival words to their scores."""
+    arcs = [(k, word, score) for k, slot in enumerate(slots) for word, score in slot.items()]
+    lines = ["VERSION=1.0", f"N={len(slots) + 1} L={len(arcs)}"]
+    lines += [f"I={k} t={0.3 * k:.2f}" for k in range(len(slots) + 1)]
+    lines += [f"J={j} S={k} E={k + 1} W={w} a={a} l=0" for j, (k, w, a) in enumerate(arcs)]
+    return "\n".join([*lines, ""]).encode()
+
+
+@pytest.fixture(scope="session")
+def rescorer(example):
+    return Rescorer(Config().override(lm=example / "lm.arpa"))
+
+
+@pytest.fixture
+def start(rescorer):
+    """Starts a server with the demo's LM and the fake decoder, unless told otherwise."""
+    with ExitStack() as stack:
+        yield lambda config=rescorer, **options: stack.enter_context(
+            Server(config, port=0, **{"decoder": FakeDecoder, "rate": RATE, **options})
+        )
+
+
+def connect(server, path="", **options):
+    return connect_to(f"ws://{server.address}/{path}", proxy=None, ping_interval=None, **options)
+
+
+def configure(socket, **config):
+    socket.send(json.dumps({"config": config}))
+
+
+def receive(socket):
+    return json.loads(socket.recv(60))
+
+
+def ask(socket, message):
+    socket.send(message)
+    return receive(socket)
+
+
+def stream(socket, data, size=6400):
+    """Send audio as Vosk's clients do, with a reply to each piece."""
+    data = bytes(data)
+    return [ask(socket, data[at : at + size]) for at in range(0, len(data), size)]
+
+
+def finals(server, data, size=6400, **config):
+    """The replies that have words, in one whole conversation."""
+    with connect(server) as socket:
+        configure(socket, **config)
+        replies = [*stream(socket, data, size), ask(socket, EOF)]
+        assert closing(socket).code == 1000
+    return [r for r in replies if r.get("text") or r.get("alternatives", [{}])[0].get("text")]
+
+
+def closing(socket):
+    """The server's close frame, which must be what comes next."""
+    with pytest.raises(ConnectionClosed) as closed:
+        socket.recv(60)
+    return closed.value.rcvd
