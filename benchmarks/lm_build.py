@@ -1,6 +1,7 @@
 """`lm build` against KenLM's lmplz, or else IRSTLM: time, memory and perplexity.
 
 A Kneser-Ney trigram from all of english/text, tested on the references of english/dense.
+IRSTLM gives `<unk>` a large share, so its perplexity is not comparable with ours.
 With `--all`, also the other smoothers, cut-offs and pruning.
 """
 

@@ -15,6 +15,9 @@ if TYPE_CHECKING:
     from rescore.formats.results import write_results
     from rescore.formats.transcripts import read_transcripts
     from rescore.lattice import Lattice, Weights, Word
+    from rescore.lm.adaptation import adapt_model
+    from rescore.lm.building import Recipe, build_model
+    from rescore.lm.sweep import sweep_models
     from rescore.metrics.bootstrap import compare
     from rescore.metrics.counts import ErrorCounts
     from rescore.metrics.normalisers import Normaliser
@@ -35,6 +38,9 @@ _MODULES = {
     "formats.results": "write_results",
     "formats.transcripts": "read_transcripts",
     "lattice": "Lattice Weights Word",
+    "lm.adaptation": "adapt_model",
+    "lm.building": "Recipe build_model",
+    "lm.sweep": "sweep_models",
     "metrics.bootstrap": "compare",
     "metrics.counts": "ErrorCounts",
     "metrics.normalisers": "Normaliser",
@@ -50,9 +56,10 @@ _HOMES = {name: module for module, names in _MODULES.items() for name in names.s
 
 __all__ = [
     "ArcScorer", "Component", "Config", "ErrorCounts", "Evidence", "Heard", "Hypothesis",
-    "InputError", "Lattice", "Normaliser", "Part", "Report", "RescoreError", "Rescorer", "Result",
-    "Scorer", "Slot", "Token", "Wanted", "Weights", "Word", "compare", "load_config",
-    "read_lattices", "read_transcripts", "run", "save_config", "score", "write_results",
+    "InputError", "Lattice", "Normaliser", "Part", "Recipe", "Report", "RescoreError", "Rescorer",
+    "Result", "Scorer", "Slot", "Token", "Wanted", "Weights", "Word", "adapt_model", "build_model",
+    "compare", "load_config", "read_lattices", "read_transcripts", "run", "save_config", "score",
+    "sweep_models", "write_results",
 ]  # fmt: skip
 
 

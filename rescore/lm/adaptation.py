@@ -99,8 +99,7 @@ def adapt_model(
     adapted = pair.blend(best.method, warn=True).at(best.weight)
     if recipe.prune:
         adapted = prune(adapted, _frequencies(pair, best), recipe.prune)
-    job.write(adapted)
-    return Adapted(best.method, best.weight, tuple(trials), adapted.sizes())
+    return Adapted(best.method, best.weight, tuple(trials), job.write(adapted))
 
 
 def _general_model(paths: Sequence[PathLike], recipe: Recipe) -> NgramModel | None:

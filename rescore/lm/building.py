@@ -8,8 +8,11 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 from typing import Literal
+
+import numpy as np
 
 from rescore.errors import InputError, RescoreError
 from rescore.lm import pruning
@@ -17,6 +20,7 @@ from rescore.lm.arpa import write_arpa
 from rescore.lm.corpus import END, MARKERS, UNK, WORD_BYTES, Corpus, clean_word, read_corpus
 from rescore.lm.counting import count_ngrams
 from rescore.lm.dictionary import dictionary_lines
+from rescore.lm.documents import have_ids
 from rescore.lm.estimate import Estimate
 from rescore.lm.japanese import JapaneseTokeniser
 from rescore.lm.model import NgramModel, Order, is_arpa_name
@@ -30,6 +34,8 @@ Texts = PathLike | Sequence[PathLike]
 MAX_ORDER = 64
 _NOT_A_WORD = re.compile(r"##.*|;;;.*|<eps>|#\d+")  # comments, and Kaldi's symbols
 _VARIANT = re.compile(r"(?<=.)\(\d+\)$")  # Sphinx's second pronunciation: read(2)
+_UNSPLIT = re.compile(r"(?=[^+]*[ぁ-ん])[^+]{10,}")
+_SAMPLE = 2000  # tokens
 _MECAB_BYTES = 64 << 20  # with its dictionary
 _TABLE_BYTES = 15  # in the binary model, for each N-gram, and as much again for each context
 
@@ -133,10 +139,10 @@ def build_model(
     model = smooth(counted.index, counted.counts, job.recipe.smoothing, kept=kept)
     if job.recipe.prune:
         model = pruning.prune(model, counted.counts, job.recipe.prune)
-    job.write(model)
+    ngrams = job.write(model)
     frequencies = counted.counts[0][:]
     sentences, unknown = int(frequencies[END]), int(frequencies[UNK])
-    built = Built(sentences, int(frequencies.sum()) - sentences, unknown, model.sizes())
+    built = Built(sentences, int(frequencies.sum()) - sentences, unknown, ngrams)
     if recipe and recipe.vocabulary and 2 * unknown > built.words:
         log.warning(
             "%.0f%% of the text is outside the vocabulary: do their units or case differ?",
@@ -175,13 +181,21 @@ class Job:
             self._japanese = JapaneseTokeniser()
 
     def read(self, texts: Texts) -> Corpus:
-        return read_corpus(
+        corpus = read_corpus(
             texts,
             encoding=self.recipe.encoding,
             tokeniser=self._japanese if self.recipe.tokenise else None,
             backward=self.recipe.backward,
             space=self.space,
         )
+        for path, (start, stop) in zip(as_paths(texts), pairwise(corpus.files), strict=True):
+            ids = corpus.ids[start : min(stop, start + _SAMPLE)]
+            ends = np.flatnonzero(ids == END).tolist()
+            sentences = [
+                [corpus.words[i] for i in ids[a + 2 : b]] for a, b in pairwise([-1, *ends])
+            ]
+            _advise(path, [words[::-1] if self.recipe.backward else words for words in sentences])
+        return corpus
 
     def vocabulary(self, corpus: Corpus) -> list[str] | None:
         """The words that the recipe keeps, or None if it sets no limit."""
@@ -193,8 +207,8 @@ class Job:
             raise RescoreError(f"no word is seen {least} times: lower --min-count")
         return words
 
-    def write(self, model: Estimate) -> None:
-        """Write the model and its dictionary: both, or neither."""
+    def write(self, model: Estimate) -> tuple[int, ...]:
+        """Write the model and its dictionary, both or neither. Gives the size of each order."""
         assert self._output is not None
         with ExitStack() as stack:
             if self._dictionary and self._japanese:
@@ -202,7 +216,19 @@ class Job:
                 file = stack.enter_context(write_text(self._dictionary))
                 file.writelines(f"{line}\n" for line in lines)
                 file.flush()
-            save(model, self._output, self.recipe.backward)
+            return save(model, self._output, self.recipe.backward)
+
+
+def _advise(path: PathLike, sentences: list[list[str]]) -> None:
+    """Warn of two kinds of text that give a useless model without any error."""
+    if have_ids(sentences):
+        log.warning(
+            "%s: each line seems to begin with an utterance's id, which is counted as a word: "
+            "remove them, as cut -d' ' -f2- does",
+            path,
+        )
+    elif 2 * sum(any(map(_UNSPLIT.fullmatch, words)) for words in sentences) > len(sentences):
+        log.warning("%s: this seems to be raw Japanese: add --tokenise ja", path)
 
 
 def check_outputs(outputs: Sequence[PathLike], inputs: Sequence[PathLike]) -> None:
@@ -231,8 +257,8 @@ def read_vocabulary(path: PathLike, encoding: str | None = None) -> list[str]:
     return list(words)
 
 
-def _chunks(model: Estimate) -> Iterator[Order]:
-    return (Order(*entries) for n in range(len(model.kept)) for entries in model.entries(n))
+def _chunks(model: Estimate, order: int) -> Iterator[Order]:
+    return (Order(*entries) for n in range(order) for entries in model.entries(n))
 
 
 def _table_bytes(sizes: Sequence[int]) -> int:
@@ -242,14 +268,22 @@ def _table_bytes(sizes: Sequence[int]) -> int:
 def as_model(model: Estimate, backward: bool = False) -> NgramModel:
     """The estimate as a model that can score and be saved."""
     words, sizes = model.index.words, model.sizes()
-    return NgramModel.from_chunks(words, sizes, _chunks(model), backward=backward)
+    return NgramModel.from_chunks(words, sizes, _chunks(model, len(sizes)), backward=backward)
 
 
-def save(model: Estimate, path: PathLike, backward: bool = False) -> None:
-    """Write ARPA slab by slab, or the binary, whose table has to fit in memory."""
+def save(model: Estimate, path: PathLike, backward: bool = False) -> tuple[int, ...]:
+    """Write ARPA slab by slab, or the binary, whose table has to fit in memory.
+
+    Gives the size of each order. Empty orders are left out, as Julius refuses them.
+    """
+    words, sizes = model.index.words, tuple(filter(None, model.sizes()))
+    if len(sizes) < len(model.kept):
+        log.warning("no %d-grams are left, so the model is of order %d", len(sizes) + 1, len(sizes))
+    chunks = _chunks(model, len(sizes))
     if is_arpa_name(path):
-        write_arpa(path, model.index.words, model.sizes(), _chunks(model), backward=backward)
+        write_arpa(path, words, sizes, chunks, backward=backward)
     else:
         what = "the table of a binary model (ARPA needs none)"
-        model.index.space.set_aside(what, _table_bytes(model.sizes()))
-        as_model(model, backward).save(path)
+        model.index.space.set_aside(what, _table_bytes(sizes))
+        NgramModel.from_chunks(words, sizes, chunks, backward=backward).save(path)
+    return sizes

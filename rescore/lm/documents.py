@@ -47,7 +47,7 @@ def read_documents(
     bounds = corpus.sentences()
     sentences = [stream[begin + 1 : end - 1] for begin, end in pairwise(bounds.tolist())]
     names = [str(number) for number in range(1, len(sentences) + 1)]
-    if ids is None and not tokeniser and (ids := bool(recordings) or _have_ids(sentences)):
+    if ids is None and not tokeniser and (ids := bool(recordings) or have_ids(sentences)):
         log.info("%s: the first word of each line is taken as an id (--no-ids scores it)", path)
     if ids:
         names, sentences = [words[0] for words in sentences], [words[1:] for words in sentences]
@@ -56,7 +56,8 @@ def read_documents(
     return by_recording(path, documents, recordings) if recordings else documents
 
 
-def _have_ids(sentences: list[list[str]]) -> bool:
+def have_ids(sentences: list[list[str]]) -> bool:
+    """Whether each sentence begins with a different word that looks like an utterance's id."""
     firsts = {words[0] for words in sentences}
     return len(firsts) == len(sentences) > 1 and all(
         len(word) < 200 and _ID.fullmatch(word) for word in firsts

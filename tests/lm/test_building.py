@@ -131,6 +131,29 @@ def test_bad_requests_say_why(text, options, message):
         built(text, **options)
 
 
+def test_empty_orders_are_left_out(text, tmp_path, caplog):
+    summary = build_model(text, tmp_path / "a.arpa", Recipe(order=4, cutoffs=(0, 0, 10**6)))
+    assert len(summary.ngrams) == 2
+    assert "3-grams" not in (tmp_path / "a.arpa").read_text()
+    assert "the model is of order 2" in caplog.text
+    assert textbook.worst_sum(NgramModel.load(tmp_path / "a.arpa")) < 1e-4
+
+
+@pytest.mark.parametrize(
+    ("lines", "advice"),
+    [
+        ("utt-1 a b\nutt-2 b\n", "an utterance's id"),
+        ("今日はとてもよい天気ですね。\n", "add --tokenise ja"),
+        ("ありがとうございました+感動詞\n1999 was\n", None),
+    ],
+)
+@pytest.mark.parametrize("backward", [False, True])
+def test_text_of_the_wrong_kind_gets_advice(tmp_path, caplog, lines, advice, backward):
+    (tmp_path / "text").write_text(lines, "utf-8")
+    built(tmp_path / "text", smoothing="witten-bell", backward=backward)
+    assert advice in caplog.text if advice else "text:" not in caplog.text
+
+
 def test_the_text_is_never_written_over(text):
     with pytest.raises(RescoreError, match="is also an input"):
         build_model(text, text)
