@@ -45,12 +45,12 @@ _LETTER_NAMES = {
     "O": "オー", "P": "ピー", "Q": "キュー", "R": "アール", "S": "エス", "T": "ティー", "U": "ユー",
     "V": "ブイ", "W": "ダブリュー", "X": "エックス", "Y": "ワイ", "Z": "ゼット",
 }  # fmt: skip
-# Numerals and counters change their sound beside each other, which IPADIC does not record.
+# IPADIC does not record how numerals, counters and the う of ましょう change with their neighbours.
 _SOUND_CHANGES = {
     "〇": "ゼロ レー", "一": "イチ イッ", "四": "ヨン ヨ シ", "六": "ロク ロッ", "七": "ナナ シチ",
     "八": "ハチ ハッ", "九": "キュー ク", "十": "ジュー ジュッ", "千": "セン ゼン",
     "百": "ヒャク ビャク ピャク ヒャッ", "本": "ホン ボン ポン", "分": "フン プン",
-    "匹": "ヒキ ビキ ピキ", "杯": "ハイ バイ パイ",
+    "匹": "ヒキ ビキ ピキ", "杯": "ハイ バイ パイ", "う+助動詞": "オ",
 }  # fmt: skip
 
 log = logging.getLogger(__name__)
@@ -76,8 +76,7 @@ def pronunciations(word: str, tokeniser: JapaneseTokeniser) -> list[str]:
         return ["sp"]
     surface, pos = split_tag(word)
     readings = tokeniser.readings(surface, pos) or [_spelled_out(surface)]
-    if pos == "名詞":
-        readings += _SOUND_CHANGES.get(surface, "").split()
+    readings += _SOUND_CHANGES.get(surface if pos == "名詞" else word, "").split()
     return [said for said in dict.fromkeys(map(phones, readings)) if said]
 
 

@@ -65,6 +65,10 @@ def test_kana_to_phones(kana, said):
     assert phones(kana) == said
 
 
+def test_the_volitional_ending_lengthens_its_vowel(tokeniser):
+    assert pronunciations("う+助動詞", tokeniser) == ["u", "o"]
+
+
 def test_a_new_tasks_words_reach_the_dictionary(tmp_path, caplog):
     (tmp_path / "general").write_text("東京+名詞 は+助詞 、+記号 百+名詞 ＱＸＺ+名詞\n", "utf-8")
     (tmp_path / "task").write_bytes("リスコアラーとqxz。\r\n".encode("cp932"))
