@@ -8,7 +8,8 @@ from __future__ import annotations
 
 import logging
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -75,9 +76,8 @@ class NgramModel:
         self.table = _core.NgramTable(arrays["entries"], arrays["states"], arrays["slots"])
         self._index = table.word_index(arrays)
         self._entries = arrays["entries"].view(ENTRY)
-        if self.counts[:1] != (len(arrays["starts"]) - 1,) or sum(self.counts) != len(
-            self._entries
-        ):
+        n_words = len(arrays["starts"]) - 1, arrays["states"].view(table.STATE)["first"][1]
+        if n_words != 2 * self.counts[:1] or sum(self.counts) != len(self._entries):
             raise ValueError("the counts do not match the arrays")
         markers = self.ids([SENTENCE_START, SENTENCE_END, UNKNOWN])
         if markers.min() < 0:
@@ -160,7 +160,10 @@ class NgramModel:
         if not is_arpa_name(path) if binary is None else binary:
             mapped.save_arrays(path, _KIND, _VERSION, {"backward": self.backward}, self.arrays)
         else:
-            arpa.write_arpa(path, self.words, self.counts, self.orders(), backward=self.backward)
+            with _intact():
+                arpa.write_arpa(
+                    path, self.words, self.counts, self.orders(), backward=self.backward
+                )
 
     @property
     def order(self) -> int:
@@ -169,7 +172,11 @@ class NgramModel:
     @cached_property
     def words(self) -> tuple[str, ...]:
         """The vocabulary, by word number."""
-        return tuple(self.arrays["text"].tobytes().decode().split("\n")[:-1])
+        with _intact():
+            words = tuple(self.arrays["text"].tobytes().decode().split("\n")[:-1])
+            if len(words) != self.counts[0]:
+                raise ValueError("the vocabulary has another size than the table")
+        return words
 
     @property
     def unigrams(self) -> NDArray[np.float32]:
@@ -178,7 +185,8 @@ class NgramModel:
 
     def orders(self) -> list[Order]:
         """The N-grams, sorted. Their rows, one order after another, are the model's entries."""
-        return table.to_orders(self.arrays)
+        with _intact():
+            return table.to_orders(self.arrays)
 
     def state_entries(self) -> Longs:
         """The entry of each state's own N-gram, and -1 for the empty history."""
@@ -233,6 +241,15 @@ class NgramModel:
     def _known(self, ids: ArrayLike) -> Ints:
         numbers = np.asarray(ids, np.int32)
         return np.where(numbers == -1, np.int32(self.unknown_id), numbers)
+
+
+@contextmanager
+def _intact() -> Iterator[None]:
+    """Around code that trusts the arrays, as the checksums of a large file are only sampled."""
+    try:
+        yield
+    except (ValueError, IndexError) as error:
+        raise RescoreError(f"the model is damaged ({error}): make or copy it again") from None
 
 
 def _first_bytes(path: PathLike) -> bytes:
