@@ -72,7 +72,7 @@ class Speech:
         return read_transcripts(self.folder / "text")
 
 
-def _kept(path: Path, key: str, make: Callable[[], Any]) -> Any:
+def kept(path: Path, key: str, make: Callable[[], Any]) -> Any:
     """A JSON value, made again unless the one on disk was made under the same key."""
     if path.exists() and (old := json.loads(path.read_text("utf-8")))["key"] == key:
         return old["value"]
@@ -139,7 +139,7 @@ class Language:
 
         if not path.exists():
             record.unlink(missing_ok=True)
-        return dict(_kept(record, _key(start, system.tuning), make))
+        return dict(kept(record, _key(start, system.tuning), make))
 
     def transcripts(self, name: str, speech: Speech) -> tuple[Said, float] | None:
         """A system's words on a set and their CPU seconds, or None if it lacks the audio."""
@@ -157,7 +157,7 @@ class Language:
                 sys.exit(f"{name} failed: {result.error}")
             return {r.id: _said(r.words) for r in results}, time.process_time() - began
 
-        said, seconds = _kept(self.folder / f"{name}.{speech.name}.json", _key(config), make)
+        said, seconds = kept(self.folder / f"{name}.{speech.name}.json", _key(config), make)
         return said, seconds
 
     def bounds(self, speech: Speech) -> dict[str, Said]:
@@ -175,7 +175,7 @@ class Language:
                 found[unit] = {id: _said(nearest.path.words) for id, nearest in paths.items()}
             return found
 
-        return dict(_kept(self.folder / f"bounds.{speech.name}.json", "", make))
+        return dict(kept(self.folder / f"bounds.{speech.name}.json", "", make))
 
 
 def _key(config: Config, *more: object) -> str:

@@ -6,10 +6,12 @@ import logging
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 from prosody.audio import SUFFIXES
-from rescore.config.settings import Config
+from rescore.components.registry import component_class
+from rescore.config.settings import Config, Part
 from rescore.errors import RescoreError
 from rescore.formats.transcripts.collection import Transcripts
 from rescore.pipeline.utterances import Source
@@ -54,3 +56,19 @@ def decoded(
         yield entries
     finally:
         stop_decoder()
+
+
+def with_decoders_model(config: Config, aligning: bool) -> Config:
+    """Add the decoder's LM to a config that has none, if its lattices or alignments need it."""
+    from decoder_bridge.jconf import read_jconf
+    from rescore.decoding.decoders import make_decoder, with_first_pass_model
+
+    kinds = [part.type for part in config.components.values() if part.type]
+    has_model = any(component_class(kind).language_model for kind in kinds)
+    if aligning and config.decoder.type == "julius" and not has_model:
+        make_decoder(config.decoder)  # reports a bad jconf
+        files = {each.name: each.values for each in read_jconf(config.decoder.options["jconf"])}
+        for name in (name for name in ("-d", "-nrl", "-nlr") if files.get(name)):
+            model = Part("ngram", {"model": Path(files[name][0]), "backward": name == "-nrl"})
+            return replace(config, components={"julius": model, **config.components})
+    return with_first_pass_model(config)

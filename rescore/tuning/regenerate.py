@@ -8,14 +8,14 @@ lattices, and so the loop stops when the weights do.
 from __future__ import annotations
 
 import logging
+import math
 from collections.abc import Callable
 from dataclasses import replace
-from pathlib import Path
 
-from decoder_bridge.jconf import read_jconf
-from rescore.config.settings import Config, Part
-from rescore.decoding.decoders import make_decoder, with_first_pass_model
+from rescore.config.settings import Config
+from rescore.decoding.decoders import make_decoder
 from rescore.errors import RescoreError
+from rescore.tuning.layout import rounded
 from rescore.tuning.method import MAX_ROUNDS
 from rescore.tuning.outcome import Point
 
@@ -26,26 +26,25 @@ _NEAR_PENALTY = 0.2  # of the LM scale too
 _FULL_STEPS = 4  # after so many rounds, what still moves is noise, and half steps average it out
 
 
-def first_pass_config(config: Config, aligning: bool) -> Config:
-    """The config that scores as the decoder does.
-
-    With `aligning`, Julius's model is loaded as well, since an alignment holds no LM scores.
-    """
-    weights = config.decoder.options
-    parts = {}
-    if aligning and config.decoder.type == "julius":
-        options = {option.name: option.values for option in read_jconf(weights["jconf"])}
-        if name := next((name for name in ("-d", "-nrl", "-nlr") if options.get(name)), None):
-            parts["lm"] = Part(
-                "ngram", {"model": Path(options[name][0]), "backward": name == "-nrl"}
-            )
-    pair = {key: weights[key] for key in ("lm_scale", "word_penalty")}
-    return with_first_pass_model(replace(config, components=parts, posterior_scale=None, **pair))
+def first_pass_config(config: Config) -> Config:
+    """A config that scores with the decoder's weights, and with no model of its own."""
+    pair = {key: config.decoder.options[key] for key in ("lm_scale", "word_penalty")}
+    return replace(config, components={}, posterior_scale=None, **pair)
 
 
 def _decoding_with(config: Config, lm_scale: float, word_penalty: float) -> Config:
     options = {**config.decoder.options, "lm_scale": lm_scale, "word_penalty": word_penalty}
     return replace(config, decoder=replace(config.decoder, options=options))
+
+
+def _round_numbers(lm_scale: float, word_penalty: float) -> tuple[float, float]:
+    """Halves and even numbers at the usual scales, so that later runs find lattices in the cache.
+
+    A decoder's errors do not tell finer steps apart.
+    """
+    step = 10.0 ** math.floor(math.log10(2 * lm_scale)) / 20
+    steps = round(lm_scale / step), 4 * round(word_penalty / (4 * step))
+    return rounded(step * steps[0]), rounded(step * steps[1])
 
 
 def settle_decoder(
@@ -74,10 +73,10 @@ def settle_decoder(
                 "the decoder's LM does not help on these references: check that they fit the audio"
             )
         moves = fitted.lm_scale - scale, fitted.word_penalty - penalty
-        settled = abs(moves[0]) <= _NEAR * scale and abs(moves[1]) <= _NEAR_PENALTY * scale
+        share = 1.0 if len(rounds) < _FULL_STEPS else 0.5
+        following = _round_numbers(scale + share * moves[0], penalty + share * moves[1])
+        near = abs(moves[0]) <= _NEAR * scale and abs(moves[1]) <= _NEAR_PENALTY * scale
+        settled = near or following == (scale, penalty)
         if settled or len(rounds) == MAX_ROUNDS:
             return config, rounds, settled
-        share = 1.0 if len(rounds) < _FULL_STEPS else 0.5
-        # Round numbers let a later run find these lattices in the cache.
-        scale = float(f"{scale + share * moves[0]:.3g}")
-        scale, penalty = round(scale, 1) or scale, float(f"{penalty + share * moves[1]:.2g}")
+        scale, penalty = following

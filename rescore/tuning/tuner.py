@@ -29,7 +29,7 @@ from rescore.tuning.confidences import fit_calibration
 from rescore.tuning.default import Default
 from rescore.tuning.development import Counts, Development, make_shards
 from rescore.tuning.grid import Axes, Grid, surface
-from rescore.tuning.inputs import decoded, is_audio
+from rescore.tuning.inputs import decoded, is_audio, with_decoders_model
 from rescore.tuning.layout import WORD_PENALTY, rounded
 from rescore.tuning.method import Method
 from rescore.tuning.models import Models
@@ -151,7 +151,7 @@ def _regenerated(
     from rescore.tuning.regenerate import first_pass_config, settle_decoder
 
     def fit_pair(config: Config) -> Point:
-        own = first_pass_config(config, aligning=plan.method == "paper")
+        own = with_decoders_model(first_pass_config(config), plan.method == "paper")
         with decoded(paths, config, plan.references, jobs) as entries:
             with plan.begin(entries, own) as method:
                 method.settle()
@@ -239,12 +239,10 @@ def tune(
         if regenerate:
             config, rounds, settled = _regenerated(plan, paths, config, jobs)
         if audio:
-            from rescore.decoding.decoders import with_first_pass_model
-
             sources: Sequence[Source] = stack.enter_context(
                 decoded(paths, config, plan.references, jobs)
             )
-            working = with_first_pass_model(config)
+            working = with_decoders_model(config, method == "paper")
         else:
             listed, working = lattice_sources(paths, config, format, encoding, words)
             sources = list(listed() if callable(listed) else listed)
