@@ -9,7 +9,7 @@ from rescore import _core
 from rescore.lattice import Lattice
 from rescore.search.oracle import spelled
 from rescore.vocabulary import NULL, parse_token
-from tests.random_lattices import all_paths, edit_distance, random_lattice, shown_on, sausage
+from tests.random_lattices import all_paths, edit_distance, random_lattice, sausage, shown_on
 
 TOKENS = (NULL, *map(parse_token, ["a", "b", "c", "ab", "cab", "、+記号"]))
 UNITS = {"word": lambda word: word.strip("、").split(), "char": lambda word: list(word.strip("、"))}
