@@ -20,7 +20,12 @@ from prosody.audio import RATE, wav_bytes
 from rescore.errors import import_extra
 from rescore.text.writing import write_binary
 
-SENTENCES = {"dev": range(101, 401), "test": range(401, 801), "train": range(2001, 5001)}
+SENTENCES = {
+    "jsut": range(1, 101),
+    "dev": range(101, 401),
+    "test": range(401, 801),
+    "train": range(2001, 5001),
+}
 HALF_TONES = -7.0  # the voice is high for Julius's acoustic model
 PEAK = 16000
 DITHER = 2  # Julius cannot take digital silence

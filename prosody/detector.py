@@ -26,6 +26,7 @@ from prosody.pitch import Pitch
 FORMAT, VERSION = "rescore-boundary-detector", 1
 SHIPPED = Path(__file__).parent / "models" / "japanese.safetensors"
 
+_VOICE_REACH = 50  # frames; within the network's look-ahead, so that their pitch is known
 _MAX_BYTES = 16 << 20
 
 
@@ -82,6 +83,7 @@ class DetectorStream:
     def __init__(self, detector: Detector, rate: int = RATE) -> None:
         self._detector, self._resampler = detector, Resampler(rate)
         self._features, self._network = FeatureStream(), network.NetworkStream(detector.parameters)
+        self._voiced = np.zeros(_VOICE_REACH, np.bool_)  # from that far before the next frame
         self._given, self._ended = 0, False
         self.look_ahead = self._features.delay + (network.STACK * (network.AHEAD + 1) - 1) * STEP
 
@@ -90,9 +92,18 @@ class DetectorStream:
         if self._ended:
             raise ProsodyError("this stream has ended: start a new one")
         pitch, features = self._features.push(self._resampler.push(samples, last=last), last=last)
-        posterior = self._detector.posterior(self._network.push(features, last=last), self._given)
+        logits = self._silenced(self._network.push(features, last=last), pitch)
+        posterior = self._detector.posterior(logits, self._given)
         self._given, self._ended = self._given + len(posterior), last
         return pitch, posterior
+
+    def _silenced(self, logits: network.Array, pitch: Pitch) -> network.Array:
+        """Far from any voice lies no phrase, whatever the network makes of the noise there."""
+        voiced = np.concatenate([self._voiced, pitch.f0 > 0])
+        self._voiced = voiced[len(logits) :]
+        span = 2 * _VOICE_REACH + 1
+        heard = np.cumsum(np.concatenate([[0], voiced, np.zeros(_VOICE_REACH)]))
+        return np.where((heard[span:] > heard[:-span])[: len(logits), None], logits, np.inf)
 
     def finish(self) -> tuple[Pitch, Posterior]:
         """End the stream and return the remaining frames."""

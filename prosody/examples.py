@@ -19,6 +19,8 @@ from prosody.synthesis.rooms import record
 from prosody.synthesis.speakers import speak
 from prosody.synthesis.voice import Voice
 
+SYNTHETIC_COPIES, RECORDED_COPIES = 3, 8
+
 _BLUR = 0.03  # seconds over which a target falls from 1 to 0, as labels are no finer
 _SPEECH_DB = 35  # below the loudest frame, where unlabelled speech is taken to begin and end
 
@@ -46,15 +48,15 @@ class Example:
 
 
 def synthetic(
-    voice: Voice, phones: Sequence[Phone], copies: int, rng: np.random.Generator
+    voice: Voice, phones: Sequence[Phone], rng: np.random.Generator, copies: int | None = None
 ) -> list[Example]:
     """A sentence, each copy by another made-up speaker in another room."""
-    spoken = islice(speak(voice, phones, rng), copies)
+    spoken = islice(speak(voice, phones, rng), copies or SYNTHETIC_COPIES)
     return [Example.of(record(samples, rng), phrasing) for samples, phrasing in spoken]
 
 
 def recorded(
-    samples: Samples, phrasing: Phrasing, copies: int, rng: np.random.Generator
+    samples: Samples, phrasing: Phrasing, rng: np.random.Generator, copies: int | None = None
 ) -> list[Example]:
     """A recording at 16 kHz as it is, then at other speeds and, half the time, in other rooms."""
     if phrasing.speech is None:
@@ -62,7 +64,7 @@ def recorded(
         loud = np.flatnonzero(energy > energy.max() - _SPEECH_DB) * STEP
         phrasing = replace(phrasing, speech=(float(loud[0]), float(loud[-1])))
     examples = [Example.of(samples, phrasing)]
-    for _ in range(copies - 1):
+    for _ in range((copies or RECORDED_COPIES) - 1):
         rate = 100 * round(RATE * rng.uniform(0.87, 1.15) / 100)
         changed = Resampler(RATE, rate).push(samples, last=True)
         changed = record(changed, rng) if rng.random() < 0.5 else changed

@@ -22,6 +22,8 @@ from prosody.scoring import match
 
 log = logging.getLogger(__name__)
 
+EPOCHS = 6
+
 _BATCH_ROWS = 2048
 _RATE, _ADAPTING_RATE, _DECAY = 3e-3, 7e-4, 0.05
 _HEAD_WEIGHTS = np.tile(np.array([1.0, 0.5, 0.5], np.float32), STACK)
@@ -143,7 +145,7 @@ def train(
     sentences: Sequence[Sequence[Example]],
     *,
     base: Detector | None = None,
-    epochs: int = 8,
+    epochs: int = EPOCHS,
     seed: int = 0,
     notice: str = "",
 ) -> Detector:

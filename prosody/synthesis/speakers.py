@@ -66,10 +66,10 @@ def _log_f0(
     own: Floats, modelled: Floats, voiced: NDArray[np.bool_], rng: np.random.Generator
 ) -> Floats:
     """A blend of the two contours, about a mean of 0, with a random range."""
-    share = np.clip(rng.uniform(-0.4, 1.4), 0, 1)
+    share = np.clip(rng.uniform(-1.2, 1.2), 0, 1)
     ripple = own - np.convolve(np.pad(own, 4, "edge"), np.ones(9) / 9, "valid")
     blend = share * 1.3 * own + (1 - share) * (modelled + ripple)
-    blend = (blend - np.average(blend, weights=voiced + 1e-9)) * rng.uniform(0.45, 1.3)
+    blend = (blend - np.average(blend, weights=voiced + 1e-9)) * rng.uniform(0.55, 1.4)
     drift = rng.uniform(0, 0.04) * _wander(len(own), 25, rng)
     return np.asarray(blend + drift + rng.uniform(0, 0.02) * _wander(len(own), 4, rng))
 
@@ -80,7 +80,7 @@ def _colour(cepstra: Floats, log_f0: Floats, rng: np.random.Generator) -> Floats
     contrast = rng.uniform(0.95, 1.35) * rng.lognormal(0, 0.12, len(mean))
     contrast[0] = rng.uniform(0.85, 1.15)
     cepstra = mean + (cepstra - mean) * contrast
-    for order in range(12):
+    for order in range(min(12, len(mean))):
         cepstra[:, order] += 0.25 / (1 + order) ** 0.7 * _wander(len(cepstra), 9, rng)
     cepstra[:, 0] += rng.uniform(-0.3, 1.5) * log_f0
     return np.asarray(cepstra)

@@ -13,9 +13,9 @@ paper's model. In both modes no evidence scores 0, so the column goes on top of 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, ClassVar, Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -167,8 +167,6 @@ class Boundary(Component):
         boundaries: A file or a folder of boundaries, to use in place of the audio.
         prior: π in the ratio, if not the detector's own. A higher one rewards boundaries less.
     """
-
-    tunable: ClassVar[Mapping[str, Sequence[float]]] = {}
 
     def __init__(
         self,

@@ -59,12 +59,12 @@ def labelled_audio(
 
 
 def recorded_examples(
-    labels: Mapping[str, Phrasing], folder: PathLike, copies: int, rng: np.random.Generator
+    labels: Mapping[str, Phrasing], folder: PathLike, rng: np.random.Generator, copies: int | None
 ) -> Iterator[list[examples.Example]]:
     """The training examples of each labelled file; none for one that is left out."""
     for id, samples in labelled_audio(labels, folder):
         phrasing = labels[id].certain()
-        yield [] if samples is None else examples.recorded(samples, phrasing, copies, rng)
+        yield [] if samples is None else examples.recorded(samples, phrasing, rng, copies)
 
 
 def judge(

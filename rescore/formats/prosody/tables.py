@@ -21,7 +21,7 @@ from rescore.text.reading import PathLike
 
 FORMULA_MARKS = ("=", "+", "-", "@", "\t", "\r")  # a spreadsheet would run a cell that begins so
 
-_NUMBER = r"\d+(?:[.,]\d*)?|\.\d+"
+_NUMBER = r"(?:\d+(?:[.,]\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
 _SPAN = re.compile(rf"({_NUMBER})(?:[-–~〜]({_NUMBER})[Pp]?)?")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\x1a"))
 _HEADER = re.compile(r"(id|utt|utterance|file|name)\W", re.IGNORECASE)
@@ -50,28 +50,37 @@ def parse_json(path: PathLike, text: str) -> dict[str, Phrasing]:
     }
 
 
+def _separator(line: str) -> str:
+    """What parts a line's cells: "" for spaces. The comma in `id 0,64` is a decimal one."""
+    bare = re.sub(r'"[^"]*"', "x", line.rstrip())
+    marks = "\t;" if re.search(r"\s\d+,\d", bare) else "\t;,"
+    return next((mark for mark in marks if mark in bare), "")
+
+
+def _is_header(cells: Sequence[str]) -> bool:
+    return len(cells) > 1 and [cell.lower() for cell in cells].count("time") == 1
+
+
 def _rows(path: PathLike, text: str) -> Iterator[tuple[int, list[str]]]:
-    """Each line's cells. A comma parts them only if it comes before any other separator."""
+    """Each line's cells. A header's separator holds for the lines below it."""
+    fixed = ""
     for number, line in enumerate(text.translate(_INVISIBLE).split("\n"), 1):
-        if not line.strip(' \u3000\t,;"') or line.lstrip().startswith(("#", "sep=")):
+        if not line.strip(' \u3000\t,;"`') or line.lstrip().startswith(("# ", "sep=")):
             continue
-        bare = re.sub(r'"[^"]*"', "x", line.strip())
-        if "\t" in bare or ";" in bare:
-            separator = "\t" if "\t" in bare else ";"
-        else:
-            separator = (
-                "," if re.match(r"[^,]*,", bare) and not re.search(r"\s\d+,\d", bare) else ""
-            )
-        try:
-            cells = line.split()
-            if separator:
-                cells = next(csv.reader([line.strip()], delimiter=separator, skipinitialspace=True))
-        except csv.Error as error:
-            raise InputError(path, f"cannot be read: {error}", number) from None
-        yield number, [cell.strip() for cell in cells]
+        cells = line.split()
+        if separator := fixed or _separator(line):
+            try:
+                cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+            except csv.Error as error:
+                raise InputError(path, f"cannot be read: {error}", number) from None
+        cells = [cell.strip() for cell in cells]
+        fixed = separator if _is_header(cells) else fixed
+        yield number, cells
 
 
-def _id(cell: str) -> str:
+def _id(path: PathLike, line: int, cell: str) -> str:
+    if not cell:
+        raise InputError(path, "this line has no utterance id", line)
     return cell[1:] if cell.startswith("'") and cell[1:].startswith(FORMULA_MARKS) else cell
 
 
@@ -91,9 +100,10 @@ def _by_boundary(
         if any(cells[len(header) :]):
             raise InputError(path, f"has more cells than the header's {len(header)}", line)
         given = {name: cell for name, cell in zip(header, cells, strict=False) if cell}
-        boundaries = found.setdefault(_id(given.get("id", cells[0])), [])
-        if "time" in given:
-            names = given.keys() & _Peak.__struct_fields__
+        boundaries = found.setdefault(_id(path, line, given.get("id", cells[0])), [])
+        if names := given.keys() & _Peak.__struct_fields__:
+            if "time" not in names:
+                raise InputError(path, "this boundary has no time", line)
             peak = _Peak(**{name: _span(path, line, given[name]).time for name in names})
             boundaries.append(peak.boundary(path, line))
     return {id: Phrasing(tuple(sorted(boundaries))) for id, boundaries in found.items()}
@@ -102,14 +112,13 @@ def _by_boundary(
 def parse_table(path: PathLike, text: str) -> dict[str, Phrasing]:
     rows = list(_rows(path, text))
     for place, (_, cells) in enumerate(rows[:5]):  # a title may stand above the header
-        header = [cell.lower() for cell in cells]
-        if header.count("time") == 1 and len(header) > 1:
-            return _by_boundary(path, header, rows[place + 1 :])
+        if _is_header(cells):
+            return _by_boundary(path, [cell.lower() for cell in cells], rows[place + 1 :])
     if rows and _HEADER.match(first := " ".join(rows[0][1])) and not re.search(r"\d\.\d", first):
         del rows[0]
     found: dict[str, Phrasing] = {}
-    for line, (id, *cells) in rows:
-        if id in found:
+    for line, (name, *cells) in rows:
+        if (id := _id(path, line, name)) in found:
             cause = f"{id} has an earlier line; for a line a boundary, add the header `id time`"
             raise InputError(path, cause, line)
         spans = (_span(path, line, field) for cell in cells for field in cell.split())

@@ -39,6 +39,8 @@ def read_classes(path: PathLike) -> dict[str, str]:
             raise InputError(
                 path, f"'{fields[0]}' already has the class {classes[fields[0]]}", line
             )
+    if not classes:
+        raise InputError(path, "holds no word and class")
     return classes
 
 

@@ -13,7 +13,7 @@ from typer import Option
 from prosody import examples
 from prosody.detector import Detector
 from prosody.synthesis.voice import Voice
-from prosody.training import train
+from prosody.training import EPOCHS, train
 from rescore.cli import prosody_options as shared
 from rescore.cli.progress import track
 from rescore.errors import RescoreError
@@ -24,8 +24,6 @@ from rescore.text.reading import read_text
 from rescore.text.writing import write_binary
 
 log = logging.getLogger(__name__)
-
-_SYNTHETIC_COPIES, _RECORDED_COPIES = 3, 8
 
 
 def command(
@@ -49,11 +47,11 @@ def command(
         Option(
             min=1,
             metavar="N",
-            help=f"Versions of each utterance. Default: {_RECORDED_COPIES} of a recording, "
-            f"{_SYNTHETIC_COPIES} if synthesised.",
+            help=f"Versions of each utterance. Default: {examples.RECORDED_COPIES} of a recording, "
+            f"{examples.SYNTHETIC_COPIES} if synthesised.",
         ),
     ] = None,
-    epochs: Annotated[int, Option(min=1, metavar="N", help="Passes over them all.")] = 6,
+    epochs: Annotated[int, Option(min=1, metavar="N", help="Passes over them all.")] = EPOCHS,
     seed: Annotated[int, Option(min=0, metavar="N", help="For all that is random.")] = 0,
     notice: Annotated[
         Path | None, Option(metavar="FILE", help="Credits and terms, to keep in the model.")
@@ -72,11 +70,11 @@ def command(
     if audio:
         phrasings = read_phrasings(labels, tier=tier, encoding=encoding)
         count = len(phrasings)
-        made = recorded_examples(phrasings, audio, copies or _RECORDED_COPIES, rng)
+        made = recorded_examples(phrasings, audio, rng, copies)
     else:
         speaker, scripts = Voice(voice), read_full_context(labels, encoding).values()
-        count, versions = len(scripts), copies or _SYNTHETIC_COPIES
-        made = (examples.synthetic(speaker, script.phones, versions, rng) for script in scripts)
+        count = len(scripts)
+        made = (examples.synthetic(speaker, script.phones, rng, copies) for script in scripts)
     sentences = list(filter(None, track(made, "preparing", lambda: count)))
     model = train(sentences, base=base, epochs=epochs, seed=seed, notice=credits)
     with write_binary(output) as file:
