@@ -13,7 +13,7 @@ from prosody.audio import RATE, Resampler, Samples
 from prosody.boundaries import NEAR, WIDE, Boundary, distances
 from prosody.contexts import Phone, Phrasing
 from prosody.features import FeatureStream
-from prosody.framing import STEP
+from prosody.framing import STEP, in_blocks
 from prosody.pitch import track_pitch
 from prosody.synthesis.rooms import record
 from prosody.synthesis.speakers import speak
@@ -34,7 +34,10 @@ class Example:
 
     @classmethod
     def of(cls, samples: Samples, phrasing: Phrasing) -> Example:
-        return cls(FeatureStream().push(samples, last=True)[1].astype(np.float16), phrasing)
+        stream = FeatureStream()
+        parts = [stream.push(np.asarray(block))[1] for block in in_blocks(samples)]
+        parts.append(stream.push(samples[:0], last=True)[1])
+        return cls(np.concatenate(parts, dtype=np.float16), phrasing)
 
     def targets(self) -> NDArray[np.float32]:
         """(frames, 3): the true `near`, `wide` and `silence`."""

@@ -134,7 +134,7 @@ def _calibrated(detector: Detector, examples: Sequence[Example]) -> Detector:
 
 def _prior(examples: Sequence[Example]) -> float:
     """The mean of `near` within the speech."""
-    inside = []
+    inside = [np.zeros(1, np.float32)]
     for targets in map(Example.targets, examples):
         if len(speech := np.flatnonzero(targets[:, 2] == 0)):
             inside.append(targets[speech[0] : speech[-1] + 1, 0])

@@ -20,6 +20,7 @@ from prosody.errors import ProsodyError
 
 Floats = NDArray[np.float64]
 
+_LONGEST_STATE = 10.0  # seconds
 _DELTA_WINDOWS = ((0.0, 1.0, 0.0), (-0.5, 0.0, 0.5), (1.0, -2.0, 1.0))
 
 
@@ -69,7 +70,9 @@ class _Forest:
         for context in contexts:
             for tree, leaves in zip(self._trees, self._leaves, strict=True):
                 node = "0"
-                while node in tree:
+                for _ in tree:  # no way down is longer, unless a damaged tree has a cycle
+                    if node not in tree:
+                        break
                     question, no, yes = tree[node]
                     node = yes if self._questions[question].search(context) else no
                 rows.append(leaves[int(node.strip('"').rpartition("_")[2]) - 1 if tree else 0])
@@ -84,7 +87,7 @@ class Voice:
     """
 
     def __init__(self, path: Path | None = None) -> None:
-        path = path or _default_voice()
+        self._path = path = path or _default_voice()
         try:
             head, data = path.read_bytes().split(b"[DATA]\n", 1)
             keys = dict(re.findall(r"(?m)^([\w\[\]]+):(.*)$", head.decode()))
@@ -105,10 +108,24 @@ class Voice:
             raise ProsodyError(f"{path}: not an HTS voice with MCP and LF0 streams") from None
 
     def states(self, contexts: Sequence[str]) -> States:
-        frames, _ = np.hsplit(self._duration.look_up(contexts), 2)
-        log_f0 = self._log_f0.look_up(contexts)
-        spectrum = self._spectrum.look_up(contexts)
-        return States(frames * self._frame, spectrum, log_f0[:, :-1], log_f0[:, -1] > 0.5)
+        try:
+            seconds = np.hsplit(self._duration.look_up(contexts), 2)[0] * self._frame
+            spectrum, log_f0 = self._spectrum.look_up(contexts), self._log_f0.look_up(contexts)
+            log_f0, voiced = log_f0[:, :-1], log_f0[:, -1] > 0.5
+            if (
+                0 < seconds.min() <= seconds.max() < _LONGEST_STATE
+                and seconds.size == len(spectrum) == len(log_f0)
+                and all(map(_are_gaussians, (spectrum, log_f0[voiced])))
+            ):
+                return States(seconds, spectrum, log_f0, voiced)
+        except (ValueError, KeyError, IndexError):
+            pass
+        raise ProsodyError(f"{self._path}: the voice is damaged, or lacks delta features")
+
+
+def _are_gaussians(rows: Floats) -> bool:
+    variances = np.hsplit(rows, 2)[1]
+    return rows.shape[1] % 6 == 0 and bool(np.isfinite(rows).all() and (variances > 0).all())
 
 
 def _default_voice() -> Path:

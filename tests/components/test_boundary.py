@@ -1,6 +1,8 @@
 import math
+import shutil
 from dataclasses import replace
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,6 +11,7 @@ from prosody.audio import read_audio, wav_bytes
 from prosody.boundaries import Posterior
 from rescore.components.base import Evidence
 from rescore.components.boundary import POSTERIOR, Boundary
+from rescore.config.files import load_config
 from rescore.errors import RescoreError
 from rescore.lattice import Lattice, Weights
 from rescore.lm.boundary.evidence import Hearing, to_frames
@@ -155,3 +158,20 @@ def test_a_pause_in_the_audio_overturns_a_close_decision(tmp_path):
         (result,) = run(tmp_path / "u.slf", tmp_path / "c.yaml")
         assert " ".join(word.token.shown for word in result.words) == text
     assert any("start" in peak for peak in result.details["accent"]["boundaries"])
+
+
+def test_the_silence_after_the_speech_rewards_no_comma():
+    samples = hummed(0)[0]
+    seconds = len(samples) / 16000
+    evidence = Evidence(extras={POSTERIOR: Boundary().detector.detect(samples)})
+    (path,) = scored_paths(Boundary(), chain(WORDS[2:], [0, seconds - 0.15, seconds]), evidence)
+    assert path.columns["accent"] == pytest.approx(0, abs=1e-6)
+
+
+def test_the_example_config_runs(example, tmp_path):
+    shutil.copytree(Path(__file__).parents[2] / "configs", tmp_path / "configs")
+    (tmp_path / "example").symlink_to(example)
+    config = replace(load_config(tmp_path / "configs/boundary.yaml"), audio=example)
+    (result,) = run(example / "lattices/kitchen-09.slf.gz", config)
+    assert result.columns["accent"] != 0
+    assert "none of its words has a class" in result.warnings[0]  # they are English

@@ -82,3 +82,6 @@ def test_a_damaged_voice_is_named(tmp_path):
     (tmp_path / "cut.htsvoice").write_bytes(voice_bytes()[:-9])
     with pytest.raises(ProsodyError, match=r"cut\.htsvoice: not an HTS voice"):
         Voice(tmp_path / "cut.htsvoice")
+    (tmp_path / "loop.htsvoice").write_bytes(voice_bytes().replace(b'"x_1"', b"0    "))
+    with pytest.raises(ProsodyError, match=r"loop\.htsvoice: the voice is damaged"):
+        Voice(tmp_path / "loop.htsvoice").states([PHONES[1].context])

@@ -37,6 +37,8 @@ _PAPER_SUBCLASSES = {
     "助詞": ("格助詞", "接続助詞", "係助詞", "並立助詞", "連体化"),
 }
 _PAPER_WHOLE = ("形容詞", "連体詞", "助動詞", "記号", PAUSE, STOP)
+# `が+*` is a word's class when it has no tag. Out of context, MeCab takes it for a conjunction.
+_ANY, _FREQUENT = "*", 4
 _ANALYSES = 12
 _LONGEST = 4096  # characters that MeCab is given at once
 _mecab_lock = Lock()  # its nodes are overwritten by the next call
@@ -75,10 +77,6 @@ def _tag(token: Token) -> list[str]:
     return [level for level in levels[:2] if level != "*"] if levels[0] in _USUAL else []
 
 
-def _key(token: Token) -> str:
-    return "+".join([_surface(token), *_tag(token)[:1]])
-
-
 def classify(token: Token, words: Mapping[str, str]) -> str:
     """A word's fine class: from the table, else from its tag, else from the `ja` extra."""
     surface, tag = _surface(token), _tag(token)
@@ -87,7 +85,9 @@ def classify(token: Token, words: Mapping[str, str]) -> str:
     if len(tag) == 2 and f"{tag[0]}-" in _USUAL[tag[0]]:
         return "-".join(tag)
     if tag:
-        return words.get(_key(token)) or _USUAL[tag[0]]
+        return words.get(f"{surface}+{tag[0]}") or _USUAL[tag[0]]
+    if listed := words.get(f"{surface}+{_ANY}"):
+        return listed
     return NO_CLASS if surface.isascii() or not has_mecab() else _alone(surface, "")
 
 
@@ -136,18 +136,21 @@ def learn_classes(
 
     `others` are words that the sentences may lack. They are looked up out of context.
     """
-    seen: defaultdict[Token, Counter[str]] = defaultdict(Counter)
+    seen: defaultdict[tuple[str, str], Counter[str]] = defaultdict(Counter)
     for sentence in sentences:
         for token, name in _in_context(sentence):
-            seen[token][name] += 1
-    found = {token: names.most_common(1)[0][0] for token, names in seen.items()}
+            for top in (*_tag(token)[:1], _ANY):
+                seen[_surface(token), top][name] += 1
+    found = {
+        (surface, top): names.most_common(1)[0][0]
+        for (surface, top), names in seen.items()
+        if top != _ANY or names.total() >= _FREQUENT
+    }
     for token in others:
-        if token not in found and _tag(token):
-            found[token] = _alone(_surface(token), _tag(token)[0])
+        if _tag(token) and (word := (_surface(token), _tag(token)[0])) not in found:
+            found[word] = _alone(*word)
     return {
-        _key(token): name
-        for token, name in found.items()
-        if _surface(token) not in _MARKS
-        and not _surface(token).isascii()
-        and name != _USUAL.get("".join(_tag(token)[:1]))
+        f"{surface}+{top}": name
+        for (surface, top), name in found.items()
+        if surface not in _MARKS and not surface.isascii() and name != _USUAL.get(top)
     }

@@ -19,6 +19,7 @@ Frames = NDArray[np.int64]
 
 _SMOOTHING = np.exp(-0.5 * (np.arange(-4, 5) / 1.5) ** 2)  # word edges are good to about 15 ms
 _LEAST = 0.01  # no detector is surer than this
+_EDGE = 5  # frames by which `near` reaches into the speech
 _LONGEST = 24 * 3600  # seconds
 
 
@@ -58,8 +59,12 @@ class Hearing:
     @classmethod
     def of_posterior(cls, posterior: Posterior, prior: float | None = None) -> Hearing:
         """From a detector, whose frames are at least one."""
-        near = posterior.near.astype(np.float64)
-        return cls(near, prior or posterior.prior, posterior.peaks(), is_certain=False)
+        prior, speech = prior or posterior.prior, posterior.speech()
+        # The silence around an utterance is no reason to put a further word or a comma in it.
+        inner = slice(speech.start + _EDGE, max(speech.stop - _EDGE, 0))
+        near = np.minimum(posterior.near, prior, dtype=np.float64)
+        near[inner] = posterior.near[inner]
+        return cls(near, prior, posterior.peaks(), is_certain=False)
 
     @classmethod
     def of_boundaries(cls, boundaries: Sequence[Boundary], prior: float | None = None) -> Hearing:

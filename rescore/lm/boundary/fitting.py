@@ -23,7 +23,7 @@ from rescore.lm.boundary.switched import split_bigram
 from rescore.lm.corpus import Corpus
 from rescore.lm.rows import read_rows
 from rescore.text.reading import PathLike
-from rescore.vocabulary import parse_token
+from rescore.vocabulary import parse_token, split_tag
 
 _ROUNDS = 10
 
@@ -73,7 +73,8 @@ def fit(
         scheme: By default the paper's 26 classes with a base text, and otherwise the fine ones.
         classes: Words' classes, which take the place of their tags.
     """
-    words = _word_table(sentences, base) | dict(classes or {})
+    known, classes = _word_table(sentences, base).items(), classes or {}
+    words = {word: name for word, name in known if split_tag(word)[0] not in classes} | {**classes}
     model = BoundaryModel({}, scheme or ("paper" if base else "fine"), words)
     pairs = [pair for s in sentences for pair in pairwise(map(model.class_of, s.tokens))]
     if not pairs:

@@ -55,6 +55,7 @@ def test_the_shipped_table_knows_japanese_phrasing_and_groups_into_the_papers_26
         ("は+助詞-終助詞+ワ", "助詞-終助詞"),
         ("ホゲ+名詞", "名詞-一般"),
         ("私+代名詞", "名詞-代名詞"),
+        ("が", "助詞-格助詞"),
         ("、", "読点"),
         ("hello", ""),
     ],
@@ -140,3 +141,8 @@ def test_a_stored_model_opens_and_bad_ones_are_named(tmp_path):
         (tmp_path / "m.json").write_text(text.replace(old, new))
         with pytest.raises(InputError, match="upgrade" if "2" in new else "not a boundary model"):
             BoundaryModel.load(tmp_path / "m.json")
+
+
+def test_a_users_class_for_a_surface_beats_the_shipped_one():
+    model = fit(phrased("私+名詞 は+助詞 | 行く+動詞"), classes={"は": "topic"})
+    assert model.class_of(parse_token("は+助詞")) == "topic"
