@@ -75,7 +75,7 @@ class _Forest:
                         break
                     question, no, yes = tree[node]
                     node = yes if self._questions[question].search(context) else no
-                rows.append(leaves[int(node.strip('"').rpartition("_")[2]) - 1 if tree else 0])
+                rows.append(leaves[int(node.strip('"').rsplit("_", 1)[1]) - 1 if tree else 0])
         return np.array(rows, np.float64)
 
 
