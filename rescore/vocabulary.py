@@ -17,7 +17,7 @@ _NON_WORDS = frozenset(
      "[vocalized-noise]", "sent-start", "sent-end", "silb", "sile"]
 )  # fmt: skip
 _FILLER = re.compile(r"\+\+.+\+\+|#\d+")  # Sphinx's ++BREATH++, Kaldi's #0
-_DECOMPOSED = re.compile(".[\u0300-\u036f\u1161-\u11ff\u3099\u309a]+")
+_DECOMPOSED = re.compile(".[\u0300-\u036f\u1161-\u11ff\u3099\u309a]{1,8}")
 
 
 class Token(NamedTuple):

@@ -166,15 +166,16 @@ def decode(data: bytes, encoding: str | None, path: PathLike, line: int = 1) -> 
 
 def joined(blocks: Iterable[bytes], path: PathLike) -> bytes:
     """All the blocks in one, unless they pass the limit on what is held whole."""
-    kept, size = [], 0
-    for block in blocks:
-        kept.append(block)
-        size += len(block)
+    rest = iter(blocks)
+    kept = io.BytesIO(next(rest, b""))  # which copies nothing unless a second block comes
+    size = kept.seek(0, io.SEEK_END)
+    for block in chain([b""], rest):
+        size += kept.write(block)
         if size > limits.MAX_TEXT_BYTES:
             raise InputError(
                 path, f"the text is over the limit of {limits.MAX_TEXT_BYTES >> 20} MB"
             )
-    return b"".join(kept)
+    return kept.getvalue()
 
 
 def _count_lines(block: bytes) -> int:

@@ -24,7 +24,7 @@ log = logging.getLogger(__name__)
 
 FRAME = 0.01
 
-_BLANK_LINES = re.compile(rb"\n(?:[ \t]*\n)+")
+_BLANK_LINES = re.compile(rb"\n(?:[ \t]*\n)++")
 _ARC = re.compile(rb"\d+[ \t]+(\d+[ \t]+\S|[-+.\w]+,)")
 _NAMED_WORD = re.compile(rb"\n[ \t]*\d+[ \t]+\d+[ \t]+(\d+[ \t]+)?[^\s,]*[^\s\d,][^\s,]*\s")
 

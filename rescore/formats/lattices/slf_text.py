@@ -20,6 +20,10 @@ Rows = dict[str, NDArray[Any]]
 _LONG_NAMES = {"V": "VERSION", "U": "UTTERANCE", "S": "SUBLAT", "NODES": "N", "LINKS": "L"}
 _ESCAPE = re.compile(rb"\\([0-3][0-7]{2}|.)", re.DOTALL)
 _TO_ESCAPE = re.compile(r"""^['"]|[\\\s\x00-\x1f\x7f]""")
+# Lines of one kind: nodes and links, comments, or header fields but the sizes. Else any one line.
+_RUN = re.compile(
+    rb"(?:[ \t]*[JI]=.*\n?){1,1000}|(?:[ \t]*(?:#.*)?\n){1,1000}|(?:[A-HKMO-Za-z].*\n){1,1000}|.+\n?"
+)
 # A wide or no-break space that parts two fields, as opposed to one in a word.
 _WIDE_GAP = re.compile(r"(?<![=\\])[\u3000\xa0]{1,20}(?=[A-Za-z]\w{0,20}=|[ \t]|$)", re.MULTILINE)
 
@@ -115,7 +119,7 @@ def split_archive(blocks: Iterable[bytes]) -> Iterator[bytes | None]:
     in_links = False
     between: list[bytes] = []  # comments after a link, which may open the next lattice
     for block in blocks:
-        for run in re.finditer(rb"(?:[ \t]*[JI]=.*\n?){1,1000}|.*\n|.+", block):
+        for run in _RUN.finditer(block):
             text = run[0]
             first = text.lstrip()[:2]
             if in_links and first[:1] in b"#" and len(between) < 1000:

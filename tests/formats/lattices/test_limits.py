@@ -46,6 +46,7 @@ def test_each_limit_is_refused_within_the_caps(tmp_path):
         "size": (bomb(b"VERSION=1.0\n", b"#" * 999 + b"\n"), "over the limit of 256 MB"),
         "julius": (bomb(graph, b"0" * 999 + b"\n"), "over the limit of 256 MB"),
         "kaldi": (bomb(b"u\n", b"0 1 5 1,1," + b"1_" * 999 + b"\n"), "over the limit of 256 MB"),
+        "archive": (bomb(b"# rescore-slf-archive\n", b"a" * 99 + b"\n"), "limit of 256 MB"),
         "links": (b"J=0 S=0 E=1\n" * 5_000_001, "over the limit of 5000000 links"),
         "header": (b"VERSION=1.0\n" + b"a=b\n" * 1000, "limit of 1000 fields"),
         "promise": (SLF.replace("N=5", "N=999999999").encode(), "the limit is 5000000"),
