@@ -33,8 +33,8 @@ _LINGER = 0.5
 _REASON_BYTES = 123  # all that a close frame holds
 
 
-async def part(socket: ServerConnection, reply: Reply, code: CloseCode) -> None:
-    """Send the last reply and close, with its error, if any, as the reason."""
+async def part(socket: ServerConnection, reply: Reply, code: CloseCode) -> bool:
+    """Send the last reply and close, with its error, if any, as the reason. False if too late."""
 
     async def discard() -> None:
         with suppress(ConnectionClosed):
@@ -52,8 +52,10 @@ async def part(socket: ServerConnection, reply: Reply, code: CloseCode) -> None:
             await socket.close(code, reason)
     except (ConnectionClosed, TimeoutError):
         socket.transport.abort()
+        return False
     finally:
         discarding.cancel()
+    return True
 
 
 class Client:

@@ -20,6 +20,7 @@ from rescore.pipeline.rescorer import Rescorer
 log = logging.getLogger(__name__)
 
 _BOOST = 3.0
+_LONGEST_PHRASE = 100  # characters; a longer one is a whole vocabulary in one string
 _TRAILER = 1 << 14  # bytes after a WAV's samples that may be its tags, or a client's padding
 
 
@@ -28,7 +29,8 @@ def _favouring(rescorer: Rescorer, phrases: Sequence[str]) -> Rescorer:
 
     Vosk makes a grammar of the list, in which the words may come in any order.
     """
-    listed = {part for phrase in phrases for part in (phrase.strip(), *phrase.split())}
+    listed = {word for phrase in phrases for word in phrase.split()}
+    listed |= {phrase.strip() for phrase in phrases if len(phrase) <= _LONGEST_PHRASE}
     if not (listed := listed - {"", "[unk]"}):
         return rescorer
     boosts = Hotwords(dict.fromkeys(listed, _BOOST))
@@ -90,6 +92,7 @@ class Dialogue:
 
     def _begin(self, rate: int) -> Session:
         self._rate = protocol.whole_number("the audio's rate", rate, *protocol.RATES)
+        log.info("%s: hearing audio as %d Hz", self._name, rate)
         self._tracker = PitchTracker(rate) if self._settings.details else None
         self._session = Session(
             _favouring(self._rescorer, self._settings.phrase_list),

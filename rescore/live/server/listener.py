@@ -197,8 +197,8 @@ class Server:
         except Exception:
             log.exception("%s: the server failed", name)
             ending = {"error": "the server failed: see its log"}, CloseCode.INTERNAL_ERROR
-        if ending:
-            await part(connection, *ending)
+        if ending and not await part(connection, *ending):
+            log.warning("%s: left before its last reply", name)
 
     async def _attend(
         self, connection: ServerConnection, name: str

@@ -2,6 +2,8 @@ import io
 import itertools
 import json
 import math
+import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -127,6 +129,7 @@ def test_segments_that_end_in_one_message_share_one_reply(rivals):
 
 def test_a_phrase_list_favours_its_words_for_that_client_alone(rivals):
     assert finals(rivals, ONE, phrase_list=["東急 READ", "[unk]", ""])[0]["text"] == "read 東急"
+    assert finals(rivals, ONE, phrase_list=["word " * 100 + "read"])[0]["text"] == "read 東京"
     assert finals(rivals, ONE, phrase_list=[])[0]["text"] == "red 東京"
 
 
@@ -200,3 +203,13 @@ def test_compressed_audio_is_not_taken_for_samples(rivals):
     with connect(rivals) as socket:
         assert "WAV or raw" in ask(socket, b"OggS" + bytes(100))["error"]
         assert closing(socket).code == 1008
+
+
+def test_the_client_in_the_docs(rivals, example, monkeypatch, capsys):
+    page = (Path(__file__).parents[3] / "docs" / "server.md").read_text("utf-8")
+    code = re.search(r"(?s)```python\n(.*?)```", page)[1]
+    monkeypatch.chdir(example.parent)
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    assert "127.0.0.1:2700" in code
+    exec(code.replace("127.0.0.1:2700", rivals.address), {})
+    assert '"text" : "red 東京"' in capsys.readouterr().out

@@ -84,7 +84,7 @@ function plot(segment, room) {
 
 // Each run of changes shows what the first pass had, struck out, and then what replaced it.
 function sentence(segment) {
-  const runs = [], gap = language(segment.text) === "ja" ? "\u200a" : " ";
+  const runs = [], gap = language(segment.text) === "ja" ? "" : " ";
   for (const [before, after] of pairsOf(segment)) {
     if (runs.at(-1)?.same !== (before === after)) runs.push({ same: before === after, before: [], after: [] });
     if (before) runs.at(-1).before.push(before);
@@ -95,12 +95,16 @@ function sentence(segment) {
     same ? [after.join(gap), " "] : [...marked("del", before), ...marked("ins", after)]));
 }
 
+// What a component tells as shares by name, such as a mixture's topic weights.
 function topics(segment) {
-  return Object.values(segment.details ?? {}).filter((told) => told.topics).map((told) => {
-    const heaviest = Object.entries(told.topics).sort((a, b) => b[1] - a[1]).slice(0, TOPICS);
-    return html("p.topics", {}, html("b", {}, "Topics"), heaviest.map(([name, share]) =>
-      html("span", {}, name, html("i", { style: `--share: ${percent(share)}` }), percent(share))));
-  });
+  const isShares = (told) => told?.constructor === Object
+    && Object.values(told).every((value) => typeof value === "number" && value >= 0 && value <= 1);
+  return Object.entries(segment.details ?? {}).flatMap(([component, details]) =>
+    Object.values(details).filter(isShares).map((shares) => {
+      const heaviest = Object.entries(shares).sort((a, b) => b[1] - a[1]).slice(0, TOPICS);
+      return html("p.topics", {}, html("b", {}, component), heaviest.map(([name, share]) =>
+        html("span", {}, name, html("i", { style: `--share: ${percent(share)}` }), percent(share))));
+    }));
 }
 
 // room is the pixels that a card has for its plot.

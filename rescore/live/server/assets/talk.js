@@ -30,7 +30,7 @@ function add(node) {
 function showTrace(pitch) {
   for (const key in trace) trace[key] = trace[key].concat(pitch[key]).slice(-TRACE_FRAMES);
   const x = (k) => 600 * (1 - (trace.f0.length - 1 - k) / (TRACE_FRAMES - 1));
-  $("trace").replaceChildren(...curves(trace, x, (hertz) => 76 - 24 * Math.log2(hertz / 60), 80, 80));
+  $("trace").replaceChildren(...curves(trace, x, (hertz) => 76 - 22 * Math.log2(hertz / 60), 80, 60));
   $("talk").style.setProperty("--level", Math.max(0, 1 + Math.max(...pitch.energy) / 55));
 }
 
@@ -128,6 +128,7 @@ const onSpace = (act) => (event) => {
 addEventListener("keydown", onSpace(press));
 addEventListener("keyup", onSpace(release));
 for (const name of ["pointerup", "pointercancel", "blur"]) addEventListener(name, release);
+addEventListener("pagehide", () => send('{"eof" : 1}'));
 $("talk").onpointerdown = (event) => event.button === 0 && press();
 $("talk").oncontextmenu = (event) => event.preventDefault();
 // The Enter key and screen readers click with no pointer.
