@@ -29,7 +29,9 @@ def spelled(
 ) -> tuple[Ints, Ints, Ints]:
     """Numbered units: where each token's begin, those of all the tokens, and the reference's."""
     numbers = {unit: number for number, unit in enumerate(reference)}
-    spellings = [units(token.shown) if token.is_word else () for token in lattice.tokens]
+    spellings: list[Sequence[str]] = [()] * len(lattice.tokens)
+    for label in np.flatnonzero(np.bincount(lattice.label[lattice.is_word])).tolist():
+        spellings[label] = units(lattice.tokens[label].shown)
     return (
         np.array([0, *accumulate(map(len, spellings))], np.int32),
         np.array([numbers.get(unit, -1) for spelt in spellings for unit in spelt], np.int32),

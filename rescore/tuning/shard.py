@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, lru_cache
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -194,7 +194,7 @@ class Shard:
 
     def prepare(self, layout: Layout) -> int:
         """Set each lattice beside its reference. Returns the fewest errors that its paths allow."""
-        units = cache(self._normaliser.units)
+        units = _word_units(self._normaliser)
         for case in self._cases:
             case.trial = _trial(case.scored, case.reference, layout, units)
         return sum(trial.oracle_errors for trial in self._trials())
@@ -236,7 +236,7 @@ class Shard:
 
     def decode(self, weights: Mapping[str, float], scale: float, mbr: bool) -> Decoded:
         """Read off the transcripts with their confidences, as the pipeline does."""
-        answer, units = Decoded([], []), cache(self._normaliser.units)
+        answer, units = Decoded([], []), _word_units(self._normaliser)
         for case in self._cases:
             lattice, own = case.scored.lattice, reweighted(case.scored.weights, weights)
             words = consensus(lattice, own, scale, mbr=mbr).words
@@ -244,6 +244,11 @@ class Shard:
             answer.errors.append(count_errors(case.reference, heard).errors)
             answer.words.append(marked_words(words, case.reference, units))
         return answer
+
+
+@cache
+def _word_units(normaliser: Normaliser) -> Callable[[str], Units]:
+    return lru_cache(1 << 16)(normaliser.units)
 
 
 def _trial(
