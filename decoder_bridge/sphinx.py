@@ -28,6 +28,10 @@ from decoder_bridge.process import START_SECONDS
 
 _FILLER = re.compile(r"<.*>|\[.*\]|\+\+.*\+\+|\(NULL\)")
 _VARIANT = re.compile(r"\(\d+\)$")
+_FILE_OPTIONS = {
+    "hmm", "dict", "fdict", "lm", "lmctl", "jsgf", "fsg", "kws", "allphone", "mllr", "lda", "mdef",
+    "mean", "var", "tmat", "mixw", "sendump", "featparams",
+}  # fmt: skip
 _BLOCK_SECONDS = 0.2
 _PRIMING_SECONDS = 2.0
 
@@ -38,6 +42,10 @@ class PocketSphinx(Decoder):
     Args:
         hmm, dictionary, lm: The acoustic model's folder, the pronunciations and the LM.
         options: Any other settings, by PocketSphinx's names, such as `{"beam": 1e-60}`.
+        folder: Where the files that `options` name are looked for.
+
+    Attributes:
+        lm: The LM's file, or None if it searches a grammar.
     """
 
     name = "pocketsphinx"
@@ -53,12 +61,17 @@ class PocketSphinx(Decoder):
         lm_scale: float | None = None,
         word_penalty: float | None = None,
         timeout: float | None = None,
+        folder: Path = Path(),
     ) -> None:
         files = {"hmm": hmm, "dict": dictionary, "lm": lm}
-        self._settings: dict[str, Any] = dict(options or {})
+        self._settings: dict[str, Any] = {
+            key: os.path.abspath(folder / str(value)) if key in _FILE_OPTIONS else value
+            for key, value in (options or {}).items()
+        }
         self._settings |= {key: os.path.abspath(path) for key, path in files.items() if path}
         config = _checked(self._settings)
-        self._files = [Path(v) for _, v in config.items() if isinstance(v, str) and os.sep in v]
+        self._files = [Path(path) for key, path in config.items() if key in _FILE_OPTIONS and path]
+        self.lm = Path(config["lm"]) if config["lm"] else None
         ratio = config["bestpathlw"] / config["lw"]
         super().__init__(
             int(config["samprate"]),
@@ -84,7 +97,7 @@ class PocketSphinx(Decoder):
 
         yield Path(_pocketsphinx.__file__)
         for path in self._files:
-            yield from files_at(path) if path.exists() else ()
+            yield from files_at(path)
 
     def start(self) -> None:
         if not self._speaking:  # a death in mid-utterance loses audio, and has to be reported
@@ -180,9 +193,9 @@ def _checked(settings: Mapping[str, Any]) -> Any:
         config = Config(**settings)
     except (TypeError, ValueError, OverflowError) as error:
         raise SetupError(f"pocketsphinx refuses its options: {error}") from None
-    for key in ("hmm", "dict", "lm"):
-        if config[key] and not os.path.exists(config[key]):
-            raise SetupError(f"{config[key]}: no such file or folder")
+    for key, path in config.items():
+        if key in _FILE_OPTIONS and path and not os.path.exists(path):
+            raise SetupError(f"{path}: no such file or folder")
     if not min(config[key] for key in ("lw", "bestpathlw", "wip")) > 0:
         raise SetupError("pocketsphinx's lw, bestpathlw and wip must be above 0")
     return config

@@ -10,11 +10,14 @@ if TYPE_CHECKING:
     from rescore.components.base import Component, Evidence, Heard
     from rescore.config.files import load_config, save_config
     from rescore.config.settings import Config, Part
+    from rescore.decoding.batch import transcribe
     from rescore.errors import InputError, RescoreError
     from rescore.formats.lattices import read_lattices
     from rescore.formats.results import write_results
     from rescore.formats.transcripts import read_transcripts
     from rescore.lattice import Lattice, Weights, Word
+    from rescore.live.events import Final, Lost, Partial
+    from rescore.live.session import Session, listen
     from rescore.lm.adaptation import adapt_model
     from rescore.lm.building import Recipe, build_model
     from rescore.lm.sweep import sweep_models
@@ -33,11 +36,14 @@ _MODULES = {
     "components.base": "Component Evidence Heard",
     "config.files": "load_config save_config",
     "config.settings": "Config Part",
+    "decoding.batch": "transcribe",
     "errors": "InputError RescoreError",
     "formats.lattices": "read_lattices",
     "formats.results": "write_results",
     "formats.transcripts": "read_transcripts",
     "lattice": "Lattice Weights Word",
+    "live.events": "Final Lost Partial",
+    "live.session": "Session listen",
     "lm.adaptation": "adapt_model",
     "lm.building": "Recipe build_model",
     "lm.sweep": "sweep_models",
@@ -55,11 +61,12 @@ _MODULES = {
 _HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
 
 __all__ = [
-    "ArcScorer", "Component", "Config", "ErrorCounts", "Evidence", "Heard", "Hypothesis",
-    "InputError", "Lattice", "Normaliser", "Part", "Recipe", "Report", "RescoreError", "Rescorer",
-    "Result", "Scorer", "Slot", "Token", "Wanted", "Weights", "Word", "adapt_model", "build_model",
-    "compare", "load_config", "read_lattices", "read_transcripts", "run", "save_config", "score",
-    "sweep_models", "write_results",
+    "ArcScorer", "Component", "Config", "ErrorCounts", "Evidence", "Final", "Heard", "Hypothesis",
+    "InputError", "Lattice", "Lost", "Normaliser", "Part", "Partial", "Recipe", "Report",
+    "RescoreError", "Rescorer", "Result", "Scorer", "Session", "Slot", "Token", "Wanted", "Weights",
+    "Word", "adapt_model", "build_model", "compare", "listen", "load_config", "read_lattices",
+    "read_transcripts", "run", "save_config", "score", "sweep_models", "transcribe",
+    "write_results",
 ]  # fmt: skip
 
 

@@ -37,8 +37,8 @@ def _file(help: str, *names: str) -> Any:
 
 
 @dataclass(frozen=True)
-class ConfigFlags:
-    """A config, and the flags that override it."""
+class ModelFlags:
+    """A config, and the flags that override how it scores."""
 
     config: Annotated[Path | None, _file("A YAML config.", "-c", "--config")] = None
     lm: Annotated[
@@ -65,6 +65,21 @@ class ConfigFlags:
     posterior_scale: Annotated[
         float | None, Option(metavar="K", help="For MBR and confidences. Default: 1 / LM scale.")
     ] = None
+    max_unknown: Annotated[
+        float | None,
+        Option(metavar="SHARE", help="Stop if an LM lacks more of the words. Default: 0.8."),
+    ] = None
+
+    def settle(self) -> Config:
+        flags: dict[str, Any] = {key: x for key, x in asdict(self).items() if x is not False}
+        path = flags.pop("config")
+        return (load_config(path) if path else Config()).override(**flags)
+
+
+@dataclass(frozen=True)
+class ConfigFlags(ModelFlags):
+    """Those, and the flags that place utterances in their recordings."""
+
     audio: Annotated[
         Path | None, Option(metavar="DIR", help="Audio files, named by utterance or recording.")
     ] = None
@@ -76,15 +91,6 @@ class ConfigFlags:
     causal: Annotated[
         bool, Option("--causal", help="Take context only from earlier utterances, as live does.")
     ] = False
-    max_unknown: Annotated[
-        float | None,
-        Option(metavar="SHARE", help="Stop if an LM lacks more of the words. Default: 0.8."),
-    ] = None
-
-    def settle(self) -> Config:
-        flags: dict[str, Any] = asdict(self) | {"causal": self.causal or None}
-        path = flags.pop("config")
-        return (load_config(path) if path else Config()).override(**flags)
 
 
 @dataclass(frozen=True)

@@ -96,11 +96,9 @@ class View:
 
 
 def _topics(event: Final) -> str:
-    """The heaviest topics of a mixture, if there is one."""
-    for details in event.result.details.values():
-        if isinstance(weights := details.get("topics"), dict):
-            heaviest = sorted(weights, key=weights.__getitem__, reverse=True)[:_TOPICS]
-            return _printable(
-                f"  ({', '.join(f'{name} {weights[name]:.0%}' for name in heaviest)})"
-            )
+    """The heaviest topics, if a component tells of shares by name, as a mixture does."""
+    for shares in (value for told in event.result.details.values() for value in told.values()):
+        if shares and isinstance(shares, dict) and all(type(x) is float for x in shares.values()):
+            heaviest = sorted(shares, key=shares.__getitem__, reverse=True)[:_TOPICS]
+            return _printable(f"  ({', '.join(f'{name} {shares[name]:.0%}' for name in heaviest)})")
     return ""

@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
 from decoder_bridge.base import Alignment, Decoded, Decoder, Samples, TimedWord
 from decoder_bridge.errors import BridgeError
 from decoder_bridge.registry import DECODER_TYPES, decoder_class
+from decoder_bridge.sphinx import PocketSphinx
 from prosody import audio
 from rescore.config.files import load_config
 from rescore.config.options import check_keys
@@ -63,12 +63,15 @@ def with_first_pass_model(config: Config) -> Config:
     ):
         return config
     options = config.decoder.options
-    own_lm = options.get("lm") or options.get("options", {}).get("lm")
-    lm_scale, word_penalty = _BUNDLED_WEIGHTS
-    if own_lm or options.keys() & {"hmm", "lm_scale", "word_penalty"}:
-        decoder = make_decoder(config.decoder)
-        lm_scale, word_penalty = decoder.lm_scale, decoder.word_penalty
-    model = Part("pocketsphinx", {"model": Path(own_lm)} if own_lm else {})
+    decoder = make_decoder(config.decoder)
+    assert isinstance(decoder, PocketSphinx)
+    if decoder.lm is None:
+        return config
+    changed = {*options, *options.get("options", ())} & {"hmm", "lm", "lm_scale", "word_penalty"}
+    lm_scale, word_penalty = (
+        (decoder.lm_scale, decoder.word_penalty) if changed else _BUNDLED_WEIGHTS
+    )
+    model = Part("pocketsphinx", {"model": decoder.lm} if "lm" in changed else {})
     return replace(
         config,
         components={"pocketsphinx": model, **config.components},

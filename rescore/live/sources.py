@@ -17,6 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from prosody import audio
+from prosody.errors import AudioError
 from rescore.errors import InputError, RescoreError, import_extra
 from rescore.live.backlog import Backlog
 from rescore.live.events import Gap
@@ -50,7 +51,15 @@ def from_file(path: Path, rate: int, speed: float, stopped: Stopped) -> Source:
                     return
                 yield chunk
 
-    return Source(rate, chunks())
+    return Source(rate, _until_damage(chunks()))
+
+
+def _until_damage(chunks: Iterator[NDArray[Any]]) -> Iterator[NDArray[Any] | Gap]:
+    """What was said before a fault in the file is still worth its transcript."""
+    try:
+        yield from chunks
+    except AudioError as error:
+        yield Gap(0.0, f"the rest cannot be read: {error}")
 
 
 def from_pipe(descriptor: int, name: str, rate: int, channels: int, stopped: Stopped) -> Source:

@@ -82,7 +82,7 @@ def test_the_view_marks_changes_doubts_boundaries_and_topics(monkeypatch):
     monkeypatch.setenv("COLUMNS", "17")
     said = [("今日", 1.0), ("は\x1b", 0.3), ("雨", 0.9)]
     words = tuple(Word(parse_token(w), 61 + i, 62 + i, p) for i, (w, p) in enumerate(said))
-    details = {"mix": {"topics": {"law": 0.25, "chat": 0.75}}}
+    details = {"mix": {"weights": {"law": 0.25, "chat": 0.75}}}
     result = Result(id="u", words=words, first_pass=words[:2], details=details)
     final = Final(result=result, start=59.97, boundaries=(Boundary(63, 63), Boundary(62, 62, 0.2)))
     shown = {}

@@ -15,6 +15,7 @@ from rescore.config.settings import Config, Part
 from rescore.errors import RescoreError
 from rescore.live.events import Final, Gap, Lost, Partial, to_dict
 from rescore.live.session import Session
+from rescore.lm.mixture.training import Topics, train_mixture
 from rescore.pipeline.batch import lattice_sources, rescore_sources
 from rescore.pipeline.rescorer import Rescorer, Wanted
 from rescore.search.scorer import ArcScorer
@@ -62,8 +63,13 @@ def test_live_equals_offline_causal_rescoring_for_any_chunk_size(tmp_path):
     talk = np.concatenate([part for n in (1, 2, 3) for part in (speech // n, bursts(0.4) // 4)])
     soundfile.write(tmp_path / "live.wav", talk, RATE)
     graph = gzip.decompress((JAPANESE / "decoding.log.gz").read_bytes()).split(b"\n------\n")[1]
+    for name, line in (("a", "今日+名詞 は+助詞 雨+名詞\n"), ("b", "飴+名詞 です+助動詞\n")):
+        (tmp_path / name).write_text(line * 30)
+    topics = train_mixture([tmp_path / "a", tmp_path / "b"], Topics(by="file"))
     parts = {
         "lm": Part("ngram", {"model": JAPANESE / "bigram.arpa"}, 8.0),
+        "topics": Part("mixture", {"model": topics}, 1.0),
+        "cache": Part("cache", {}, 3.0),
         "accent": Part("boundary", weight=3.0),
         "boredom": Part("", weight=10.0),
     }

@@ -69,6 +69,13 @@ def test_a_file_is_not_played_faster_than_asked(tmp_path):
     assert sum(map(len, chunks)) == 16000 and time.monotonic() - began >= 0.2
 
 
+def test_a_file_that_is_cut_off_plays_as_far_as_it_goes(tmp_path):
+    soundfile.write(path := tmp_path / "a.flac", bursts(40), 16000)
+    path.write_bytes(path.read_bytes()[:-1000])
+    *chunks, gap = sources.from_file(path, 16000, 0, lambda: False).chunks
+    assert sum(map(len, chunks)) > 30 * 16000 and "a.flac" in gap.cause
+
+
 def test_a_full_backlog_holds_a_pipe_back_and_loses_nothing():
     backlog, sent = Backlog(4), []
 

@@ -14,7 +14,7 @@ from typer import Argument, Exit, Option
 
 from decoder_bridge.julius_module import JuliusModule
 from rescore.cli.audio_flags import Pause
-from rescore.cli.flags import ConfigFlags, grouped
+from rescore.cli.flags import ModelFlags, grouped
 from rescore.cli.live_view import View
 from rescore.decoding.decoders import load_rescorer, make_decoder
 from rescore.decoding.endpointer import PAUSE
@@ -30,7 +30,7 @@ log = logging.getLogger(__name__)
 
 @grouped
 def command(
-    settings: ConfigFlags,
+    settings: ModelFlags,
     source: Annotated[
         str | None,
         Argument(metavar="[AUDIO|-]", help="A file, or - for a pipe. Default: the microphone."),
