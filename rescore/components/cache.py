@@ -30,7 +30,7 @@ from rescore.errors import RescoreError
 from rescore.lattice import Floats, Ints, Lattice
 from rescore.lm.mixture.model import MixtureModel, is_mixture
 from rescore.lm.model import Longs, NgramModel
-from rescore.search.scorer import NativeScorer, Scorer, States
+from rescore.search.scorer import ArcScorer, NativeScorer, Scorer, States
 from rescore.vocabulary import SENTENCE_END, SENTENCE_START, Token
 
 _KAPPA = 3.0
@@ -170,6 +170,8 @@ class Cache(Listener):
 
     def bind(self, lattice: Lattice, evidence: Evidence, context: Any) -> Scorer:
         own, inner = context or (None, None)
+        if own is None and not self.language_model:
+            return ArcScorer(np.zeros(lattice.n_arcs))
         counts = _count(lattice.tokens, self.recall(own))
         if self._base and self.language_model:
             base = self._base.bind(lattice, evidence, inner)

@@ -108,6 +108,8 @@ class Rescaling(Listener):
         return _FLOOR + (1 - _FLOOR) * ratios
 
     def bind(self, lattice: Lattice, evidence: Evidence, context: Any) -> Scorer:
+        if context is None and not self.language_model:
+            return ArcScorer(np.zeros(lattice.n_arcs))
         ids = self.mapper.ids(lattice.tokens)
         ids[ids < 0] = self.model.ngrams.unknown_id
         if self.language_model:

@@ -255,5 +255,6 @@ def test_topic_change_sets_follow_table_1(speed):
     most_read, most_skipped = SPEEDS[speed]
     assert numbers[0] == 0 and (runs.min(), runs.max()) == (1, most_read)
     assert skips.min() >= 0 and skips.max() == most_skipped
-    with pytest.raises(RescoreError, match="ran out"):
-        changing_topics([range(50)] * 2, speed, 100)
+    assert len(set(changing_topics([range(70), range(30)], speed, 100))) == 100
+    with pytest.raises(RescoreError, match="have 100 sentences"):
+        changing_topics([range(50)] * 2, speed, 101)

@@ -95,7 +95,7 @@ def test_the_example_config_and_its_plot(rescore, example):
         ("show sea.txt", "is not a mixture"),
         ("show m.mix --topic lav", "did you mean 'law'"),
         ("show m.mix -o t.arpa", "with --topic"),
-        ("changes sea.txt --speed very-fast -o t.txt", "ran out"),
+        ("changes sea.txt --speed very-fast -o t.txt", "have 192 sentences"),
     ],
 )
 def test_bad_requests_are_explained_and_write_nothing(rescore, line, message):

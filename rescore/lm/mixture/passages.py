@@ -22,7 +22,7 @@ PASSAGE_TOKENS = 600
 _STEPS = 16  # a root of a count is stored as this many times itself, in one byte
 _IDF_POWER = 0.7  # below 1, since common words tell of style
 _COMMON = 0.5  # a word that is in a greater share of the passages is not searched for
-_DOCUMENT_WEIGHT = 1.0  # of the mean similarity of a passage's document, beside its own
+_DOCUMENT_WEIGHT = 2.0  # of the mean similarity of a passage's document, beside its own
 _REACH = 4  # passages beyond this many times `neighbours` count for nothing
 _TYPES = {
     "bag_starts": "i8", "bag_words": "i4", "bag_roots": "u1",

@@ -1,12 +1,13 @@
 """Test text whose topic changes: Takahashi et al., figure 3 and table 1.
 
 A labelled text is drawn at random, X sentences are read from it and Y more are skipped, over and
-over. The paper's texts never ran out; one of ours that does is drawn no more.
+over. The paper's texts never ran out; one of ours that does goes on with what it skipped.
 """
 
 from __future__ import annotations
 
 import random
+from collections import deque
 from collections.abc import Sequence
 from typing import Literal, TypeVar
 
@@ -24,16 +25,14 @@ def changing_topics(
     """Sentences from texts of one topic each, with the number of the text that each came from."""
     if speed not in SPEEDS:
         raise RescoreError(unknown("speed", speed, SPEEDS))
+    if (total := sum(map(len, texts))) < sentences:
+        raise RescoreError(f"the texts have {total:,} sentences, not the {sentences:,} asked for")
     most_read, most_skipped = SPEEDS[speed]
-    rng, places = random.Random(seed), [0] * len(texts)
+    rng, unread = random.Random(seed), [deque(text) for text in texts]
     drawn: list[tuple[int, Sentence]] = []
     while len(drawn) < sentences:
-        if not (left := [k for k, text in enumerate(texts) if places[k] < len(text)]):
-            raise RescoreError(
-                f"the texts ran out after {len(drawn):,} of {sentences:,} sentences, since most "
-                "are skipped: give more text, or ask for fewer"
-            )
-        k, read = rng.choice(left), rng.randint(1, most_read)
-        drawn += [(k, sentence) for sentence in texts[k][places[k] : places[k] + read]]
-        places[k] += read + rng.randint(1, most_skipped)
+        k = rng.choice([k for k, text in enumerate(unread) if text])
+        read = min(rng.randint(1, most_read), len(unread[k]))
+        drawn += [(k, unread[k].popleft()) for _ in range(read)]
+        unread[k].rotate(-rng.randint(1, most_skipped))
     return drawn[:sentences]
