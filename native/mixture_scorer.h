@@ -40,6 +40,7 @@ class MixtureScorer : public Scorer {
   uint32_t step(uint32_t state, uint32_t word, double& score) {
     const uint32_t next = mixture_.step(state, word, row_.data());
     score = std::log(std::inner_product(row_.begin(), row_.end(), weights_.data, 1e-99));
+    if (!std::isfinite(score)) throw Damaged();
     return next;
   }
 

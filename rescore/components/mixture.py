@@ -19,7 +19,7 @@ from rescore.components.base import Evidence, Heard
 from rescore.components.listener import MAX_DISTANCE, Digest, Listener, require_positive
 from rescore.errors import RescoreError
 from rescore.lattice import ACOUSTIC, Floats, Ints, Lattice
-from rescore.lm.mixture.model import MixtureModel
+from rescore.lm.mixture.model import MixtureModel, checked
 from rescore.lm.mixture.weights import JEFFREYS, infer_weights
 from rescore.lm.word_map import WordMapper
 from rescore.search.scorer import NativeScorer, Scorer, States
@@ -135,9 +135,9 @@ class Mixture(Listener):
             core = _core.MixtureScorer(
                 model.table, weights, lattice.label, ids, ngrams.start_state, ngrams.end_id
             )
-            unigrams = np.log(model.probability[ids] @ weights + _NEVER)
+            unigrams = np.log(checked(model.probability[ids]) @ weights + _NEVER)
             scorer = NativeScorer(core, unigrams.take(lattice.label))
-        scorer.details = {"weights": dict(zip(model.names, weights.round(4).tolist(), strict=True))}
+        scorer.details = {"topics": dict(zip(model.names, weights.round(4).tolist(), strict=True))}
         return scorer
 
 

@@ -15,6 +15,7 @@ from rescore.components.listener import MAX_DISTANCE
 from rescore.components.mixture import Mixture
 from rescore.components.rescaling import Rescaling
 from rescore.components.text_scores import score_documents
+from rescore.lm.mixture.model import MixtureModel
 from rescore.lm.mixture.weights import infer_weights
 from rescore.search.compose import compose
 from rescore.testing import check_component
@@ -106,7 +107,7 @@ def test_weights_follow_the_topic_and_are_reported(model):
         for words in chain(*planted.documents(topic, 2, seed=1)):
             lattice = sausage([{word: 1.0} for word in words])
             result, contexts = rescorer.step(lattice, None, contexts)
-        weights = result.details["topics"]["weights"]
+        weights = result.details["topics"]["topics"]
         winners.append(max(weights, key=weights.get))
     assert tuple(winners) == planted.TOPICS and sum(weights.values()) == approx(1, abs=1e-3)
 
@@ -172,6 +173,17 @@ def test_contexts_stay_bounded(model, kind):
             context = component.update(component.update(context, said), Heard())
         sizes.append(len(pickle.dumps(context)))
     assert sizes[2] == sizes[1]
+
+
+@pytest.mark.parametrize("kind", ["static", "paper", "normalised"])
+@pytest.mark.parametrize("array", [0, 1])
+@pytest.mark.parametrize("value", [-1, math.nan])
+def test_damaged_probabilities_are_refused(model, kind, array, value):
+    arrays = [model.probability.copy(), model.backoff.copy(), model.frequency]
+    arrays[array][model.ngrams.start_state if array else model.ngrams.unknown_id] = value
+    damaged = MixtureModel(model.ngrams, model.names, model.weights, *arrays)
+    with pytest.raises(RescoreError, match="damaged"):
+        scores(KINDS[kind](damaged), None, "nowhere")
 
 
 def test_adapting_lowers_perplexity(model):

@@ -68,6 +68,7 @@ class MixtureModel:
             raise ValueError("each topic needs a name of its own, a weight and a column")
         if not (self.weights.min() > 0 and abs(self.weights.sum() - 1) < 1e-6):
             raise ValueError("the weights must be above 0 and sum to 1")
+        checked(frequency)
         self.table = _core.MixtureTable(ngrams.table, probability, backoff)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -109,7 +110,7 @@ class MixtureModel:
         following, rows = self.table.advance(
             np.ascontiguousarray(states, np.int64), np.ascontiguousarray(ids, np.int32)
         )
-        return following, rows.reshape(-1, len(self.names))
+        return following, checked(rows).reshape(-1, len(self.names))
 
     def of_text(self, ids: NDArray[np.int32]) -> Floats:
         """Each topic's probability of each token of sentences `<s> ... </s>`, less the `<s>`."""
@@ -155,9 +156,16 @@ def is_mixture(path: PathLike) -> bool:
     return mapped.kind_of(path) == _KIND
 
 
+def checked(values: Array) -> Array:
+    """Probabilities from a file, whose checksums are only sampled if it is large."""
+    if not 0 <= values.min(initial=0) <= values.max(initial=0) < np.inf:
+        raise RescoreError("the model's file is damaged: make or copy it again")
+    return values
+
+
 def _log(values: Singles) -> Singles:
     with np.errstate(divide="ignore"):
-        return np.maximum(np.log(values), np.float32(IMPOSSIBLE))
+        return np.maximum(np.log(checked(values)), np.float32(IMPOSSIBLE))
 
 
 def assemble(

@@ -69,6 +69,9 @@ class Passages:
             0 <= documents.min() <= documents.max() < self._size
         ):
             raise ValueError("the arrays of the passages do not match")
+        norms, sums = arrays["bag_norms"], np.append(arrays["bag_sizes"], arrays["word_roots"])
+        if not (norms.min() > 0 and 0 <= sums.min() <= sums.max() < np.inf):
+            raise ValueError("a size of the passages is out of range")
 
     @classmethod
     def of_corpus(cls, corpus: Corpus) -> Passages:
@@ -140,7 +143,7 @@ class Passages:
         nearest = np.argpartition(-similarity, reach - 1)[:reach]
         nearest = nearest[np.lexsort((nearest, -similarity[nearest]))]
         weights = np.exp(-np.arange(reach) / scale)
-        weights /= weights @ self.arrays["bag_sizes"][nearest]
+        weights /= weights @ self.arrays["bag_sizes"][nearest] + 1e-30
         near = self._sum("bag", "words", self._words, nearest, weights)[wanted]
         rare = 1e-7  # so that a word that is in no passage has a ratio of 1
         return np.asarray((near + rare) / (self._usual[wanted] + rare))

@@ -27,9 +27,9 @@ def _of_results(path: Path) -> Recordings:
     for number, line in read_lines(path):
         try:
             result = json.loads(line.strip() or "{}")
-            mixtures = [own for own in result.get("details", {}).values() if "weights" in own]
+            mixtures = [own for own in result.get("details", {}).values() if "topics" in own]
             for own in mixtures[:1]:
-                weights = {name: float(weight) for name, weight in own["weights"].items()}
+                weights = {name: float(weight) for name, weight in own["topics"].items()}
                 found.setdefault(str(result.get("recording", "")), []).append(weights)
         except (ValueError, TypeError, AttributeError, RecursionError):
             cause = "this is not a result of `rescore run --to jsonl`: for text, give --model"
