@@ -9,7 +9,7 @@ from typing import Annotated
 from typer import Option
 
 from rescore.cli.audio_flags import Pause
-from rescore.cli.flags import ConfigFlags, grouped
+from rescore.cli.flags import ModelFlags, grouped
 from rescore.decoding.endpointer import PAUSE
 from rescore.errors import import_extra
 
@@ -20,7 +20,7 @@ _SIGNALS = signal.SIGINT, signal.SIGTERM
 
 @grouped
 def command(
-    settings: ConfigFlags,
+    settings: ModelFlags,
     host: Annotated[
         str, Option(metavar="ADDRESS", help="Any but a loopback address needs a token.")
     ] = "127.0.0.1",
