@@ -20,6 +20,9 @@ if TYPE_CHECKING:
     from rescore.live.session import Session, listen
     from rescore.lm.adaptation import adapt_model
     from rescore.lm.building import Recipe, build_model
+    from rescore.lm.mixture.merging import merge_models
+    from rescore.lm.mixture.model import MixtureModel
+    from rescore.lm.mixture.training import Topics, train_mixture
     from rescore.lm.sweep import sweep_models
     from rescore.metrics.bootstrap import compare
     from rescore.metrics.counts import ErrorCounts
@@ -46,6 +49,9 @@ _MODULES = {
     "live.session": "Session listen",
     "lm.adaptation": "adapt_model",
     "lm.building": "Recipe build_model",
+    "lm.mixture.merging": "merge_models",
+    "lm.mixture.model": "MixtureModel",
+    "lm.mixture.training": "Topics train_mixture",
     "lm.sweep": "sweep_models",
     "metrics.bootstrap": "compare",
     "metrics.counts": "ErrorCounts",
@@ -62,11 +68,11 @@ _HOMES = {name: module for module, names in _MODULES.items() for name in names.s
 
 __all__ = [
     "ArcScorer", "Component", "Config", "ErrorCounts", "Evidence", "Final", "Heard", "Hypothesis",
-    "InputError", "Lattice", "Lost", "Normaliser", "Part", "Partial", "Recipe", "Report",
-    "RescoreError", "Rescorer", "Result", "Scorer", "Session", "Slot", "Token", "Wanted", "Weights",
-    "Word", "adapt_model", "build_model", "compare", "listen", "load_config", "read_lattices",
-    "read_transcripts", "run", "save_config", "score", "sweep_models", "transcribe",
-    "write_results",
+    "InputError", "Lattice", "Lost", "MixtureModel", "Normaliser", "Part", "Partial", "Recipe",
+    "Report", "RescoreError", "Rescorer", "Result", "Scorer", "Session", "Slot", "Token", "Topics",
+    "Wanted", "Weights", "Word", "adapt_model", "build_model", "compare", "listen", "load_config",
+    "merge_models", "read_lattices", "read_transcripts", "run", "save_config", "score",
+    "sweep_models", "train_mixture", "transcribe", "write_results",
 ]  # fmt: skip
 
 

@@ -20,7 +20,7 @@ import numpy as np
 
 from rescore.lm.building import Recipe
 from rescore.lm.corpus import END, START, Corpus, as_vocabulary, renumbering
-from rescore.lm.counting import NONE, NgramIndex, count_ngrams, index_of
+from rescore.lm.counting import NgramIndex, count_ngrams, index_of
 from rescore.lm.estimate import Estimate, estimate, renormalise
 from rescore.lm.model import NgramModel
 from rescore.lm.pruning import cut_off
@@ -58,13 +58,7 @@ class Blend:
 
     def for_text(self, found: Sequence[Array]) -> Blend:
         """Only the contexts of one text, given `index.find` of it. It scores the same, sooner."""
-        chosen = [np.ones(len(self.index.words), bool)]
-        for below, level, rows in zip(
-            self.index.levels, self.index.levels[1:], found, strict=False
-        ):
-            used = np.zeros(len(below), bool)
-            used[rows[rows != NONE]] = True
-            chosen.append(used.take(level.context[:]))
+        chosen = self.index.in_contexts(found)
         base, slope, kept = (
             [values[..., rows] for values, rows in zip(arrays, chosen, strict=True)]
             for arrays in (self.base, self.slope, self.kept)

@@ -91,6 +91,15 @@ class NgramIndex:
         counts[0][START] = 0
         return counts
 
+    def in_contexts(self, found: Sequence[Array]) -> list[Array]:
+        """For each level, mark the rows whose context occurs in a text, given `find` of it."""
+        chosen = [np.ones(len(self.words), bool)]
+        for below, level, rows in zip(self.levels, self.levels[1:], found, strict=False):
+            used = np.zeros(len(below), bool)
+            used[rows[rows != NONE]] = True
+            chosen.append(used.take(level.context[:]))
+        return chosen
+
     def subset(self, chosen: Sequence[Array]) -> NgramIndex:
         """Only the rows marked in `chosen`: all unigrams, and each one's context and suffix."""
         levels = [self.levels[0]]

@@ -28,7 +28,7 @@ from rescore.lm.spilling import Array, Column
 Smoothing = Literal["kneser-ney", "witten-bell", "katz"]
 
 _KATZ_LIMIT = 5
-_SAFE_DISCOUNTS = np.array([0.0, 0.5, 1.0, 1.5])
+SAFE_DISCOUNTS = np.array([0.0, 0.5, 1.0, 1.5])
 
 log = logging.getLogger(__name__)
 
@@ -142,7 +142,7 @@ def _discounts(
         for rows in index.space.slabs(len(column)):
             bins += np.bincount(np.minimum(column[rows], len(bins) - 1), minlength=len(bins))
         table = rule(bins)
-        tables.append(_SAFE_DISCOUNTS if table is None else table)
+        tables.append(SAFE_DISCOUNTS if table is None else table)
         if table is None and n >= warn_from and len(column):
             failed.append(f"{n + 1}-grams")
     if failed:

@@ -212,6 +212,14 @@ def test_files_and_pickles_keep_everything(tmp_path):
         assert next(ratios) == next(ratios)
 
 
+def test_an_open_file_is_shared_until_it_is_replaced(tmp_path):
+    MixtureModel.load(STORED / "mixture-v1.mix").save(tmp_path / "m")
+    first = MixtureModel.load(tmp_path / "m")
+    assert MixtureModel.load(tmp_path / "m") is first
+    planted.labelled_mixture().save(tmp_path / "m")
+    assert MixtureModel.load(tmp_path / "m").names != first.names
+
+
 def test_the_stored_file_opens():
     model = MixtureModel.load(STORED / "mixture-v1.mix")
     assert model.names == ("sea", "law", "pooled") and worst_sum(model) < 1e-5

@@ -114,13 +114,7 @@ class Judge:
     """Held-out units. `ids` holds their sentences, and `bounds` counts the predicted tokens."""
 
     def __init__(self, index: NgramIndex, ids: Array, bounds: Array) -> None:
-        # Only their contexts need smoothing.
-        self._chosen = [np.ones(len(index.words), bool)]
-        found = index.find(ids)
-        for below, level, rows in zip(index.levels, index.levels[1:], found, strict=False):
-            used = np.zeros(len(below), bool)
-            used[rows[rows != NONE]] = True
-            self._chosen.append(used.take(level.context[:]))
+        self._chosen = index.in_contexts(index.find(ids))  # no other rows need smoothing
         self._index = index.subset(self._chosen)
         self._found, self._predicted, self._bounds = self._index.find(ids), ids != START, bounds
 

@@ -14,10 +14,8 @@ import numpy as np
 from rescore import _core
 from rescore.lm.counting import NONE, NgramIndex
 from rescore.lm.estimate import Masses
-from rescore.lm.smoothing import kneser_ney_discounts
+from rescore.lm.smoothing import SAFE_DISCOUNTS, kneser_ney_discounts
 from rescore.lm.spilling import Array
-
-_SAFE_DISCOUNTS = (0.0, 0.5, 1.0, 1.5)
 
 
 def expected_masses(index: NgramIndex, tokens: list[Array], chances: Array) -> Masses:
@@ -45,7 +43,7 @@ def _discounted(table: Array) -> tuple[Array, Array, Array]:
     """From `count_chances`: the mass that each N-gram keeps, that it frees, and P(c > 0)."""
     table = table.reshape(-1, 6)
     taken = kneser_ney_discounts(np.einsum("ij->j", table, dtype=np.float64))
-    _, one, two, more = map(float, _SAFE_DISCOUNTS if taken is None else taken)
+    _, one, two, more = map(float, SAFE_DISCOUNTS if taken is None else taken)
     seen, mean = 1 - table[:, 0], table[:, 5]
     freed = more * seen + (one - more) * table[:, 1] + (two - more) * table[:, 2]
     freed = freed.clip(0, mean)  # against rounding, when a chance is near 0

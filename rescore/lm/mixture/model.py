@@ -8,8 +8,10 @@ what backing off would give, so every topic stays exactly the model that it was.
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable, Sequence
 from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -31,6 +33,8 @@ Singles = NDArray[np.float32]
 POOLED = "pooled"
 
 _KIND, _VERSION = "mixture", 1
+# A mixture, a cache and a rescaling usually name one file, which need only be checked once.
+_OPEN: WeakValueDictionary[object, MixtureModel] = WeakValueDictionary()
 
 
 class MixtureModel:
@@ -81,9 +85,17 @@ class MixtureModel:
     @classmethod
     def load(cls, path: PathLike) -> MixtureModel:
         """Map a file that `save` wrote."""
-        if not is_mixture(path):
+        if os.fspath(path) == "-" or not is_mixture(path):
             cause = "is not a mixture: make one with `rescore mixture train`"
             raise InputError(path, f"{cause}, which also takes N-gram models")
+        stat = os.stat(path)
+        identity = (os.path.realpath(path), stat.st_ino, stat.st_size, stat.st_mtime_ns)
+        if (model := _OPEN.get(identity)) is None:
+            model = _OPEN[identity] = cls._read(path)
+        return model
+
+    @classmethod
+    def _read(cls, path: PathLike) -> MixtureModel:
         meta, arrays = mapped.load_arrays(path, _KIND, _VERSION)
         try:
             ngrams = NgramModel(arrays)
