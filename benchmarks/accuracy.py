@@ -83,7 +83,7 @@ def kept(path: Path, key: str, make: Callable[[], Any]) -> Any:
     return value
 
 
-def _said(words: Sequence[Word]) -> list[tuple[str, float | None]]:
+def said_of(words: Sequence[Word]) -> list[tuple[str, float | None]]:
     return [(word.token.shown, word.confidence) for word in words if word.token.shown]
 
 
@@ -155,7 +155,7 @@ class Language:
             )
             for result in (result for result in results if result.error):
                 sys.exit(f"{name} failed: {result.error}")
-            return {r.id: _said(r.words) for r in results}, time.process_time() - began
+            return {r.id: said_of(r.words) for r in results}, time.process_time() - began
 
         said, seconds = kept(self.folder / f"{name}.{speech.name}.json", _key(config), make)
         return said, seconds
@@ -165,14 +165,14 @@ class Language:
 
         def make() -> dict[str, Said]:
             lattices = list(read_lattices([speech.folder / speech.lattices]))
-            first: Said = {lattice.id: _said(lattice.first_pass or ()) for lattice in lattices}
+            first: Said = {lattice.id: said_of(lattice.first_pass or ()) for lattice in lattices}
             if (listed := speech.folder / "hyp").exists():
                 first = {id: [(w, None) for w in ws] for id, ws in read_transcripts(listed).items()}
             found = {"first pass": first}
             for unit in self.units:
                 units = Normaliser(unit=unit).units
                 paths = {x.id: oracle(x, units(speech.references[x.id]), units) for x in lattices}
-                found[unit] = {id: _said(nearest.path.words) for id, nearest in paths.items()}
+                found[unit] = {id: said_of(nearest.path.words) for id, nearest in paths.items()}
             return found
 
         return dict(kept(self.folder / f"bounds.{speech.name}.json", "", make))
@@ -190,7 +190,7 @@ def _scores(speech: Speech, said: Said, unit: str) -> Scores:
     return score(speech.references, texts, Normaliser(unit=unit))
 
 
-def _confidences(speech: Speech, said: Said) -> list[str]:
+def confidence_cells(speech: Speech, said: Said) -> list[str]:
     """The expected calibration error and the normalised cross entropy."""
     units, pairs = Normaliser().units, []
     for id, rated in said.items():
@@ -215,7 +215,7 @@ def _report(language: Language, speech: Speech, names: Sequence[str]) -> None:
             scores = _scores(speech, said, unit)
             change = "" if name == BASELINE else str(compare(baseline[unit], scores))
             row += [f"{scores.total.rate:.2%}", change]
-        rows.append([*row, *_confidences(speech, said), f"{seconds:.1f}" if seconds else ""])
+        rows.append([*row, *confidence_cells(speech, said), f"{seconds:.1f}" if seconds else ""])
     best = (f"{_scores(speech, bounds[unit], unit).total.rate:.2%}" for unit in units)
     rows.append(["oracle", *(cell for rate in best for cell in (rate, "")), "", "", ""])
     words = baseline["word"]

@@ -5,9 +5,9 @@ It takes half an hour of decoding. Lattices are cached, so a run that is stopped
 
 from __future__ import annotations
 
+import argparse
 import logging
 import os
-import sys
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
@@ -38,17 +38,17 @@ def pocketsphinx() -> Task:
     return Part("pocketsphinx"), sorted(folder.glob("*.flac"))[::7], folder / "text"
 
 
-def _regenerate(task: Callable[[], Task], start: tuple[float, float]) -> dict[str, Any]:
+def _regenerate(task: Callable[[], Task], start: tuple[float, float], jobs: int) -> dict[str, Any]:
     decoder, audio, references = task()
     config = Config(decoder=decoder, lm_scale=start[0], word_penalty=start[1])
-    return tune(audio, references, config, regenerate=True).to_dict()
+    return tune(audio, references, config, regenerate=True, jobs=jobs).to_dict()
 
 
-def report(task: Callable[[], Task]) -> None:
+def report(task: Callable[[], Task], jobs: int) -> None:
     rows, scales = [], []
     for start in STARTS:
         path = FOLDER / f"{task.__name__}.{start[0]:g}.json"
-        tuned = kept(path, "", partial(_regenerate, task, start))
+        tuned = kept(path, "", partial(_regenerate, task, start, jobs))
         rounds = tuned["rounds"]
         steps = (f"({r['lm_scale']:g}, {r['word_penalty']:g}) {r['rate']:.1%}" for r in rounds)
         rows.append([" → ".join(steps), len(rounds), "yes" if tuned["settled"] else "no"])
@@ -58,9 +58,17 @@ def report(task: Callable[[], Task]) -> None:
     print(f"The last LM scales differ by {max(scales) / min(scales) - 1:.1%}.\n", flush=True)
 
 
-if __name__ == "__main__":
+def main() -> None:
+    tasks = {task.__name__: task for task in (julius, pocketsphinx)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=tasks)
+    parser.add_argument("--jobs", type=int, default=1)
+    given = parser.parse_args()
     os.environ.setdefault("RESCORE_CACHE", str(FOLDER / "cache"))
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message).100s")
-    for task in (julius, pocketsphinx):
-        if task.__name__ in sys.argv[1:] or not sys.argv[1:]:
-            report(task)
+    for name in [given.only] if given.only else tasks:
+        report(tasks[name], given.jobs)
+
+
+if __name__ == "__main__":
+    main()
