@@ -5,12 +5,15 @@ from __future__ import annotations
 import io
 import os
 import sys
+import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from itertools import count
 from pathlib import Path
 from typing import BinaryIO, TextIO, cast
 
 from rescore.errors import RescoreError
+from rescore.text.locking import lock, open_own
 from rescore.text.reading import PathLike
 
 
@@ -31,6 +34,50 @@ def _compressed(raw: BinaryIO, suffix: str, stack: ExitStack) -> BinaryIO:
     return raw
 
 
+def hidden_beside(path: Path, suffix: str) -> Path:
+    """The name of a file of ours that goes with this one. It is the same in every run."""
+    name = os.fsencode(path.name)
+    short = path.name if len(name) < 200 else f"{path.name[:40]}.{zlib.crc32(name):08x}"
+    return path.parent / f".{short}.{suffix}"
+
+
+def _remove_abandoned(path: Path) -> None:
+    with suppress(OSError), open(open_own(path), "rb") as file:
+        if lock(file.fileno(), path):
+            path.unlink()
+
+
+def _claim(final: Path) -> tuple[Path, int]:
+    """A new temporary file, open and locked. It takes the place of one that a killed run left."""
+    for number in count():
+        path = hidden_beside(final, f"partial{number or ''}")
+        _remove_abandoned(path)
+        with suppress(FileExistsError):
+            descriptor = open_own(path, os.O_CREAT | os.O_EXCL)
+            if lock(descriptor, path) is not False:
+                return path, descriptor
+            os.close(descriptor)
+    raise AssertionError
+
+
+@contextmanager
+def _replacing(final: Path) -> Iterator[BinaryIO]:
+    final.parent.mkdir(parents=True, exist_ok=True)
+    temporary, held = _claim(final)
+    with ExitStack() as stack:
+        # Closing shows a network disk's errors, so it comes first; a twin keeps the lock.
+        if sys.platform != "win32":
+            stack.callback(os.close, os.dup(held))
+        try:
+            with open(held, "wb") as file:
+                yield file
+            os.replace(temporary, final)
+        except BaseException:
+            with suppress(OSError):
+                temporary.unlink()
+            raise
+
+
 @contextmanager
 def write_binary(path: PathLike) -> Iterator[BinaryIO]:
     """Write a file under a temporary name, and rename it once the block ends without an error.
@@ -42,25 +89,19 @@ def write_binary(path: PathLike) -> Iterator[BinaryIO]:
         yield sys.stdout.buffer
         sys.stdout.buffer.flush()
         return
-    suffix = Path(path).suffix
     # A device or a pipe, such as /dev/null, must be written to and not replaced.
     in_place = os.path.exists(path) and not os.path.isfile(path)
-    final = Path(path) if in_place else Path(os.path.realpath(path))
-    temporary = final if in_place else final.with_name(f".{final.name[:60]}.{os.urandom(4).hex()}")
     try:
-        final.parent.mkdir(parents=True, exist_ok=True)
         with ExitStack() as stack:
-            yield _compressed(stack.enter_context(open(temporary, "wb")), suffix, stack)
-        if not in_place:
-            os.replace(temporary, final)
+            if in_place:
+                raw: BinaryIO = stack.enter_context(open(path, "wb"))
+            else:
+                raw = stack.enter_context(_replacing(Path(os.path.realpath(path))))
+            yield _compressed(raw, Path(path).suffix, stack)
     except BrokenPipeError:
         raise
     except OSError as error:
         raise RescoreError(f"{path}: cannot be written: {error.strerror or error}") from error
-    finally:
-        if not in_place:
-            with suppress(OSError):
-                temporary.unlink()
 
 
 @contextmanager
