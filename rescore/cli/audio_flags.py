@@ -6,6 +6,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from rescore.cli.flags import ShardFlags
 from rescore.config.settings import Config
 from rescore.decoding.endpointer import PAUSE
 from rescore.decoding.entries import CUT_ABOVE, AudioEntry, scan_audio
@@ -27,7 +28,11 @@ class AudioFlags:
     ] = False
 
     def scan(
-        self, config: Config, lm_scale: float | None = None, word_penalty: float | None = None
+        self,
+        config: Config,
+        where: ShardFlags,
+        lm_scale: float | None = None,
+        word_penalty: float | None = None,
     ) -> list[AudioEntry]:
         return scan_audio(
             self.files,
@@ -37,4 +42,6 @@ class AudioFlags:
             cut_above=self.cut_above,
             pause=self.pause,
             cache=not self.no_cache,
+            workers=where.workers,
+            shard=where.share,
         )

@@ -1,6 +1,7 @@
 """Flags that several commands share, declared once as the fields of a dataclass."""
 
 import inspect
+import re
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, is_dataclass
 from functools import wraps
@@ -11,6 +12,9 @@ from typer import Option
 
 from rescore.config.files import load_config
 from rescore.config.settings import Config
+from rescore.errors import RescoreError
+from rescore.pipeline.shares import Share
+from rescore.workers import Workers
 
 
 def grouped(command: Callable[..., None]) -> Callable[..., None]:
@@ -121,6 +125,38 @@ class OutputFlags:
     ] = None
     unit: Annotated[str, Option(metavar="word|char", help="What --ref counts.")] = "word"
     as_json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False
+
+
+@dataclass(frozen=True)
+class WorkerFlags:
+    """Where the work runs."""
+
     jobs: Annotated[
         int, Option("--jobs", "-j", metavar="N", min=0, help="Processes; 0 is one for each core.")
     ] = 1
+    scheduler: Annotated[
+        str | None,
+        Option(metavar="ADDRESS", help="Work on a Dask cluster: HOST:PORT, or a scheduler file."),
+    ] = None
+
+    @property
+    def workers(self) -> Workers:
+        return Workers(self.jobs, self.scheduler)
+
+
+@dataclass(frozen=True)
+class ShardFlags(WorkerFlags):
+    """Where the work runs, and which part of it."""
+
+    shard: Annotated[
+        str | None,
+        Option(metavar="K/N", help="Take only the Kth of N parts of the recordings, from 1."),
+    ] = None
+
+    @property
+    def share(self) -> Share | None:
+        if self.shard is None:
+            return None
+        if not (numbers := re.fullmatch(r"(\d{1,9})/(\d{1,9})", self.shard.strip())):
+            raise RescoreError(f"--shard takes two numbers, as in 3/10, not {self.shard!r}")
+        return int(numbers[1]), int(numbers[2])

@@ -7,7 +7,7 @@ import logging
 import os
 import sys
 from collections.abc import Iterable, Iterator
-from contextlib import closing
+from contextlib import AbstractContextManager, closing, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -28,9 +28,11 @@ from rescore.pipeline.summary import Summary
 from rescore.pipeline.utterances import Source
 from rescore.result import Result
 from rescore.text.writing import write_text
+from rescore.workers import Workers
 
 if TYPE_CHECKING:
     from rescore.metrics.scoring import Scores
+    from rescore.pipeline.journal import Journal
     from rescore.report import Report
 
 log = logging.getLogger(__name__)
@@ -79,22 +81,40 @@ class Output:
         self.wanted = replace(self.wanted, explain=report.explain)
         return report
 
-    def run(self, rescorer: Rescorer, sources: Sources | Iterator[Source]) -> None:
+    def run(
+        self, rescorer: Rescorer, sources: Sources | Iterator[Source], workers: Workers
+    ) -> None:
         """Rescore, write and sum up. Exits with 1 if any utterance failed."""
-        results = rescore_sources(rescorer, sources, self.wanted, self.flags.jobs)
         summary = Summary(keep_words=self.flags.ref is not None)
-        with closing(results):
-            shown: Iterable[Result] = self._report.watch(results) if self._report else results
-            if self._first_pass:
-                shown = with_first_pass(shown, self._first_pass)
-            if callable(sources) and not (self.flags.output == "-" and sys.stdout.isatty()):
-                shown = track(shown, "rescoring", lambda: sum(1 for _ in sources()))
-            self._write(summary.watch(shown))
-        self._sum_up(summary)
-        if self._report and self.flags.report:
-            self._report.write(self.flags.report)
+        with self._journal(rescorer) if callable(sources) else nullcontext() as journal:
+            results = rescore_sources(rescorer, sources, self.wanted, workers, journal)
+            with closing(results):
+                self._write(summary.watch(self._watched(results, sources)))
+            self._sum_up(summary)
+            if self._report and self.flags.report:
+                self._report.write(self.flags.report)
         if summary.failed:
             raise typer.Exit(1)
+
+    def _journal(self, rescorer: Rescorer) -> AbstractContextManager[Journal | None]:
+        if self.flags.output == "-":
+            return nullcontext()
+        from rescore.pipeline.journal import journal_beside
+        from rescore.pipeline.stamps import of_settings
+
+        explained = (self.flags.ref, self.flags.first_pass, self.flags.unit) if self._report else ()
+        return journal_beside(self.flags.output, of_settings(rescorer, self.wanted, explained))
+
+    def _watched(
+        self, results: Iterable[Result], sources: Sources | Iterator[Source]
+    ) -> Iterable[Result]:
+        if self._report:
+            results = self._report.watch(results)
+        if self._first_pass:
+            results = with_first_pass(results, self._first_pass)
+        if callable(sources) and not (self.flags.output == "-" and sys.stdout.isatty()):
+            results = track(results, "rescoring", lambda: sum(1 for _ in sources()))
+        return results
 
     def _write(self, results: Iterable[Result]) -> None:
         if self._format in _LATTICE_FORMATS:

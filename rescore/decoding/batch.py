@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
@@ -15,9 +14,11 @@ from rescore.decoding.saving import save_lattice, save_segments
 from rescore.errors import InputError, RescoreError
 from rescore.pipeline.batch import rescore_sources
 from rescore.pipeline.rescorer import Rescorer, Wanted
+from rescore.pipeline.shares import Share
 from rescore.pipeline.utterances import Segment
 from rescore.result import Result
 from rescore.text.reading import PathLike
+from rescore.workers import DIED, Workers
 
 
 def _decode_one(folder: Path | None, entry: AudioEntry) -> Result:
@@ -34,15 +35,15 @@ def _decode_one(folder: Path | None, entry: AudioEntry) -> Result:
 
 
 def _crashed(entry: AudioEntry) -> Result:
-    return Result(id=entry.id, error=f"{entry.id}: its worker died twice")
+    return Result(id=entry.id, error=f"{entry.id}: {DIED}")
 
 
 def decode_entries(
-    entries: Sequence[AudioEntry], folder: PathLike | None = None, jobs: int = 1
+    entries: Sequence[AudioEntry], folder: PathLike | None = None, workers: Workers | None = None
 ) -> Iterator[Result]:
     """Decode into the cache, and into `folder` if one is given. Yields the decoder's own answers.
 
-    An utterance that fails yields a result with its `error`. `jobs` 0 is one for each core.
+    An utterance that fails yields a result with its `error`.
     """
     if folder is not None:
         try:
@@ -51,21 +52,18 @@ def decode_entries(
             raise RescoreError(f"{folder}: cannot be made a folder: {error.strerror}") from None
         save_segments(Path(folder), ((e.id, Segment(e.recording, e.start, e.end)) for e in entries))
     task = partial(_decode_one, None if folder is None else Path(folder))
-    workers = min(jobs or os.cpu_count() or 1, len(entries))
-    if workers > 1:
-        from rescore.pipeline.workers import spread
-
-        return spread(task, entries, workers, _crashed)
-    return _then_stop(map(task, entries))
+    return _then_stop((workers or Workers()).map(task, entries, _crashed) if entries else ())
 
 
-def decode_ahead(rescorer: Rescorer, entries: Sequence[AudioEntry], jobs: int) -> Iterator[Result]:
+def decode_ahead(
+    rescorer: Rescorer, entries: Sequence[AudioEntry], workers: Workers
+) -> Iterator[Result]:
     """Fill the cache first where that is quicker.
 
     With context, one worker rescores a whole recording. All of them can decode it.
     """
-    worthwhile = rescorer.has_context and jobs != 1
-    return decode_entries([e for e in entries if worthwhile and e.cache], jobs=jobs)
+    worthwhile = rescorer.has_context and not workers.here
+    return decode_entries([e for e in entries if worthwhile and e.cache], workers=workers)
 
 
 def _then_stop(results: Iterable[Result]) -> Iterator[Result]:
@@ -81,6 +79,8 @@ def transcribe(
     *,
     wanted: Wanted | None = None,
     jobs: int = 1,
+    scheduler: str | None = None,
+    shard: Share | None = None,
     cut_above: float = CUT_ABOVE,
     pause: float = PAUSE,
     cache: bool = True,
@@ -91,15 +91,23 @@ def transcribe(
 
     Args:
         config: Or the path of one. With None, PocketSphinx decodes English.
-        jobs: The number of processes. 0 is one for each core.
+        jobs, scheduler, shard: As for `run`.
         cut_above, pause, cache: As for `scan_audio`.
     """
-    rescorer = load_rescorer(config)
-    entries = scan_audio(audio, rescorer.config, cut_above=cut_above, pause=pause, cache=cache)
+    rescorer, workers = load_rescorer(config), Workers(jobs, scheduler)
+    entries = scan_audio(
+        audio,
+        rescorer.config,
+        cut_above=cut_above,
+        pause=pause,
+        cache=cache,
+        workers=workers,
+        shard=shard,
+    )
 
     def results() -> Iterator[Result]:
-        for _ in decode_ahead(rescorer, entries, jobs):
+        for _ in decode_ahead(rescorer, entries, workers):
             pass
-        yield from rescore_sources(rescorer, lambda: entries, wanted or Wanted(), jobs)
+        yield from rescore_sources(rescorer, lambda: entries, wanted or Wanted(), workers)
 
     return _then_stop(results())

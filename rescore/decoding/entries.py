@@ -10,6 +10,8 @@ import threading
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import partial
+from itertools import chain, compress
 from pathlib import Path
 
 from decoder_bridge.base import Decoded, Decoder, Samples
@@ -28,14 +30,18 @@ from rescore.decoding.decoders import (
 from rescore.decoding.endpointer import PAUSE, Endpointer, Piece
 from rescore.errors import InputError, RescoreError
 from rescore.lattice import Lattice
-from rescore.pipeline.utterances import read_segments
+from rescore.pipeline.shares import Census, Share, check_share
+from rescore.pipeline.utterances import Placer, read_segments
 from rescore.text.folders import cache_folder
 from rescore.text.reading import PathLike
 from rescore.vocabulary import compose
+from rescore.workers import Workers
 
 log = logging.getLogger(__name__)
 
 CUT_ABOVE = 40.0  # seconds; corpora of single utterances stay below it, and keep their ids
+
+_Span = tuple[float, float | None]
 
 _running = threading.local()
 
@@ -121,7 +127,7 @@ class AudioEntry:
                 raise InputError(self.audio, span + cause) from None
 
 
-def _spans(path: Path, rate: int, pause: float) -> Iterator[tuple[float, float | None]]:
+def _spans(path: Path, rate: int, pause: float) -> Iterator[_Span]:
     """Where a recording has sound. If it is damaged, the last span runs into the damage."""
     endpointer, start, settled = Endpointer(rate, pause), None, 0.0
 
@@ -141,13 +147,18 @@ def _spans(path: Path, rate: int, pause: float) -> Iterator[tuple[float, float |
         yield settled, None
 
 
-def _cut(whole: AudioEntry, cut_above: float, pause: float) -> list[AudioEntry]:
+def _is_long(whole: AudioEntry, cut_above: float) -> bool:
     try:
-        if duration(whole.audio) <= cut_above:
-            return [whole]
+        return duration(whole.audio) > cut_above
     except AudioError:
-        return [whole]  # loading it will report the fault, and the other files go on
-    spans = list(_spans(whole.audio, whole.decoder.rate, pause))
+        return False  # loading it will report the fault, and the other files go on
+
+
+def _listed_spans(rate: int, pause: float, path: Path) -> list[_Span]:
+    return list(_spans(path, rate, pause))
+
+
+def _cut(whole: AudioEntry, spans: Sequence[_Span]) -> list[AudioEntry]:
     if not spans:
         log.warning("%s: no speech was found in it", whole.audio)
         return [replace(whole, end=0.0)]
@@ -155,6 +166,27 @@ def _cut(whole: AudioEntry, cut_above: float, pause: float) -> list[AudioEntry]:
         replace(whole, id=f"{whole.id}-{number:04}", start=start, end=end)
         for number, (start, end) in enumerate(spans, 1)
     ]
+
+
+def _cut_all(
+    entries: Sequence[AudioEntry], long: Sequence[AudioEntry], pause: float, workers: Workers
+) -> Iterator[AudioEntry]:
+    """Finding the pauses reads every sample, so the workers do it."""
+    paths, spans = [entry.audio for entry in long], dict[Path, list[_Span]]()
+    if long:
+        task = partial(_listed_spans, long[0].decoder.rate, pause)
+        spans = dict(zip(paths, workers.map(task, paths, lambda _: [(0.0, None)]), strict=True))
+    return chain.from_iterable(
+        _cut(e, spans[e.audio]) if e.audio in spans else [e] for e in entries
+    )
+
+
+def _distinct(entries: Iterable[AudioEntry]) -> list[AudioEntry]:
+    found: dict[str, AudioEntry] = {}
+    for entry in entries:
+        if (other := found.setdefault(entry.id, entry)) is not entry:
+            raise RescoreError(f"{other.audio} and {entry.audio} both give {entry.id}: rename one")
+    return list(found.values())
 
 
 def recording_id(path: Path) -> str:
@@ -171,6 +203,8 @@ def scan_audio(
     cut_above: float = CUT_ABOVE,
     pause: float = PAUSE,
     cache: bool = True,
+    workers: Workers | None = None,
+    shard: Share | None = None,
 ) -> list[AudioEntry]:
     """The utterances in audio files and folders, in order. Nothing is decoded yet.
 
@@ -179,8 +213,11 @@ def scan_audio(
         lm_scale, word_penalty: For the decoder's search, in place of its own.
         cut_above: A file of more seconds than this is cut where it pauses for `pause` seconds.
         cache: Keep lattices in the cache folder, and take them from there.
+        workers: Who finds the pauses.
+        shard: `(K, N)` takes only the Kth of N parts of the recordings.
     """
     config = config or Config()
+    check_share(shard)
     try:
         files = find_audio([paths] if isinstance(paths, str | os.PathLike) else paths)
     except AudioError as error:
@@ -195,12 +232,15 @@ def scan_audio(
     listed: dict[str, list[tuple[str, float, float | None]]] = {}
     for id, span in (read_segments(config.segments) if config.segments else {}).items():
         listed.setdefault(span.recording, []).append((id, span.start, span.end))
-    entries: dict[str, AudioEntry] = {}
+    entries: list[AudioEntry] = []
     for path in files.values():
         name = recording_id(path)
         whole = AudioEntry(id=name, recording=name, audio=path, decoder=decoder, cache=store)
         given = [replace(whole, id=id, start=a, end=b) for id, a, b in listed.get(name, ())]
-        for entry in given or _cut(whole, cut_above, pause):
-            if (other := entries.setdefault(entry.id, entry)) is not entry:
-                raise RescoreError(f"{other.audio} and {path} both give {entry.id}: rename one")
-    return list(entries.values())
+        entries += given or [whole]
+    if shard:
+        placer = Placer(config)
+        census = Census(placer.place(entry).recording for entry in _distinct(entries))
+        entries = list(compress(entries, census.within(shard)))
+    long = [e for e in entries if e.recording not in listed and _is_long(e, cut_above)]
+    return _distinct(_cut_all(entries, long, pause, workers or Workers()))

@@ -10,7 +10,8 @@ from rescore.decoding.decoders import to_lattice
 from rescore.errors import InputError, RescoreError
 from rescore.formats.lattices import write_lattices
 from rescore.pipeline.utterances import Segment, read_segments
-from rescore.text.writing import write_binary, write_text
+from rescore.text.locking import taking_turns
+from rescore.text.writing import hidden_beside, write_binary, write_text
 
 _SUFFIXES = (".slf", ".log")
 
@@ -43,21 +44,30 @@ def _line(id: str, segment: Segment) -> str:
 
 
 def save_segments(folder: Path, segments: Iterable[tuple[str, Segment]]) -> None:
-    """Record where utterances lie in their recordings, if any is less than a whole one.
+    """Record where utterances lie in their recordings, if they are less than whole ones.
 
     Other recordings' rows are kept. Lattices from an earlier cutting of these recordings are
     removed, as their words would come out twice.
     """
-    path, new = folder / "segments", dict(segments)
+    path = folder / "segments"
+    try:
+        with taking_turns(hidden_beside(path, "lock")):  # shards write to one folder
+            _merge_segments(path, dict(segments))
+    except OSError as error:
+        raise RescoreError(f"{path}: cannot be written: {error.strerror}") from None
+
+
+def _merge_segments(path: Path, new: dict[str, Segment]) -> None:
     old = read_segments(path) if path.exists() else {}
     recordings = {segment.recording for segment in new.values()}
     kept = {id: segment for id, segment in old.items() if segment.recording not in recordings}
-    for id in old.keys() - kept.keys() - new.keys():
-        for file in _files(folder, id):
+    for id in (old.keys() - kept.keys() | recordings) - new.keys():
+        for file in _files(path.parent, id):
             file.unlink(missing_ok=True)
-    if old or any(id != segment.recording or segment.start for id, segment in new.items()):
-        with write_text(path) as table:
-            table.writelines(_line(*row) for row in (kept | new).items())
+    kept |= {id: segment for id, segment in new.items() if segment != (id, 0.0, None)}
+    if old or kept:
+        with write_text(path) as table:  # sorted, so that the order of the shards does not show
+            table.writelines(_line(*row) for row in sorted(kept.items(), key=lambda r: r[1][:2]))
 
 
 def start_segments(folder: Path) -> Path:

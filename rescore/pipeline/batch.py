@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import logging
 import os
-from collections import Counter
+from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import chain, groupby
+from itertools import chain, compress, groupby, repeat
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from rescore.config.files import load_config
 from rescore.config.settings import Config
@@ -17,15 +18,39 @@ from rescore.errors import RescoreError
 from rescore.formats.lattices import scan
 from rescore.pipeline.recording import placed, rescore_recording
 from rescore.pipeline.rescorer import Rescorer, Wanted
+from rescore.pipeline.shares import Census, Share, check_share
 from rescore.pipeline.unknown import refuse_absurd
 from rescore.pipeline.utterances import Placer, Source, Utterance
 from rescore.result import Result
 from rescore.text.reading import PathLike
+from rescore.workers import DIED, Workers
+
+if TYPE_CHECKING:
+    from rescore.pipeline.journal import Journal
 
 log = logging.getLogger(__name__)
 
 # Lists the sources from the start each time that it is called.
 Sources = Callable[[], Iterable[Source]]
+_Batch = Iterable[Result]
+_Work = Callable[[Iterable[list[Utterance]]], Iterator[_Batch]]
+
+
+def _census(sources: Sources, placer: Placer) -> Census:
+    return Census(placer.recording(source) or source.id for source in sources())
+
+
+def share_of(
+    sources: Sources | Iterator[Source], config: Config, share: Share | None
+) -> Sources | Iterator[Source]:
+    """The sources of one part of the set, if one is named."""
+    check_share(share)
+    if share is None:
+        return sources
+    if not callable(sources):
+        raise RescoreError("--shard needs files, as a pipe's length is not known")
+    chosen = _census(sources, Placer(config)).within(share)
+    return lambda: compress(sources(), chosen)
 
 
 def recordings(sources: Sources, config: Config) -> Iterator[list[Utterance]]:
@@ -34,17 +59,18 @@ def recordings(sources: Sources, config: Config) -> Iterator[list[Utterance]]:
     The sources are listed twice, first to count, so that a sorted set is never held whole.
     """
     placer = Placer(config)
-    sizes = Counter(placer.place(source).recording for source in sources())
-    if len(sizes) > 1 and max(sizes.values()) == 1:
+    census = _census(sources, placer)
+    if census.all_alone:
         log.warning(
             "no two utterances share a recording, so none gives context to another: "
             "group them with --recordings, --utt2spk or --segments"
         )
+    sizes = chain(census.sizes(), repeat(0))  # a folder may have grown since
     open_ones: dict[str, list[Utterance]] = {}
-    for utterance in map(placer.place, sources()):
+    for utterance, size in zip(map(placer.place, sources()), sizes, strict=False):
         group = open_ones.setdefault(utterance.recording, [])
         group.append(utterance)
-        if len(group) == sizes[utterance.recording]:
+        if len(group) == size:
             yield sorted(open_ones.pop(utterance.recording), key=lambda each: each.offset or 0.0)
     yield from open_ones.values()
 
@@ -54,37 +80,58 @@ def _rescore_all(rescorer: Rescorer, wanted: Wanted, job: Sequence[Utterance]) -
 
 
 def _crashed(job: Sequence[Utterance]) -> list[Result]:
-    cause = "its worker died twice, perhaps out of memory: try a lower max_arcs"
+    cause = f"{DIED}: try a lower max_arcs"
     return [placed(Result(id="", error=f"{each.source.id}: {cause}"), each) for each in job]
 
 
+def _resumed(work: _Work, jobs: Iterable[list[Utterance]], journal: Journal) -> Iterator[_Batch]:
+    """Take from the journal what it has, and add the rest."""
+    from rescore.pipeline.stamps import of_job
+
+    keys: deque[str] = deque()
+
+    def remaining() -> Iterator[list[Utterance]]:
+        for job in jobs:
+            keys.append(key := of_job(job))
+            yield [] if key in journal else job  # an empty job keeps its place in the order
+
+    for batch in work(remaining()):
+        key, results = keys.popleft(), list(batch)
+        if results:
+            journal.add(key, results)
+        yield results or journal[key]
+
+
 def rescore_sources(
-    rescorer: Rescorer, sources: Sources | Iterator[Source], wanted: Wanted, jobs: int = 1
+    rescorer: Rescorer,
+    sources: Sources | Iterator[Source],
+    wanted: Wanted,
+    workers: Workers | None = None,
+    journal: Journal | None = None,
 ) -> Generator[Result, None, None]:
-    """A result for each source. `jobs` is the number of processes, and 0 is one for each core.
+    """A result for each source.
 
     An iterator, such as a pipe's, is followed in one process and answered source by source.
     A recording then ends where another begins.
     """
-    if jobs < 0:
-        raise RescoreError(f"jobs must be 0 or more, not {jobs}")
-    config = rescorer.config
-    groups: Iterator[Iterable[Utterance]]
-    if not callable(sources):
-        jobs, utterances = 1, map(Placer(config).place, sources)
-        groups = (group for _, group in groupby(utterances, lambda each: each.recording))
-    elif rescorer.has_context:
-        groups = recordings(sources, config)
-    else:
-        groups = ([utterance] for utterance in map(Placer(config).place, sources()))
-    batches: Iterator[Iterable[Result]]
-    if jobs == 1:
-        batches = (rescore_recording(rescorer, group, wanted) for group in groups)
-    else:
-        from rescore.pipeline.workers import spread
+    config, workers = rescorer.config, workers or Workers()
 
-        task = partial(_rescore_all, rescorer, wanted)
-        batches = spread(task, map(list, groups), jobs or os.cpu_count() or 1, _crashed)
+    def work(jobs: Iterable[Iterable[Utterance]]) -> Iterator[_Batch]:
+        if workers.here or not callable(sources):
+            return (rescore_recording(rescorer, job, wanted) for job in jobs)
+        return workers.map(partial(_rescore_all, rescorer, wanted), map(list, jobs), _crashed)
+
+    if not callable(sources):
+        if workers.scheduler is not None:
+            raise RescoreError("--scheduler needs files, as a pipe is followed in one process")
+        utterances = map(Placer(config).place, sources)
+        batches = work(group for _, group in groupby(utterances, lambda each: each.recording))
+    else:
+        if rescorer.has_context:
+            jobs = recordings(sources, config)
+        else:
+            jobs = ([utterance] for utterance in map(Placer(config).place, sources()))
+        batches = work(jobs) if journal is None else _resumed(work, jobs, journal)
     return refuse_absurd(chain.from_iterable(batches), config.max_unknown)
 
 
@@ -119,6 +166,8 @@ def run(
     *,
     wanted: Wanted | None = None,
     jobs: int = 1,
+    scheduler: str | None = None,
+    shard: Share | None = None,
     format: str | None = None,
     encoding: str | None = None,
     words: PathLike | None = None,
@@ -130,6 +179,8 @@ def run(
     Args:
         config: Or the path of one. With None, the lattices' own scores and weights are used.
         jobs: The number of processes. 0 is one for each core.
+        scheduler: The address of a Dask scheduler, whose workers take their place.
+        shard: `(K, N)` takes only the Kth of N parts of the recordings, counting from 1.
         format, encoding: Force what is otherwise detected.
         words: The word table of Kaldi lattices.
     """
@@ -137,4 +188,5 @@ def run(
     if not isinstance(config, Config):
         config = Config() if config is None else load_config(config)
     sources, config = lattice_sources(paths, config, format, encoding, words)
-    return rescore_sources(Rescorer(config), sources, wanted or Wanted(), jobs)
+    workers, sources = Workers(jobs, scheduler), share_of(sources, config, shard)
+    return rescore_sources(Rescorer(config), sources, wanted or Wanted(), workers)

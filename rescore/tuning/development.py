@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import logging
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from itertools import chain
 
@@ -25,7 +25,7 @@ from rescore.pipeline.utterances import Placer, Source, Utterance
 from rescore.tuning.layout import Layout
 from rescore.tuning.models import Models
 from rescore.tuning.shard import Measure, Recording, Row, Shard
-from rescore.tuning.workers import Ask
+from rescore.workers.housing import Residents
 
 log = logging.getLogger(__name__)
 
@@ -65,8 +65,8 @@ def make_shards(
     config: Config,
     models: Models,
     normaliser: Normaliser,
-) -> list[Shard]:
-    """Shards of whole recordings. Utterances with no reference are kept only as context."""
+) -> list[Callable[[Models], Shard]]:
+    """Makers of shards of whole recordings. Utterances with no reference only give context."""
     if not sources:
         raise RescoreError("there are no lattices to tune on")
     for id, count in Counter(source.id for source in sources).most_common(1):
@@ -92,7 +92,10 @@ def make_shards(
         if sum(len(each.utterances) for each in batches[-1]) >= _SHARD_SIZE:
             batches.append([])
         batches[-1].append(recording)
-    return [Shard(batch, models, normaliser, checks_words=batch is batches[0]) for batch in batches]
+    return [
+        partial(Shard, batch, normaliser=normaliser, checks_words=batch is batches[0])
+        for batch in batches
+    ]
 
 
 class Development:
@@ -110,8 +113,8 @@ class Development:
     rows: list[Row]
     failed: dict[str, str]
 
-    def __init__(self, ask: Ask, fixed: Sequence[str] = ()) -> None:
-        self._ask = ask
+    def __init__(self, shards: Residents[Shard], fixed: Sequence[str] = ()) -> None:
+        self._shards = shards
         self._fixed = tuple(fixed)
         self.costly = self.has_lm_scores = False
         self._told: set[str] = set()
@@ -119,7 +122,8 @@ class Development:
 
     def compose(self, config: Config, keep: float | None = KEEP) -> None:
         """Score every lattice, and hold the paths within `keep` of the best. None is the beam."""
-        answers = self._ask(partial(Shard.compose, config=config, keep=keep, fixed=self._fixed))
+        step = partial(Shard.compose, config=config, keep=keep, fixed=self._fixed)
+        answers = self._shards.change(step, anew=True)
         self.config, self._oracle = config, None
         self.rows = [row for answer in answers for row in answer.rows]
         self.failed = {id: cause for answer in answers for id, cause in answer.failed.items()}
@@ -162,19 +166,21 @@ class Development:
     def oracle_errors(self) -> int:
         """The fewest errors that the held paths allow. The first call sets them up for the rest."""
         if self._oracle is None:
-            self._oracle = sum(self._ask(partial(Shard.prepare, layout=self.layout)))
+            self._oracle = sum(self._shards.change(partial(Shard.prepare, layout=self.layout)))
         return self._oracle
 
     def merge_references(self) -> tuple[int, int]:
         """How many lattices lack their reference, and how many now have its forced alignment."""
         self.oracle_errors()
-        counts = self._ask(partial(Shard.merge_references, config=self.config, layout=self.layout))
+        counts = self._shards.change(
+            partial(Shard.merge_references, config=self.config, layout=self.layout)
+        )
         return sum(lacking for lacking, _ in counts), sum(added for _, added in counts)
 
     def _total(self, measure: Measure, vector: Floats, without: int | None) -> Floats:
         self.oracle_errors()
         vector = np.ascontiguousarray(vector, np.float64)
-        first, *rest = self._ask(
+        first, *rest = self._shards.ask(
             partial(Shard.total, measure=measure, vector=vector, without=without)
         )
         return sum(rest, first)
@@ -197,13 +203,13 @@ class Development:
         """Each best path's errors, under one vector or under one for each fold."""
         self.oracle_errors()
         by_fold = vectors * FOLDS if len(vectors) == 1 else vectors
-        answers = self._ask(partial(Shard.errors, vectors=by_fold))
+        answers = self._shards.ask(partial(Shard.errors, vectors=by_fold))
         return np.fromiter(chain.from_iterable(answers), np.int64)
 
     def decode(
         self, weights: Mapping[str, float], scale: float, mbr: bool
     ) -> tuple[Counts, Floats]:
         """Each transcript's errors, and the rows of `marked_words` for all their words."""
-        answers = self._ask(partial(Shard.decode, weights=weights, scale=scale, mbr=mbr))
+        answers = self._shards.ask(partial(Shard.decode, weights=weights, scale=scale, mbr=mbr))
         errors = np.array([count for answer in answers for count in answer.errors], np.int64)
         return errors, np.concatenate([rows for answer in answers for rows in answer.words])

@@ -16,6 +16,7 @@ from rescore.errors import RescoreError
 from rescore.formats.transcripts.collection import Transcripts
 from rescore.pipeline.utterances import Source
 from rescore.text.reading import PathLike
+from rescore.workers import Workers
 
 log = logging.getLogger(__name__)
 
@@ -39,18 +40,18 @@ def is_audio(paths: Sequence[PathLike]) -> bool:
 
 @contextmanager
 def decoded(
-    paths: Sequence[PathLike], config: Config, references: Transcripts, jobs: int
+    paths: Sequence[PathLike], config: Config, references: Transcripts, workers: Workers
 ) -> Iterator[Sequence[Source]]:
     """The utterances of audio files. Workers decode those with a reference into the cache."""
     from rescore.decoding.batch import decode_entries
     from rescore.decoding.entries import scan_audio, stop_decoder
 
-    entries = scan_audio(paths, config)
+    entries = scan_audio(paths, config, workers=workers)
     needed = [entry for entry in entries if entry.id in references or entry.recording in references]
     log.info("decoding %d utterances, unless they are in the cache", len(needed))
     try:
         for _ in decode_entries(
-            [entry for entry in needed if entry.cache and jobs != 1], jobs=jobs
+            [entry for entry in needed if entry.cache and not workers.here], workers=workers
         ):
             pass
         yield entries

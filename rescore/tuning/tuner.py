@@ -7,7 +7,6 @@ import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -35,7 +34,7 @@ from rescore.tuning.method import Method
 from rescore.tuning.models import Models
 from rescore.tuning.outcome import HeldOut, Point, Tuned
 from rescore.tuning.paper import Paper
-from rescore.tuning.workers import Host, processes
+from rescore.workers import Workers
 
 log = logging.getLogger(__name__)
 
@@ -51,15 +50,15 @@ class _Plan:
     method: str
     axes: Axes
     models: Models
-    host: Host
+    workers: Workers
 
     @contextmanager
     def begin(
         self, sources: Sequence[Source], config: Config, fixed: Sequence[str] = ()
     ) -> Iterator[Method]:
         shards = make_shards(sources, self.references, config, self.models, self.normaliser)
-        with self.host(shards) as ask:
-            dev = Development(ask, fixed)
+        with self.workers.house(self.models, shards) as housed:
+            dev = Development(housed, fixed)
             if self.method == "grid":
                 yield Grid(dev, config, self.axes)
             else:
@@ -146,13 +145,13 @@ def _plot(file: PathLike, method: Method, tuned: Tuned) -> None:
 
 
 def _regenerated(
-    plan: _Plan, paths: Sequence[PathLike], config: Config, jobs: int
+    plan: _Plan, paths: Sequence[PathLike], config: Config
 ) -> tuple[Config, list[Point], bool]:
     from rescore.tuning.regenerate import first_pass_config, settle_decoder
 
     def fit_pair(config: Config) -> Point:
         own = with_decoders_model(first_pass_config(config), plan.method == "paper")
-        with decoded(paths, config, plan.references, jobs) as entries:
+        with decoded(paths, config, plan.references, plan.workers) as entries:
             with plan.begin(entries, own) as method:
                 method.settle()
             weights, dev = method.weights, method.dev
@@ -184,7 +183,7 @@ def tune(
     normaliser: Normaliser | None = None,
     plot: PathLike | None = None,
     jobs: int = 1,
-    host: Host | None = None,
+    scheduler: str | None = None,
     format: str | None = None,
     encoding: str | None = None,
     words: PathLike | None = None,
@@ -202,7 +201,7 @@ def tune(
         normaliser: What counts as an error. By default, words after NFKC.
         plot: Where to draw the weights' path over the error surface.
         jobs: The number of processes, 0 being one for each core. The result does not depend on it.
-        host: Where the lattices live, in place of those processes.
+        scheduler: The address of a Dask scheduler, whose workers take their place.
         format, encoding, words: As for `run`.
     """
     paths = [inputs] if isinstance(inputs, str | os.PathLike) else list(inputs)
@@ -212,8 +211,6 @@ def tune(
         raise RescoreError(unknown("method", method, METHODS))
     if grid is not None and not (method == "grid" and all(map(len, grid)) and min(grid[0]) > 0):
         raise RescoreError("a grid needs the method 'grid', and LM scales above 0")
-    if jobs < 0:
-        raise RescoreError(f"jobs must be 0 or more, not {jobs}")
     if plot is not None:
         check_plot(plot)
     audio = is_audio(paths)
@@ -227,7 +224,7 @@ def tune(
         method,
         Axes(*grid or ()),
         Models(components),
-        host or partial(processes, jobs=jobs),
+        Workers(jobs, scheduler),
     )
     added = {name: Part("") for name in components or () if name not in config.components}
     config = replace(config, components={**config.components, **added}, calibration=None)
@@ -237,10 +234,10 @@ def tune(
     settled = True
     with ExitStack() as stack:
         if regenerate:
-            config, rounds, settled = _regenerated(plan, paths, config, jobs)
+            config, rounds, settled = _regenerated(plan, paths, config)
         if audio:
             sources: Sequence[Source] = stack.enter_context(
-                decoded(paths, config, plan.references, jobs)
+                decoded(paths, config, plan.references, plan.workers)
             )
             working = with_decoders_model(config, method == "paper")
         else:

@@ -22,6 +22,7 @@ from rescore import (
 )
 from rescore.pipeline.batch import rescore_sources
 from rescore.pipeline.utterances import Placer
+from rescore.workers import Workers
 from tests.random_lattices import all_paths, random_lattice, sausage, shown_on
 
 
@@ -102,7 +103,9 @@ TALKS = [
 def test_context_flows_inside_a_recording_only(reach, causal, first, jobs):
     config = Config(recordings="(.*)-", causal=causal, posterior_scale=1.0)
     rescorer = Rescorer(config, {"cache": Likes(reach=reach)})
-    found = {r.id: r.text for r in rescore_sources(rescorer, lambda: TALKS, Wanted(), jobs)}
+    found = {
+        r.id: r.text for r in rescore_sources(rescorer, lambda: TALKS, Wanted(), Workers(jobs))
+    }
     assert found == {"t1-1": first, "t1-2": "a", "t1-3": "a", "t2-1": "b"}
 
 
@@ -130,7 +133,7 @@ def test_each_failure_stands_alone(reach):
 
 def test_a_worker_that_dies_costs_only_the_utterance_that_killed_it():
     sources = [Held(f"u{i}", "fatal" if i == 3 else [{"a": 1}]) for i in range(12)]
-    results = list(rescore_sources(Rescorer(), lambda: sources, Wanted(), jobs=2))
+    results = list(rescore_sources(Rescorer(), lambda: sources, Wanted(), Workers(2)))
     assert [r.id for r in results] == [source.id for source in sources]
     assert [r.id for r in results if r.error] == ["u3"]
 

@@ -15,6 +15,7 @@ from rescore.tuning.outcome import Point
 from rescore.tuning.regenerate import settle_decoder
 from rescore.tuning.tuner import tune
 from rescore.vocabulary import parse_token
+from rescore.workers.housing import Here
 from tests.random_lattices import sausage
 from tests.tuning.planted import plant
 
@@ -88,7 +89,7 @@ def test_the_merged_reference_is_scored_as_the_other_paths_are(example):
     config = Config(beam=np.inf).override(lm=example / "lm.arpa", lm_scale=0.5, word_penalty=-1)
     models, references = Models(), Transcripts.of({"u": "the hot oven"})
     shards = make_shards([Aligning()], references, config, models, Normaliser())
-    dev = Development(lambda question: [question(shard) for shard in shards])
+    dev = Development(Here([make(models) for make in shards]))
     dev.compose(config, None)
     assert dev.merge_references() == (1, 1)
     model = models.rescorer(config).components["lm"].model

@@ -3,13 +3,14 @@
 import json
 import logging
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
 from typer import Exit, Option
 
 from rescore.cli.audio_flags import AudioFlags
-from rescore.cli.flags import grouped
+from rescore.cli.flags import ShardFlags, grouped
 from rescore.cli.progress import track
 from rescore.config.files import load_config
 from rescore.config.settings import Config
@@ -23,6 +24,7 @@ log = logging.getLogger(__name__)
 def command(
     source: AudioFlags,
     output: Annotated[Path, Option("-o", "--output", metavar="DIR", help="For the lattices.")],
+    where: ShardFlags,
     config: Annotated[
         Path | None, Option("-c", "--config", metavar="FILE", help="Names the decoder.")
     ] = None,
@@ -35,15 +37,14 @@ def command(
     segments: Annotated[
         Path | None, Option(metavar="FILE", help="Lines of `utterance recording start end`.")
     ] = None,
-    jobs: Annotated[
-        int, Option("--jobs", "-j", metavar="N", min=0, help="Processes; 0 is one for each core.")
-    ] = 1,
     as_json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
     """Decode audio into a folder of lattices, and print the decoder's own transcripts."""
     settings = (load_config(config) if config else Config()).override(segments=segments)
-    entries = source.scan(settings, lm_scale, word_penalty)
-    results = decode_entries(entries, output, jobs)
+    # A file is never split between shards, as each rewrites its own files' rows of `segments`.
+    settings = replace(settings, recordings=None, utt2spk=None)
+    entries = source.scan(settings, where, lm_scale, word_penalty)
+    results = decode_entries(entries, output, where.workers)
     if as_json or not sys.stdout.isatty():
         results = track(results, "decoding", entries.__len__)
     summary, texts = Summary(keep_words=False), {}

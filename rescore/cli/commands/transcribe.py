@@ -1,7 +1,7 @@
 """`rescore transcribe`."""
 
 from rescore.cli.audio_flags import AudioFlags
-from rescore.cli.flags import ConfigFlags, OutputFlags, grouped
+from rescore.cli.flags import ConfigFlags, OutputFlags, ShardFlags, grouped
 from rescore.cli.output import Output
 from rescore.cli.progress import track
 from rescore.decoding.batch import decode_ahead
@@ -10,15 +10,17 @@ from rescore.decoding.entries import stop_decoder
 
 
 @grouped
-def command(source: AudioFlags, settings: ConfigFlags, outputs: OutputFlags) -> None:
+def command(
+    source: AudioFlags, settings: ConfigFlags, outputs: OutputFlags, where: ShardFlags
+) -> None:
     """Decode audio and rescore it. With no config, PocketSphinx decodes English."""
     output = Output(outputs)
     config = settings.settle()
-    entries = source.scan(config)
+    entries = source.scan(config, where)
     rescorer = load_rescorer(config)
     try:
-        for _ in track(decode_ahead(rescorer, entries, outputs.jobs), "decoding", entries.__len__):
+        for _ in track(decode_ahead(rescorer, entries, where.workers), "decoding", entries.__len__):
             pass
-        output.run(rescorer, lambda: entries)
+        output.run(rescorer, lambda: entries, where.workers)
     finally:
         stop_decoder()

@@ -10,7 +10,7 @@ from typing import Annotated
 import numpy as np
 from typer import Argument, Exit, Option
 
-from rescore.cli.flags import ConfigFlags, grouped
+from rescore.cli.flags import ConfigFlags, WorkerFlags, grouped
 from rescore.errors import RescoreError
 from rescore.metrics.normalisers import Normaliser
 from rescore.tuning.outcome import Tuned
@@ -94,6 +94,7 @@ def command(
         Path, Option("-o", "--output", metavar="TUNED.yaml", help="The config to write.")
     ],
     settings: ConfigFlags,
+    where: WorkerFlags,
     regenerate: Annotated[
         bool, Option("--regenerate", help="Tune the decoder too, decoding until it settles.")
     ] = False,
@@ -116,9 +117,6 @@ def command(
     plot: Annotated[
         Path | None, Option(metavar="FILE", help="Draw the weights' path over the error surface.")
     ] = None,
-    jobs: Annotated[
-        int, Option("--jobs", "-j", metavar="N", min=0, help="Processes; 0 is one for each core.")
-    ] = 1,
     as_json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False,
     format: Annotated[
         str | None, Option("--format", metavar="NAME", help="Force the lattices' format.")
@@ -143,7 +141,8 @@ def command(
         choose_decode=choose_decode,
         normaliser=Normaliser(normalise, unit),
         plot=plot,
-        jobs=jobs,
+        jobs=where.jobs,
+        scheduler=where.scheduler,
         format=format,
         encoding=encoding,
         words=words,

@@ -14,6 +14,7 @@ _COMPANIONS = re.compile(
     r"|.*\.(wav|flac|mp3|ogg|opus|sph|raw|mfc|plp|scp|lab|rec|mlf|trn|ctm|stm|jsonl?|ya?ml|md|jconf)",
     re.IGNORECASE | re.DOTALL,
 )
+_NUMBER = re.compile(r"0*([0-9]+)")
 _LATTICE_NAME = re.compile(r"(\.(slf|lat|htk)|(^|[/\\])lat\.\d+)(\.(gz|bz2|xz))?$", re.IGNORECASE)
 
 
@@ -22,9 +23,9 @@ def named_as_lattice(path: str) -> bool:
     return bool(_LATTICE_NAME.search(path))
 
 
-def _natural(name: str) -> tuple[list[str | int], str]:
-    parts = re.split(r"([0-9]+)", name)
-    return [int(part) if i % 2 else part for i, part in enumerate(parts)], name
+def _natural(name: str) -> str:
+    """A key under which numbers sort by their value. As one string, it is small."""
+    return _NUMBER.sub(lambda digits: f"\1{chr(len(digits[1]))}{digits[1]}", name) + "\0"
 
 
 def walk(folder: str, above: frozenset[str] = frozenset()) -> Iterator[str | InputError]:
@@ -33,14 +34,15 @@ def walk(folder: str, above: frozenset[str] = frozenset()) -> Iterator[str | Inp
     if real in above:  # a link that leads back up
         return
     try:
-        names = sorted(
-            (n for n in os.listdir(folder) if not _COMPANIONS.fullmatch(n)), key=_natural
-        )
+        with os.scandir(folder) as entries:
+            names = (entry.name for entry in entries if not _COMPANIONS.fullmatch(entry.name))
+            keys = sorted(_natural(name) + name for name in names)
     except OSError as error:
         yield InputError(folder, error.strerror or str(error))
         return
-    for name in names:
-        path = os.path.join(folder, name)
+    keys.reverse()
+    while keys:  # so that a large folder's names are let go of one by one
+        path = os.path.join(folder, keys.pop().partition("\0")[2])
         if os.path.isdir(path):
             yield from walk(path, above | {real})
         elif os.path.isfile(path) or not os.path.exists(path):  # a pipe would block for ever
