@@ -22,7 +22,8 @@ _ESCAPE = re.compile(rb"\\([0-3][0-7]{2}|.)", re.DOTALL)
 _TO_ESCAPE = re.compile(r"""^['"]|[\\\s\x00-\x1f\x7f]""")
 # Lines of one kind: nodes and links, comments, or header fields but the sizes. Else any one line.
 _RUN = re.compile(
-    rb"(?:[ \t]*[JI]=.*\n?){1,1000}|(?:[ \t]*(?:#.*)?\n){1,1000}|(?:[A-HKMO-Za-z].*\n){1,1000}|.+\n?"
+    rb"(?:[ \t]*[JI]=.*\n?){1,1000}|(?:[ \t]*(?:#.*)?\n){1,1000}"
+    rb"|(?:[A-HKMO-Za-z].*\n){1,1000}|.+\n?"
 )
 # A wide or no-break space that parts two fields, as opposed to one in a word.
 _WIDE_GAP = re.compile(r"(?<![=\\])[\u3000\xa0]{1,20}(?=[A-Za-z]\w{0,20}=|[ \t]|$)", re.MULTILINE)
