@@ -1,0 +1,1 @@
+"""Fuzzing our parsers and model loaders. Run `python -m tests.fuzz --help`."""
