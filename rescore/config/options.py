@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import inspect
 import os
+import re
 import typing
 from collections.abc import Mapping
 from pathlib import Path
@@ -11,6 +12,8 @@ from typing import Any
 
 from rescore.config.settings import SettingError
 from rescore.errors import unknown
+
+_NAME = r"\w[\w.-]*(/\w[\w.-]*)?"  # as on a model hub; an option typed `str | Path` may hold one
 
 
 def _signature(cls: type) -> tuple[dict[str, inspect.Parameter], bool]:
@@ -49,7 +52,9 @@ def convert(value: Any, hint: Any, folder: Path, *where: str) -> Any:
     if any(map(_is_path, choices)) and typing.get_origin(hint) not in (list, tuple):
         # msgspec takes no union of a path and another type.
         if isinstance(value, str):
-            return to_path(Path, value)
+            path = to_path(Path, value)
+            named = str in choices and Path in choices and re.fullmatch(_NAME, value)
+            return value if named and not path.exists() else path
         if others := [c for c in choices if not _is_path(c) and c not in (str, Ellipsis)]:
             hint = others[0] if len(others) == 1 else typing.Union[tuple(others)]  # noqa: UP007
     try:

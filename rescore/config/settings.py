@@ -63,6 +63,7 @@ class Config:
         beam: How far a path may fall behind, in natural logs of LM probability. `inf` is exact.
         max_arcs: The most arcs that one lattice may expand to.
         tree_size: How many sentences a component with an unbounded history scores.
+        tree_width: If set, it scores a lattice instead, with this many histories for each word.
         causal: Let components hear only earlier utterances, as they do live.
         max_unknown: Stop if a model lacks more than this share of the lattices' words.
         recordings: A regular expression whose first group finds the recording in an id.
@@ -81,6 +82,7 @@ class Config:
     beam: float = DEFAULT_BEAM
     max_arcs: int = MAX_ARCS
     tree_size: int = 100
+    tree_width: int | None = None
     causal: bool = False
     max_unknown: float = 0.8
     recordings: str | None = None
@@ -92,7 +94,8 @@ class Config:
         for key in ("lm_scale", "word_penalty", "posterior_scale"):
             if not math.isfinite(getattr(self, key) or 0.0):
                 raise SettingError("must be a finite number", key)
-        for key in ("posterior_scale", "beam", "max_arcs", "tree_size", "max_unknown"):
+        sizes = ("max_arcs", "tree_size", "tree_width")
+        for key in ("posterior_scale", "beam", "max_unknown", *sizes):
             if (value := getattr(self, key)) is not None and not value > 0:
                 raise SettingError(f"must be above 0, not {value}", key)
         if not all(map(math.isfinite, self.calibration or ())):

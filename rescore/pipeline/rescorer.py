@@ -19,6 +19,7 @@ from rescore.result import Result
 from rescore.search.calibration import calibrated
 from rescore.search.compose import column_names, compose
 from rescore.search.consensus import Consensus, consensus
+from rescore.search.histories import merge_histories
 from rescore.search.paths import best_arcs, best_path, nbest, prefix_tree
 from rescore.search.posteriors import arc_posteriors, expected_pairs, expected_words
 from rescore.search.scorer import Scorer
@@ -171,12 +172,17 @@ class Rescorer:
             lattice, scorers, weights, beam=config.beam * unit, keep=width, max_arcs=config.max_arcs
         )
         if on_tree:
-            tree = prefix_tree(expanded, best_arcs(expanded, weights, config.tree_size))
-            last = bind(True, tree)
+            if config.tree_width:
+                merged = merge_histories(expanded, weights, config.tree_width)
+                last = bind(True, merged.tree)
+                expanded = merged.scored(last)
+            else:
+                tree = prefix_tree(expanded, best_arcs(expanded, weights, config.tree_size))
+                last = bind(True, tree)
+                expanded = compose(tree, last, weights).lattice
             scorers |= last
             columns |= {name: column_names(name, scorer) for name, scorer in last.items()}
             weights, lm_total = weigh(lattice, config, columns, self._language_models)
-            expanded = compose(tree, last, weights).lattice
         warnings = [text for scorer in scorers.values() for text in scorer.warnings]
         if tightened is not None:
             warnings.append(

@@ -1,0 +1,1 @@
+"""Causal neural language models from transformers. Only `text` and `tree` load without torch."""
