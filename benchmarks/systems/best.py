@@ -36,7 +36,9 @@ def word_map(language: Language) -> Path:
 
 def fourgram(language: Language) -> Path:
     recipe = Recipe(order=4)
-    return made(language.folder / "fourgram.bin", lambda to: build_model(language.texts, to, recipe))
+    return made(
+        language.folder / "fourgram.bin", lambda to: build_model(language.texts, to, recipe)
+    )
 
 
 def _adding(config: Config, parts: Mapping[str, Part]) -> Config:

@@ -45,7 +45,6 @@ class Neural(Component):
         device: As torch names it. By default a GPU, if there is one.
     """
 
-    reach = "past"
     unbounded = True
     language_model = True
 
@@ -75,8 +74,7 @@ class Neural(Component):
             )
         self._silence = _Said((), prompt.strip()[-1:])
         self._context = context
-        if not context:
-            self.reach = "utterance"
+        self.reach = "past" if context else "utterance"
 
     def update(self, context: Any, heard: Heard) -> Any:
         said: _Said = context or self._silence

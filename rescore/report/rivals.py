@@ -72,7 +72,7 @@ def scored_paths(
     if lacking := [sentence for sentence in distinct if sentence not in found]:
         part, pruned = _spellings(outcome.lattice, units, lacking)
         if pruned:
-            config = replace(rescorer.config, beam=math.inf, tree_size=len(pruned))
+            config = replace(rescorer.config, beam=math.inf, tree_size=len(pruned), tree_width=None)
             tree = prefix_tree(part, [nearest.arcs for nearest in pruned.values()])
             exact = Rescorer(config, rescorer.components)
             scored = exact.score(tree, outcome.utterance.evidence, outcome.contexts or {})

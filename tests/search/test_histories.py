@@ -67,7 +67,9 @@ def test_each_word_follows_the_best_history_of_its_node(seed, width):
     result = scored(lattice, width, 100)
     acoustic, paths = result.columns["acoustic"], all_paths(result)
     totals = sorted((acoustic[path].sum() for path in paths), reverse=True)
-    wanted = sorted((lattice.columns["acoustic"][p].sum() for p in all_paths(lattice)), reverse=True)
+    wanted = sorted(
+        (lattice.columns["acoustic"][p].sum() for p in all_paths(lattice)), reverse=True
+    )
     assert totals[:2] == pytest.approx(wanted[:2])
     assert {arc for path in paths for arc in path} == set(range(result.n_arcs))
     for arc in np.flatnonzero(result.target < result.n_nodes - 1):

@@ -39,7 +39,7 @@ def _int8_product(weight: Any, scales: Any) -> Forward:
     """Multiplies rows of uint8 by int8 weights, and each output by its scale."""
     packed = torch.ops.onednn.qlinear_prepack(weight.to(torch.int8).contiguous(), None)
     zeros = torch.zeros(len(weight), dtype=torch.long)
-    rest = (packed, scales, zeros, None, 1.0, 0, torch.float32, "none", [], "")
+    rest: tuple[Any, ...] = (packed, scales, zeros, None, 1.0, 0, torch.float32, "none", [], "")
     return lambda x: torch.ops.onednn.qlinear_pointwise(x, 1.0, _ZERO, *rest)
 
 

@@ -95,7 +95,7 @@ class CausalModel:
     def __init__(self, name: str | Path, precision: str, device: str | None) -> None:
         where = _device(device)
         on_cpu = where.type == "cpu"
-        batch = 128 if on_cpu else 1024
+        batch = 256 if on_cpu else 1024
         with _quiet(), torch.no_grad():
             model, self._tokeniser = _load(name, torch.float32)
             config = model.to(where).config.get_text_config()

@@ -20,7 +20,9 @@ Case = Literal["natural", "lower", "keep"]
 Encode = Callable[[str], tuple[int, ...]]
 
 # Thai, Lao, CJK punctuation, kana, kanji and full-width forms.
-_UNSPACED = re.compile("[\u0e00-\u0eff\u3000-\u30ff\u3400-\u9fff\uf900-\uffef\U00020000-\U0003ffff]")
+_UNSPACED = re.compile(
+    "[\u0e00-\u0eff\u3000-\u30ff\u3400-\u9fff\uf900-\uffef\U00020000-\U0003ffff]"
+)
 _STOPS = ".?!。？！．"
 _CLOSING = re.compile(r"[.,?!;:]+|n't|'(s|d|m|re|ve|ll)")
 _PROBE = "So it's one of the 12 things that we do not know, as I said."
