@@ -27,7 +27,7 @@ def command(
         str | None, Option(metavar="NAME", help="Force the lattices' encoding.")
     ] = None,
     words: Annotated[
-        Path | None, Option(metavar="FILE", help="The word table of Kaldi lattices.")
+        Path | None, Option(metavar="FILE", help="Kaldi's word table, or a Julius dictionary.")
     ] = None,
 ) -> None:
     """Rescore lattices and print the better transcripts."""
