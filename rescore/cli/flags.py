@@ -74,10 +74,12 @@ class ModelFlags:
         Option(metavar="SHARE", help="Stop if an LM lacks more of the words. Default: 0.8."),
     ] = None
 
-    def settle(self) -> Config:
+    def settle(self, bare: Config | None = None) -> Config:
+        """The config with the flags applied. `bare` is for when no config and no LM is given."""
         flags: dict[str, Any] = {key: x for key, x in asdict(self).items() if x is not False}
         path = flags.pop("config")
-        return (load_config(path) if path else Config()).override(**flags)
+        default = bare if bare and not self.lm else Config()
+        return (load_config(path) if path else default).override(**flags)
 
 
 @dataclass(frozen=True)

@@ -25,6 +25,7 @@ from rescore.vocabulary import Token, compose, parse_token
 
 # For PocketSphinx's bundled models: the LM scale and word penalty that did best on LibriSpeech.
 _BUNDLED_WEIGHTS = 8.0, -12.0
+NO_CONFIG = Config(decode="mbr")
 
 
 @contextmanager
@@ -83,7 +84,7 @@ def with_first_pass_model(config: Config) -> Config:
 def load_rescorer(config: Config | PathLike | None = None) -> Rescorer:
     """The rescorer for a config's own decoder. With None, that is PocketSphinx for English."""
     if not isinstance(config, Config):
-        config = Config() if config is None else load_config(config)
+        config = NO_CONFIG if config is None else load_config(config)
     return Rescorer(with_first_pass_model(config))
 
 

@@ -6,7 +6,9 @@ left to do at the pause. The lattice then takes the same step as in a causal off
 
 from __future__ import annotations
 
+import ctypes
 import logging
+import sys
 import time
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
@@ -38,6 +40,11 @@ from rescore.text.reading import PathLike
 log = logging.getLogger(__name__)
 
 _STEP = 0.2  # seconds passed on at a time: each call has a fixed cost
+
+
+# glibc keeps the memory that the largest lattice so far needed, unless it is told to give it back.
+_LIBC = ctypes.CDLL(None) if sys.platform == "linux" else None
+_trim_heap = getattr(_LIBC, "malloc_trim", lambda _: None)
 
 
 @dataclass
@@ -158,6 +165,7 @@ class Session:
                     segment, self._origin + (piece.start + len(piece.samples)) / rate
                 )
                 self._turns.advance()
+                _trim_heap(ctypes.c_size_t(0))
 
     def _pass_on(self, segment: _Open, last: bool) -> str | None:
         samples, segment.waiting = np.concatenate(segment.waiting), []

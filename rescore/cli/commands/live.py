@@ -16,7 +16,7 @@ from decoder_bridge.julius_module import JuliusModule
 from rescore.cli.audio_flags import Pause
 from rescore.cli.flags import ModelFlags, grouped
 from rescore.cli.live_view import View
-from rescore.decoding.decoders import load_rescorer, make_decoder
+from rescore.decoding.decoders import NO_CONFIG, load_rescorer, make_decoder
 from rescore.decoding.endpointer import PAUSE
 from rescore.decoding.entries import recording_id
 from rescore.errors import InputError, RescoreError
@@ -54,7 +54,7 @@ def command(
     ] = None,
 ) -> None:
     """Recognise speech as it arrives, and print each sentence at its pause."""
-    rescorer = load_rescorer(settings.settle())
+    rescorer = load_rescorer(settings.settle(NO_CONFIG))
     decoder = make_decoder(rescorer.config.decoder)
     marked = any(part.type == "boundary" for part in rescorer.config.components.values())
     view = (

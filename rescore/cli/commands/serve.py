@@ -10,6 +10,7 @@ from typer import Option
 
 from rescore.cli.audio_flags import Pause
 from rescore.cli.flags import ModelFlags, grouped
+from rescore.decoding.decoders import NO_CONFIG
 from rescore.decoding.endpointer import PAUSE
 from rescore.errors import import_extra
 
@@ -42,7 +43,7 @@ def command(
     from rescore.live.server.listener import Server
 
     with Server(
-        settings.settle(),
+        settings.settle(NO_CONFIG),
         host=host,
         port=port,
         token=token,

@@ -5,7 +5,7 @@ from rescore.cli.flags import ConfigFlags, OutputFlags, ShardFlags, grouped
 from rescore.cli.output import Output
 from rescore.cli.progress import track
 from rescore.decoding.batch import decode_ahead
-from rescore.decoding.decoders import load_rescorer
+from rescore.decoding.decoders import NO_CONFIG, load_rescorer
 from rescore.decoding.entries import stop_decoder
 
 
@@ -15,7 +15,7 @@ def command(
 ) -> None:
     """Decode audio and rescore it. With no config, PocketSphinx decodes English."""
     output = Output(outputs)
-    config = settings.settle()
+    config = settings.settle(NO_CONFIG)
     entries = source.scan(config, where)
     rescorer = load_rescorer(config)
     try:
