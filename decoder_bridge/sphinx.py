@@ -32,6 +32,9 @@ _FILE_OPTIONS = {
     "hmm", "dict", "fdict", "lm", "lmctl", "jsgf", "fsg", "kws", "allphone", "mllr", "lda", "mdef",
     "mean", "var", "tmat", "mixw", "sendump", "featparams",
 }  # fmt: skip
+# The passes that prune follow lm_scale down only to this share of their own weights. With a weak
+# LM their beams hold nearly every word, and a few seconds of speech take minutes.
+_LEAST_SHARE = 0.75
 _BLOCK_SECONDS = 0.2
 _PRIMING_SECONDS = 2.0
 
@@ -80,8 +83,11 @@ class PocketSphinx(Decoder):
             timeout,
         )
         if lm_scale is not None:
-            for key in ("lw", "fwdflatlw", "bestpathlw"):
-                self._settings[key] = config[key] * lm_scale / config["bestpathlw"]
+            followed = max(lm_scale, _LEAST_SHARE * config["bestpathlw"])
+            for key in ("lw", "fwdflatlw"):
+                self._settings[key] = config[key] * followed / config["bestpathlw"]
+            self._settings["bestpathlw"] = self.lm_scale
+            ratio *= lm_scale / followed
         if word_penalty is not None:
             if abs(word_penalty / ratio) > 85:  # it keeps wip in a 32-bit float
                 raise SetupError(f"pocketsphinx takes a word_penalty within ±{85 * ratio:.0f}")

@@ -84,6 +84,10 @@ def test_weights_are_converted_for_all_three_passes():
     given = dict(zip(line[1::2], map(float, line[2::2]), strict=True))
     assert (given["-lw"], given["-fwdflatlw"], given["-bestpathlw"]) == (13, 17, 19)
     assert math.log(given["-wip"]) * 19 / 13 == pytest.approx(-5)
+    line = PocketSphinx(lm_scale=1, word_penalty=-2).command_line()
+    given = dict(zip(line[1::2], map(float, line[2::2]), strict=True))
+    assert (given["-lw"], given["-bestpathlw"]) == (4.875, 1)  # the search must still prune
+    assert math.log(given["-wip"]) / 4.875 == pytest.approx(-2)
 
 
 def test_bad_settings(tmp_path):
