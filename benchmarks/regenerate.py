@@ -17,6 +17,7 @@ from benchmarks.accuracy import kept
 from benchmarks.harness import BUILD, DATA, made, print_table
 from benchmarks.japanese_audio import synthetic_audio
 from benchmarks.julius_models import japanese_jconf
+from prosody.audio import duration
 from rescore import Config, Part
 from rescore.tuning.tuner import tune
 
@@ -35,7 +36,8 @@ def julius() -> Task:
 
 def pocketsphinx() -> Task:
     folder = DATA / "english/audio-dev"
-    return Part("pocketsphinx"), sorted(folder.glob("*.flac"))[::7], folder / "text"
+    audio = [path for path in sorted(folder.glob("*.flac")) if duration(path) < 8][::5]
+    return Part("pocketsphinx", {"timeout": 1000}), audio, folder / "text"
 
 
 def _regenerate(task: Callable[[], Task], start: tuple[float, float], jobs: int) -> dict[str, Any]:

@@ -33,6 +33,8 @@ if TYPE_CHECKING:
     from rescore.report import Report
     from rescore.result import Hypothesis, Result, Slot
     from rescore.search.scorer import ArcScorer, Scorer
+    from rescore.tuning.outcome import Tuned
+    from rescore.tuning.tuner import tune
     from rescore.vocabulary import Token
 
 _MODULES = {
@@ -62,6 +64,8 @@ _MODULES = {
     "report": "Report",
     "result": "Hypothesis Result Slot",
     "search.scorer": "ArcScorer Scorer",
+    "tuning.outcome": "Tuned",
+    "tuning.tuner": "tune",
     "vocabulary": "Token",
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
@@ -70,9 +74,9 @@ __all__ = [
     "ArcScorer", "Component", "Config", "ErrorCounts", "Evidence", "Final", "Heard", "Hypothesis",
     "InputError", "Lattice", "Lost", "MixtureModel", "Normaliser", "Part", "Partial", "Recipe",
     "Report", "RescoreError", "Rescorer", "Result", "Scorer", "Session", "Slot", "Token", "Topics",
-    "Wanted", "Weights", "Word", "adapt_model", "build_model", "compare", "listen", "load_config",
-    "merge_models", "read_lattices", "read_transcripts", "run", "save_config", "score",
-    "sweep_models", "train_mixture", "transcribe", "write_results",
+    "Tuned", "Wanted", "Weights", "Word", "adapt_model", "build_model", "compare", "listen",
+    "load_config", "merge_models", "read_lattices", "read_transcripts", "run", "save_config",
+    "score", "sweep_models", "train_mixture", "transcribe", "tune", "write_results",
 ]  # fmt: skip
 
 

@@ -255,5 +255,8 @@ def tune(
             settled=settled and tuned.settled,
         )
         if plot is not None:
-            _plot(plot, run, tuned)
+            try:
+                _plot(plot, run, tuned)
+            except RescoreError as error:  # hours of tuning must not be lost to a picture
+                log.error("no plot was drawn: %s", error)
     return tuned

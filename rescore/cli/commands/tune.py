@@ -130,6 +130,8 @@ def command(
 ) -> None:
     """Fit all the weights to references, and write a config that run takes as it is."""
     _check_output(output, [*inputs, ref, *(settings.lm or ())])
+    if plot:
+        _check_output(plot, [ref, output])
     tuned = tune(
         inputs,
         ref,
