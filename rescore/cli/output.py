@@ -14,10 +14,11 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
-from rescore.cli.flags import OutputFlags
+from rescore.cli.flags import OutputFlags, ShardFlags
 from rescore.cli.progress import track
 from rescore.errors import RescoreError, unknown
 from rescore.formats import results as writers
+from rescore.formats.lattices.folders import named_as_lattice
 from rescore.formats.results import jsonl
 from rescore.formats.transcripts import read_transcripts
 from rescore.metrics.normalisers import Normaliser
@@ -28,7 +29,6 @@ from rescore.pipeline.summary import Summary
 from rescore.pipeline.utterances import Source
 from rescore.result import Result
 from rescore.text.writing import write_text
-from rescore.workers import Workers
 
 if TYPE_CHECKING:
     from rescore.metrics.scoring import Scores
@@ -82,12 +82,12 @@ class Output:
         return report
 
     def run(
-        self, rescorer: Rescorer, sources: Sources | Iterator[Source], workers: Workers
+        self, rescorer: Rescorer, sources: Sources | Iterator[Source], where: ShardFlags
     ) -> None:
         """Rescore, write and sum up. Exits with 1 if any utterance failed."""
         summary = Summary(keep_words=self.flags.ref is not None)
-        with self._journal(rescorer) if callable(sources) else nullcontext() as journal:
-            results = rescore_sources(rescorer, sources, self.wanted, workers, journal)
+        with self._journal(rescorer, where) if callable(sources) else nullcontext() as journal:
+            results = rescore_sources(rescorer, sources, self.wanted, where.workers, journal)
             with closing(results):
                 self._write(summary.watch(self._watched(results, sources)))
             self._sum_up(summary)
@@ -96,14 +96,19 @@ class Output:
         if summary.failed:
             raise typer.Exit(1)
 
-    def _journal(self, rescorer: Rescorer) -> AbstractContextManager[Journal | None]:
+    def _journal(
+        self, rescorer: Rescorer, where: ShardFlags
+    ) -> AbstractContextManager[Journal | None]:
         if self.flags.output == "-":
             return nullcontext()
         from rescore.pipeline.journal import journal_beside
         from rescore.pipeline.stamps import of_settings
 
         explained = (self.flags.ref, self.flags.first_pass, self.flags.unit) if self._report else ()
-        return journal_beside(self.flags.output, of_settings(rescorer, self.wanted, explained))
+        settings = of_settings(rescorer, self.wanted, explained)
+        # Shards may fill one folder together, but not one file.
+        together = self._format == "slf" and not named_as_lattice(self.flags.output)
+        return journal_beside(self.flags.output, settings, where.share if together else None)
 
     def _watched(
         self, results: Iterable[Result], sources: Sources | Iterator[Source]
@@ -145,7 +150,7 @@ class Output:
             log.info("%s does not know %.1f%% of the lattices' words", name, 100 * share)
         if summary.failed:
             log.error("%d of %d utterances failed", len(summary.failed), summary.utterances)
-        if self._references:
+        if self._references and summary.utterances:  # a shard may be empty
             try:
                 after, before = summary.scores(self._references, self._normaliser)
             except RescoreError as error:  # the transcripts are written, so this is no exit 2

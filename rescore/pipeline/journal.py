@@ -17,6 +17,7 @@ from typing import BinaryIO
 
 from rescore.errors import RescoreError
 from rescore.pipeline.records import from_record, to_record
+from rescore.pipeline.shares import Share
 from rescore.result import Result
 from rescore.text.locking import acquire
 from rescore.text.reading import PathLike
@@ -94,13 +95,16 @@ class Journal:
 
 
 @contextmanager
-def journal_beside(output: PathLike, settings: str) -> Iterator[Journal | None]:
+def journal_beside(
+    output: PathLike, settings: str, share: Share | None = None
+) -> Iterator[Journal | None]:
     """The journal of an output, which is removed if the block ends well. A stream has none."""
     is_stream = os.path.exists(output) and not (os.path.isfile(output) or os.path.isdir(output))
     if os.fspath(output) == "-" or is_stream:
         yield None
         return
-    path = hidden_beside(Path(os.path.realpath(output)), "journal")
+    suffix = "journal" if share is None else f"{share[0]}of{share[1]}.journal"
+    path = hidden_beside(Path(os.path.realpath(output)), suffix)
     if (file := _open(path, output)) is None:
         yield None
         return

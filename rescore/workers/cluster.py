@@ -10,6 +10,7 @@ import asyncio
 import concurrent.futures
 import os
 import pickle
+import threading
 import time
 import uuid
 from collections.abc import Callable, Collection
@@ -24,6 +25,7 @@ from rescore.workers.packing import pack
 from rescore.workers.seats import Desk, Seat, Seats
 
 _DISTRIBUTION = "lattice-rescore"
+_VERSION = metadata.version(_DISTRIBUTION)
 _LOOK_SECONDS = 0.5  # between two looks at which workers there are
 
 
@@ -35,10 +37,21 @@ def _connect(scheduler: str, patience: float) -> Any:
         raise RescoreError(f"--scheduler takes HOST:PORT or a FILE.json, not {scheduler!r}")
     where = {"scheduler_file" if is_file else "address": scheduler}
     client = import_extra("distributed", "cluster").Client
+    outcome: concurrent.futures.Future[Any] = concurrent.futures.Future()
+
+    def connect() -> None:
+        try:
+            outcome.set_result(client(**where, timeout=patience, set_as_default=False))
+        except Exception as error:  # it has many kinds, for a bad address or what is no scheduler
+            outcome.set_exception(error)
+
+    # Dask's own timeout does not cover a server that accepts a connection and says nothing.
+    threading.Thread(target=connect, daemon=True).start()
     try:
-        return client(**where, timeout=patience, set_as_default=False)
-    except Exception as error:  # it has many kinds, for a bad address or what is no scheduler
-        raise RescoreError(f"no Dask scheduler answers at {scheduler}: {error}") from None
+        return outcome.result(patience + 1)
+    except Exception as error:
+        cause = str(error) or f"nothing was heard in {patience:g} s"
+        raise RescoreError(f"no Dask scheduler answers at {scheduler}: {cause}") from None
 
 
 async def _fetched(future: Any) -> Any:
@@ -60,7 +73,6 @@ class Cluster(Seats):
         self._patience: float = dask.utils.parse_timedelta(setting)
         self._name = scheduler
         self._shared = pack(shared)
-        self._version = metadata.version(_DISTRIBUTION)
         self._seats: list[Seat] = []
         self._leases: dict[str, Any] = {}
         self._flying: dict[Seat, concurrent.futures.Future[bytes]] = {}
@@ -152,10 +164,10 @@ class Cluster(Seats):
         for worker, version in versions.items():
             if isinstance(version, OSError):
                 continue  # it has gone already
-            if version != self._version:
+            if version != _VERSION:
                 has = f"rescore {version}" if isinstance(version, str) else "no rescore"
                 raise RescoreError(
-                    f"the worker {worker} has {has}, and this is {self._version}: "
+                    f"the worker {worker} has {has}, and this is {_VERSION}: "
                     "install the same on all of them"
                 )
             key = f"rescore-lease-{uuid.uuid4().hex}"

@@ -33,4 +33,4 @@ def command(
     """Rescore lattices and print the better transcripts."""
     output = Output(outputs)
     sources, config = lattice_sources(lattices, settings.settle(), format, encoding, words)
-    output.run(Rescorer(config), share_of(sources, config, where.share), where.workers)
+    output.run(Rescorer(config), share_of(sources, config, where.share), where)

@@ -21,6 +21,6 @@ def command(
     try:
         for _ in track(decode_ahead(rescorer, entries, where.workers), "decoding", entries.__len__):
             pass
-        output.run(rescorer, lambda: entries, where.workers)
+        output.run(rescorer, lambda: entries, where)
     finally:
         stop_decoder()
