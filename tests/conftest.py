@@ -46,3 +46,18 @@ def cli():
         return done
 
     return run
+
+
+@pytest.fixture
+def say(capsys):
+    """Run a command line in this process. Gives its output or, with status 2, its error."""
+    from rescore.cli import main
+
+    def run(line, status=0):
+        with pytest.raises(SystemExit) as exit:
+            main(line.split())
+        out, err = capsys.readouterr()
+        assert (exit.value.code or 0) == status, err
+        return err if status == 2 else out
+
+    return run
