@@ -15,7 +15,7 @@ components:
     type: cache
     model: ../example/topics.mix
     weight: 6
-  rescaling:            # words that go with them in the training text
+  rescaling:            # words that go with those around them
     type: rescaling
     model: ../example/topics.mix
     weight: 8

@@ -11,7 +11,7 @@ from rescore.lm.mixture.training import train_mixture
 
 def topics(language: Language) -> Path:
     """What `rescore mixture train` makes of the text by default."""
-    return made(language.folder / "topics.mix", lambda to: train_mixture(language.texts).save(to))
+    return made(language.folder / "mixture.mix", lambda to: train_mixture(language.texts).save(to))
 
 
 def paper(language: Language) -> Config:

@@ -110,7 +110,6 @@ class Cache(Listener):
 
     tunable: ClassVar[Mapping[str, Sequence[float]]] = {
         "prior": (2500, 7000, 20000),
-        "pair_prior": (100, 300, 1000),
         "half_life": (150, 500, 1500),
     }
 

@@ -31,10 +31,14 @@ class Digest(NamedTuple):
 
 
 class Memory(NamedTuple):
-    """Utterances around the one to be scored, each with the distance to its middle, in words."""
+    """Utterances around the one to be scored, each with the distance to its middle, in words.
+
+    `own` is the one among them that is the utterance itself, if it is there.
+    """
 
     digests: tuple[Digest, ...] = ()
     distances: Floats = np.zeros(0)
+    own: Digest | None = None
 
 
 def require_positive(**options: float) -> None:
@@ -86,7 +90,8 @@ class Listener(Component):
             last = max(np.searchsorted(middles, end + self._span, "right"), i + 2)
             near = [j for j in range(first, min(last, len(ends))) if j != i or self.hears_itself]
             distances = np.maximum(start - middles[near], middles[near] - end).clip(0)
-            memories.append(Memory(tuple(digests[j] for j in near), distances))
+            own = digests[i] if self.hears_itself else None
+            memories.append(Memory(tuple(digests[j] for j in near), distances, own))
         return memories
 
     def recall(self, context: Memory | None, least: float = 0.0) -> Digest | None:

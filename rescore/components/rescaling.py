@@ -3,8 +3,9 @@
     P(w | h, topic) ∝ P(w | topic) / P(w) · P(w | h)
 
 The column is the log of the ratio, so it corrects whichever language model stands beside it, and
-its weight is the ratio's power. P(w | topic) comes from the training passages that are nearest to
-what was heard, or as in the paper from a mixture of the topics' unigrams.
+its weight is the ratio's power. The ratio comes from how closely a word's vector points the way of
+the words around it, or as in the paper from a mixture of the topics' unigrams. Offline those words
+include the utterance's own, but with vectors no word votes for itself.
 
 The sum over the vocabulary that makes this a probability is the cost that the paper complains of.
 Choosing between paths can do without it, so it is only taken when asked for.
@@ -19,17 +20,19 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 
 from rescore.components.base import Evidence, Heard
-from rescore.components.listener import Digest, Listener, Memory, require_positive
+from rescore.components.listener import Digest, Listener, Memory
 from rescore.errors import RescoreError, unknown
 from rescore.lattice import Floats, Ints, Lattice
 from rescore.lm.mixture.model import MixtureModel
 from rescore.lm.mixture.rescaled import Rescaled
+from rescore.lm.mixture.semantics import affinities
 from rescore.lm.mixture.weights import JEFFREYS, infer_weights
+from rescore.lm.spilling import Array
 from rescore.lm.word_map import WordMapper
 from rescore.search.scorer import ArcScorer, Scorer, States
 from rescore.vocabulary import Token
 
-_FLOOR = 0.3  # the least ratio: a word that the topic lacks may still be said
+_FLOOR = 0.3  # a topic's least ratio: a word that it lacks may still be said
 _LEAST_COUNT = 0.002
 
 
@@ -40,8 +43,7 @@ class Rescaling(Listener):
         model: A file from `rescore mixture train`; in Python also a loaded model.
         mode: "offline" hears the whole recording, this utterance included, and "causal" only
             the earlier utterances.
-        source: "passages" or "topics". By default passages, which a mixture made from text has.
-        neighbours: About how many passages are drawn on.
+        source: "vectors" or "topics". By default vectors, which a mixture made from text has.
         half_life: The distance, in words, at which a word counts half.
         normalise: Be a whole language model: the mixture with its static weights, rescaled so
             that it sums to 1. This is slow, and meant for perplexities.
@@ -49,33 +51,27 @@ class Rescaling(Listener):
     """
 
     hears_itself = True
-    tunable: ClassVar[Mapping[str, Sequence[float]]] = {
-        "half_life": (25, 50, 100, 200),
-        "neighbours": (250, 500, 1000),
-    }
+    tunable: ClassVar[Mapping[str, Sequence[float]]] = {"half_life": (20, 60, 200)}
 
     def __init__(
         self,
         model: Path | MixtureModel,
         *,
         mode: Literal["offline", "causal"] = "offline",
-        source: Literal["passages", "topics"] | None = None,
-        neighbours: float = 500,
-        half_life: float = 50,
+        source: Literal["vectors", "topics"] | None = None,
+        half_life: float = 20,
         normalise: bool = False,
         word_map: Path | None = None,
         ignore_case: bool = False,
     ) -> None:
         super().__init__(mode, half_life)
-        require_positive(neighbours=neighbours)
-        if source not in (None, "passages", "topics"):
-            raise RescoreError(unknown("source", source, ("passages", "topics")))
+        if source not in (None, "vectors", "topics"):
+            raise RescoreError(unknown("source", source, ("vectors", "topics")))
         self.model = model if isinstance(model, MixtureModel) else MixtureModel.load(model)
         self.mapper = WordMapper(self.model.ngrams, word_map, ignore_case=ignore_case)
-        if source == "passages" and not self.model.passages:
-            raise RescoreError("a mixture made from models has no passages: use source: topics")
-        self._passages = None if source == "topics" else self.model.passages
-        self._neighbours = neighbours
+        if source == "vectors" and self.model.vectors is None:
+            raise RescoreError("a mixture made from models has no vectors: use source: topics")
+        self._vectors = None if source == "topics" else self.model.vectors
         self.language_model = normalise
 
     @property
@@ -92,20 +88,28 @@ class Rescaling(Listener):
     def _of_topics(self, ids: Ints) -> Floats:
         """Each topic's ratio for some words."""
         frequency = self.model.frequency[ids].astype(np.float64) + 1e-12
-        return np.asarray(frequency / (frequency @ self.model.weights)[:, None])
+        return np.asarray(
+            _FLOOR + (1 - _FLOOR) * frequency / (frequency @ self.model.weights)[:, None]
+        )
 
-    def ratios(self, context: Memory | None, ids: Ints) -> Floats:
-        """P(w | topic) / P(w) for some words of the model."""
-        if (heard := self.recall(context, _LEAST_COUNT)) is None:
-            return np.ones(len(ids))
-        if self._passages:
-            ratios = self._passages.ratios(heard.rows, heard.counts, self._neighbours, ids)
-        else:
-            prior = JEFFREYS * len(self.model.names) * self.model.weights
-            floored = _FLOOR + (1 - _FLOOR) * self._of_topics(heard.rows)
-            ratios = self._of_topics(ids) @ infer_weights(floored, prior, heard.counts)
-        ratios[(ids == self.model.ngrams.unknown_id) | (ids == self.model.ngrams.end_id)] = 1
-        return _FLOOR + (1 - _FLOOR) * ratios
+    def _by_topics(self, heard: Digest, ids: Ints) -> Floats:
+        prior = JEFFREYS * len(self.model.names) * self.model.weights
+        return np.log(
+            self._of_topics(ids) @ infer_weights(self._of_topics(heard.rows), prior, heard.counts)
+        )
+
+    def _by_vectors(self, vectors: Array, heard: Digest, own: Digest | None, ids: Ints) -> Floats:
+        words, which = np.unique(heard.rows, return_inverse=True)
+        mine = np.zeros(len(ids)) if own is None else np.bincount(*own, minlength=len(vectors))[ids]
+        return affinities(vectors[words], np.bincount(which, heard.counts), vectors[ids], mine)
+
+    def log_ratios(self, context: Memory | None, ids: Ints) -> Floats:
+        """ln P(w | topic) / P(w) for some words of the model."""
+        if context is None or (heard := self.recall(context, _LEAST_COUNT)) is None:
+            return np.zeros(len(ids))
+        if self._vectors is not None:
+            return self._by_vectors(self._vectors, heard, context.own, ids)
+        return self._by_topics(heard, ids) * (ids != self.model.ngrams.unknown_id)
 
     def bind(self, lattice: Lattice, evidence: Evidence, context: Any) -> Scorer:
         if context is None and not self.language_model:
@@ -113,9 +117,9 @@ class Rescaling(Listener):
         ids = self.mapper.ids(lattice.tokens)
         ids[ids < 0] = self.model.ngrams.unknown_id
         if self.language_model:
-            ratios = self.ratios(context, np.arange(len(self.words), dtype=np.int32))
+            ratios = np.exp(self.log_ratios(context, np.arange(len(self.words), dtype=np.int32)))
             return _NormalisedScorer(Rescaled(self.model, ratios), ids.take(lattice.label))
-        return ArcScorer(np.log(self.ratios(context, ids)).take(lattice.label) * lattice.is_word)
+        return ArcScorer(self.log_ratios(context, ids).take(lattice.label) * lattice.is_word)
 
 
 class _NormalisedScorer(Scorer):

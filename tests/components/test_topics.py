@@ -30,7 +30,7 @@ KINDS = {
     "cache alone": lambda m: Cache(),
     "classic cache": lambda m: Cache(m, interpolate=0.2),
     "classic N-gram cache": lambda m: Cache(m.topic("pooled"), interpolate=0.2),
-    "passages": Rescaling,
+    "vectors": Rescaling,
     "unigram topics": lambda m: Rescaling(m, source="topics"),
     "normalised": lambda m: Rescaling(m, normalise=True),
 }
@@ -125,7 +125,7 @@ def test_an_utterance_hears_all_the_others_and_not_itself(model, kind):
     assert middle("law1 law2", "sea1 sea2", "sea1 sea2") > neither
 
 
-@pytest.mark.parametrize("kind", ["causal", "cache", "cache alone", "passages", "unigram topics"])
+@pytest.mark.parametrize("kind", ["causal", "cache", "cache alone", "vectors", "unigram topics"])
 def test_context_overturns_a_near_tie(model, kind):
     components = {"static": Mixture(model, mode="static"), "c": KINDS[kind](model)}
     rescorer = Rescorer(
@@ -155,15 +155,24 @@ def test_the_cache_is_its_formula(model):
 
 
 def test_rescaling_raises_words_that_were_never_heard(model):
-    for source in ("passages", "topics"):
+    for source in ("vectors", "topics"):
         rescaling = Rescaling(model, source=source)
         context = after(rescaling, *["sea1 sea3 sea4 sea5"] * 3)
         sea, law, unknown, the = scores(rescaling, context, "sea2 law2 nowhere the")
-        assert sea > 0.3 and law < -0.3 and unknown == 0 and abs(the) < 0.3
+        assert sea > 0.3 and law < -0.3 and unknown == 0 and abs(the) < sea / 2
         assert not scores(rescaling, after(rescaling, "nowhere"), "sea2 law2").any()
 
 
-@pytest.mark.parametrize("kind", ["offline", "paper", "classic cache", "passages"])
+def test_offline_a_word_gains_from_its_utterance_but_not_from_itself(model):
+    rescaling = Rescaling(model)
+    alone, together = (
+        scores(rescaling, rescaling.survey([heard(text)])[0], text)[0]
+        for text in ("sea1", "sea1 sea2 sea3")
+    )
+    assert alone == approx(0, abs=1e-5) and together > 0.1
+
+
+@pytest.mark.parametrize("kind", ["offline", "paper", "classic cache", "vectors"])
 def test_contexts_stay_bounded(model, kind):
     component, rng, sizes = KINDS[kind](model), random.Random(0), []
     said = heard(" ".join(word for _ in range(15) for word in planted.sentence(rng, "sea")))
@@ -204,7 +213,7 @@ def test_adapting_lowers_perplexity(model):
         (Cache, {"half_life": math.nan}, "half_life must be"),
         (Cache, {"mode": "paper"}, "unknown mode"),
         (Cache, {"interpolate": 1}, "is a share"),
-        (Rescaling, {"neighbours": -1}, "neighbours must be"),
+        (Rescaling, {"source": "vector"}, "did you mean 'vectors'"),
     ],
 )
 def test_bad_options_are_named(model, kind, options, message):

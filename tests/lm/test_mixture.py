@@ -204,12 +204,11 @@ def test_weights_equal_equations_14_to_16(seed):
 def test_files_and_pickles_keep_everything(tmp_path):
     model = planted.labelled_mixture()
     model.save(tmp_path / "話題 1.mix")
-    ids, ones = ids_of(model, ["sea1", "the", "sea2"]), np.ones(5)
+    ids = ids_of(model, ["sea1", "the", "sea2"])
     for copy in (MixtureModel.load(tmp_path / "話題 1.mix"), pickle.loads(pickle.dumps(model))):
         assert (copy.names, copy.weights.tolist()) == (model.names, model.weights.tolist())
         assert (copy.of_text(ids) == model.of_text(ids)).all()
-        ratios = (each.passages.ratios(ids, ones, 3, ids).tolist() for each in (copy, model))
-        assert next(ratios) == next(ratios)
+        assert (copy.vectors == model.vectors).all()
 
 
 def test_an_open_file_is_shared_until_it_is_replaced(tmp_path):
@@ -225,9 +224,8 @@ def test_the_stored_file_opens():
     assert model.names == ("sea", "law", "pooled") and worst_sum(model) < 1e-5
     sea, law, _ = model.of_text(ids_of(model, ["the", "ship", "sails"])).prod(axis=0)
     assert sea > 100 * law
-    wanted = model.ngrams.ids(["sails", "court"])
-    near = model.passages.ratios(model.ngrams.ids(["ship"]), np.ones(1), 1, wanted)
-    assert near[0] > 1 > near[1]
+    ship, sails, court = model.vectors[model.ngrams.ids(["ship", "sails", "court"])]
+    assert ship @ sails > 0 > ship @ court
 
 
 @pytest.mark.parametrize(
@@ -238,7 +236,7 @@ def test_the_stored_file_opens():
         (1, {"weights": [1, 1, -1]}, {}, "damaged"),
         (1, {}, {"backoff": np.ones((2, 3), np.float32)}, "damaged"),
         (1, {}, {"frequency": np.ones(3, np.float32)}, "damaged"),
-        (1, {}, {"bag_documents": np.int32([9])}, "damaged"),
+        (1, {}, {"vectors": np.ones((2, 2), np.float16)}, "damaged"),
     ],
 )
 def test_bad_files_are_refused(tmp_path, version, meta, arrays, message):

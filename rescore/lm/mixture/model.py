@@ -22,7 +22,6 @@ from rescore.lattice import Floats
 from rescore.lm import mapped
 from rescore.lm.counting import NgramIndex
 from rescore.lm.estimate import Estimate
-from rescore.lm.mixture.passages import Passages
 from rescore.lm.model import Longs, NgramModel, Order
 from rescore.lm.spilling import Array, Column
 from rescore.lm.table import IMPOSSIBLE
@@ -48,7 +47,7 @@ class MixtureModel:
         backoff: Likewise, for each state of `ngrams`.
         frequency: Of shape (words, topics): each word's probability in a topic's running text.
             Kneser-Ney's unigrams are not that, as they count contexts.
-        passages: The text's bags of words, unless the mixture was made from models.
+        vectors: Of shape (words, dimensions), from `semantics`. None if it was made from models.
         table: The native lookup.
     """
 
@@ -60,23 +59,25 @@ class MixtureModel:
         probability: Singles,
         backoff: Singles,
         frequency: Singles,
-        passages: Passages | None = None,
+        vectors: Array | None = None,
     ) -> None:
         self.ngrams, self.names = ngrams, tuple(map(str, names))
         self.weights: Floats = np.array(weights, np.float64)
         self.probability, self.backoff, self.frequency = probability, backoff, frequency
-        self.passages = passages
+        self.vectors = vectors
         topics = len(set(self.names))
         shapes = (len(self.names), *self.weights.shape, *probability.shape[1:], *frequency.shape)
         if shapes != (topics, topics, topics, ngrams.counts[0], topics):
             raise ValueError("each topic needs a name of its own, a weight and a column")
         if not (self.weights.min() > 0 and abs(self.weights.sum() - 1) < 1e-6):
             raise ValueError("the weights must be above 0 and sum to 1")
+        if vectors is not None and (vectors.ndim, len(vectors)) != (2, len(frequency)):
+            raise ValueError("each word needs a vector")
         checked(frequency)
         self.table = _core.MixtureTable(ngrams.table, probability, backoff)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        arrays = (self.probability, self.backoff, self.frequency, self.passages)
+        arrays = (self.probability, self.backoff, self.frequency, self.vectors)
         return MixtureModel, (self.ngrams, self.names, self.weights, *arrays)
 
     def __repr__(self) -> str:
@@ -99,23 +100,22 @@ class MixtureModel:
         meta, arrays = mapped.load_arrays(path, _KIND, _VERSION)
         try:
             ngrams = NgramModel(arrays)
-            passages = Passages(arrays, ngrams.counts[0]) if meta["passages"] else None
             columns = (arrays["probability"], arrays["backoff"], arrays["frequency"])
-            return cls(ngrams, meta["names"], meta["weights"], *columns, passages)
+            return cls(ngrams, meta["names"], meta["weights"], *columns, arrays.get("vectors"))
         except (ValueError, TypeError, LookupError) as error:
             raise InputError(path, f"is damaged: {error}") from None
 
     def save(self, path: PathLike) -> None:
-        bags = self.passages.arrays if self.passages else {}
-        meta = {"names": self.names, "weights": self.weights.tolist(), "passages": bool(bags)}
+        vectors = {} if self.vectors is None else {"vectors": self.vectors}
+        meta = {"names": self.names, "weights": self.weights.tolist()}
         own = {"probability": self.probability, "backoff": self.backoff}
-        arrays = {**self.ngrams.arrays, **own, "frequency": self.frequency, **bags}
+        arrays = {**self.ngrams.arrays, **own, "frequency": self.frequency, **vectors}
         mapped.save_arrays(path, _KIND, _VERSION, meta, arrays)
 
-    def completed(self, weights: ArrayLike, passages: Passages | None = None) -> MixtureModel:
-        """The topics that `assemble` gave, with their static weights and their text."""
+    def completed(self, weights: ArrayLike, vectors: Array | None = None) -> MixtureModel:
+        """The topics that `assemble` gave, with their static weights and the word vectors."""
         arrays = (self.probability, self.backoff, self.frequency)
-        return MixtureModel(self.ngrams, self.names, weights, *arrays, passages)
+        return MixtureModel(self.ngrams, self.names, weights, *arrays, vectors)
 
     def advance(self, states: ArrayLike, ids: ArrayLike) -> tuple[Longs, Floats]:
         """Take word `ids[i]` in `states[i]`: the next states, and each topic's probability."""

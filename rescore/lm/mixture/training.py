@@ -21,7 +21,7 @@ from rescore.lm.mixture import em
 from rescore.lm.mixture.clustering import cluster
 from rescore.lm.mixture.expected import expected_masses
 from rescore.lm.mixture.model import POOLED, MixtureModel, assemble
-from rescore.lm.mixture.passages import Passages, cut_documents
+from rescore.lm.mixture.semantics import cut_documents, word_vectors
 from rescore.lm.mixture.weights import static_weights
 from rescore.lm.pruning import cut_off
 from rescore.lm.smoothing import smooth
@@ -49,7 +49,7 @@ class Topics:
             nothing is learnt, as each file is one topic.
         type: The paper's "A" trains from unigrams upward, and its "B" downward.
         pooled: Add the model of all the text as one more topic.
-        seed: Chooses the held-out text and the starting clusters.
+        seed: Chooses the held-out text, and where the clusters and the word vectors start.
     """
 
     count: int = 8
@@ -96,7 +96,7 @@ def train_mixture(
     learnt = [f"topic{z + 1}" for z in range(topics.count)]
     names = topic_names(paths) if topics.by == "file" else learnt
     model = trainer.mixture([*names, *[POOLED] * topics.pooled])
-    return model.completed(trainer.weights(model), Passages.of_corpus(corpus))
+    return model.completed(trainer.weights(model), word_vectors(corpus, topics.seed))
 
 
 def topic_names(paths: Sequence[PathLike]) -> list[str]:
