@@ -100,8 +100,11 @@ class Rescaling(Listener):
 
     def _by_vectors(self, vectors: Array, heard: Digest, own: Digest | None, ids: Ints) -> Floats:
         words, which = np.unique(heard.rows, return_inverse=True)
-        mine = np.zeros(len(ids)) if own is None else np.bincount(*own, minlength=len(vectors))[ids]
-        return affinities(vectors[words], np.bincount(which, heard.counts), vectors[ids], mine)
+        counts, mine = np.zeros(len(words)), np.zeros(len(vectors))
+        np.add.at(counts, which, heard.counts)
+        if own is not None:
+            np.add.at(mine, own.rows, own.counts)
+        return affinities(vectors[words], counts, vectors[ids], mine[ids])
 
     def log_ratios(self, context: Memory | None, ids: Ints) -> Floats:
         """ln P(w | topic) / P(w) for some words of the model."""
@@ -109,7 +112,7 @@ class Rescaling(Listener):
             return np.zeros(len(ids))
         if self._vectors is not None:
             return self._by_vectors(self._vectors, heard, context.own, ids)
-        return self._by_topics(heard, ids) * (ids != self.model.ngrams.unknown_id)
+        return np.where(ids == self.model.ngrams.unknown_id, 0.0, self._by_topics(heard, ids))
 
     def bind(self, lattice: Lattice, evidence: Evidence, context: Any) -> Scorer:
         if context is None and not self.language_model:
