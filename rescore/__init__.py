@@ -12,17 +12,20 @@ if TYPE_CHECKING:
     from rescore.config.settings import Config, Part
     from rescore.decoding.batch import transcribe
     from rescore.errors import InputError, RescoreError
-    from rescore.formats.lattices import read_lattices
+    from rescore.formats.lattices import read_lattices, write_lattices
     from rescore.formats.results import write_results
     from rescore.formats.transcripts import read_transcripts
     from rescore.lattice import Lattice, Weights, Word
     from rescore.live.events import Final, Lost, Partial
+    from rescore.live.server.listener import Server
     from rescore.live.session import Session, listen
     from rescore.lm.adaptation import adapt_model
     from rescore.lm.building import Recipe, build_model
     from rescore.lm.mixture.merging import merge_models
     from rescore.lm.mixture.model import MixtureModel
     from rescore.lm.mixture.training import Topics, train_mixture
+    from rescore.lm.model import NgramModel
+    from rescore.lm.perplexity import perplexity
     from rescore.lm.sweep import sweep_models
     from rescore.metrics.bootstrap import compare
     from rescore.metrics.counts import ErrorCounts
@@ -43,17 +46,20 @@ _MODULES = {
     "config.settings": "Config Part",
     "decoding.batch": "transcribe",
     "errors": "InputError RescoreError",
-    "formats.lattices": "read_lattices",
+    "formats.lattices": "read_lattices write_lattices",
     "formats.results": "write_results",
     "formats.transcripts": "read_transcripts",
     "lattice": "Lattice Weights Word",
     "live.events": "Final Lost Partial",
+    "live.server.listener": "Server",
     "live.session": "Session listen",
     "lm.adaptation": "adapt_model",
     "lm.building": "Recipe build_model",
     "lm.mixture.merging": "merge_models",
     "lm.mixture.model": "MixtureModel",
     "lm.mixture.training": "Topics train_mixture",
+    "lm.model": "NgramModel",
+    "lm.perplexity": "perplexity",
     "lm.sweep": "sweep_models",
     "metrics.bootstrap": "compare",
     "metrics.counts": "ErrorCounts",
@@ -72,11 +78,12 @@ _HOMES = {name: module for module, names in _MODULES.items() for name in names.s
 
 __all__ = [
     "ArcScorer", "Component", "Config", "ErrorCounts", "Evidence", "Final", "Heard", "Hypothesis",
-    "InputError", "Lattice", "Lost", "MixtureModel", "Normaliser", "Part", "Partial", "Recipe",
-    "Report", "RescoreError", "Rescorer", "Result", "Scorer", "Session", "Slot", "Token", "Topics",
-    "Tuned", "Wanted", "Weights", "Word", "adapt_model", "build_model", "compare", "listen",
-    "load_config", "merge_models", "read_lattices", "read_transcripts", "run", "save_config",
-    "score", "sweep_models", "train_mixture", "transcribe", "tune", "write_results",
+    "InputError", "Lattice", "Lost", "MixtureModel", "NgramModel", "Normaliser", "Part", "Partial",
+    "Recipe", "Report", "RescoreError", "Rescorer", "Result", "Scorer", "Server", "Session", "Slot",
+    "Token", "Topics", "Tuned", "Wanted", "Weights", "Word", "adapt_model", "build_model",
+    "compare", "listen", "load_config", "merge_models", "perplexity", "read_lattices",
+    "read_transcripts", "run", "save_config", "score", "sweep_models", "train_mixture",
+    "transcribe", "tune", "write_lattices", "write_results",
 ]  # fmt: skip
 
 

@@ -17,7 +17,7 @@ from rescore.cli import commands
 from rescore.errors import RescoreError
 
 
-def _build(package: ModuleType, words: Sequence[str], help: str | None) -> typer.Typer:
+def build_app(package: ModuleType, words: Sequence[str], help: str | None) -> typer.Typer:
     """The commands in a package. Only the one that is asked for is imported, to start quickly."""
     app = typer.Typer(
         help=help,
@@ -32,7 +32,7 @@ def _build(package: ModuleType, words: Sequence[str], help: str | None) -> typer
     for name in words[:1] if words and words[0] in found else found:
         module = importlib.import_module(f"{package.__name__}.{found[name].name}")
         if found[name].ispkg:
-            app.add_typer(_build(module, words[1:], module.__doc__), name=name)
+            app.add_typer(build_app(module, words[1:], module.__doc__), name=name)
         else:
             app.command(name)(module.command)
     return app
@@ -68,7 +68,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         return
     summary = "The second pass for speech recognisers: better transcripts from word lattices."
     try:
-        _build(commands, words, summary)(args=words, prog_name="rescore")
+        build_app(commands, words, summary)(args=words, prog_name="rescore")
     except (RescoreError, ProsodyError) as error:
         logging.getLogger("rescore").error("%s", error)
         sys.exit(2)
