@@ -23,7 +23,8 @@ std::vector<double> infer_weights(size_t n, size_t topics, const double* probabi
   const double strength = std::accumulate(prior, prior + topics, 0.0);
   const double total = std::accumulate(counts, counts + n, strength);
   std::vector<double> weights(topics), pull(topics), sums(topics);
-  for (size_t z = 0; z < topics; ++z) weights[z] = prior[z] / strength;
+  for (size_t z = 0; z < topics; ++z)
+    weights[z] = (prior[z] + (total - strength) / double(topics)) / total;
   for (double moved = 1; n && most_steps-- && moved >= tolerance;) {
     for (size_t z = 0; z < topics; ++z) pull[z] = digamma(weights[z] * total);
     const double most = *std::max_element(pull.begin(), pull.end());

@@ -30,8 +30,8 @@ struct MixtureTable {
 };
 
 // Takahashi et al.'s equations 14 to 16, for n words with their counts and their probabilities
-// under each topic (n x topics). Starts from the prior's mean, and stops once no weight moves by
-// `tolerance`, or after `most_steps`.
+// under each topic (n x topics). Starts with the words shared equally, and stops once no weight
+// moves by `tolerance`, or after `most_steps`.
 std::vector<double> infer_weights(size_t n, size_t topics, const double* probability,
                                   const double* counts, const double* prior, double tolerance,
                                   size_t most_steps);

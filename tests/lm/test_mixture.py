@@ -190,8 +190,8 @@ def test_weights_equal_equations_14_to_16(seed):
     probability = rng.random((n, m)) ** 4 * 10.0 ** rng.integers(-9, 0, (n, 1))
     prior, counts = (rng.random(m) + 0.01, rng.random(n)) if seed % 2 else (np.full(m, 0.5), None)
     c = np.ones(n) if counts is None else counts
-    expected = prior / prior.sum()
-    soft = expected * c.sum()
+    soft = np.full(m, c.sum() / m)
+    expected = (prior + soft) / (prior + soft).sum()
     for _ in range(weights.MOST_STEPS):
         q = np.exp(digamma(prior + soft)) * probability
         soft = c @ (q / q.sum(axis=1, keepdims=True))
@@ -199,6 +199,11 @@ def test_weights_equal_equations_14_to_16(seed):
         if np.abs(expected - before).max() < weights.TOLERANCE:
             break
     assert weights.infer_weights(probability, prior, counts) == approx(expected, abs=1e-9)
+
+
+def test_a_topic_with_a_small_prior_can_win_on_a_few_words():
+    prior, probability = np.array([4, 0.05]), np.tile([0.01, 0.04], (15, 1))
+    assert weights.infer_weights(probability, prior)[1] > 0.5
 
 
 def test_files_and_pickles_keep_everything(tmp_path):

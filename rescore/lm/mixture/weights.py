@@ -7,8 +7,8 @@ words can count little, and with a prior φ that may differ by topic:
     N_z = Σ c · Q(z | word)
     weight_z = (φ_z + N_z) / Σ (φ + N)
 
-The paper gives no start and no stop. We start from the prior's mean, and stop when no weight
-moves by TOLERANCE.
+The paper gives no start and no stop. We stop when no weight moves by TOLERANCE, and start with the
+words shared equally: exp ψ is so steep below 1 that a topic which starts small never recovers.
 """
 
 from __future__ import annotations
