@@ -7,7 +7,6 @@ from string import ascii_lowercase
 
 from benchmarks.accuracy import Language, System
 from benchmarks.harness import made
-from benchmarks.systems.mixture import adapted
 from rescore import Config, Part
 from rescore.lm.building import Recipe, build_model
 from rescore.text.writing import write_text
@@ -22,8 +21,8 @@ SPELLINGS = {
     "jr": "junior",
     **{f"{letter}.": letter for letter in ascii_lowercase},
 }
-NEURAL = {"model": "HuggingFaceTB/SmolLM2-135M", "precision": "bfloat16"}
-TREE_WIDTH = 16
+NEURAL = {"model": "HuggingFaceTB/SmolLM2-135M", "precision": "int8"}
+TREE_WIDTH = 10
 
 
 def word_map(language: Language) -> Path:
@@ -45,31 +44,44 @@ def _adding(config: Config, parts: Mapping[str, Part]) -> Config:
     return replace(config, components={**config.components, **parts})
 
 
-def ngrams(language: Language) -> Config:
-    """A 4-gram, the first pass's own LM, and the word map."""
-    parts = {
-        "lm": Part("ngram", {"model": fourgram(language)}, 6.0),
-        "first": Part("pocketsphinx", {}, 4.0),
-    }
-    return Config(components=parts, word_penalty=-8.0, word_map=word_map(language))
+def respelled(language: Language) -> Config:
+    return replace(language.tuned("trigram"), word_map=word_map(language))
+
+
+def longer(language: Language) -> Config:
+    return language.tuned("word-map").override(lm=fourgram(language))
+
+
+def with_first_pass(language: Language) -> Config:
+    return _adding(language.tuned("fourgram"), {"first": Part("pocketsphinx", {}, 2.0)})
 
 
 def combined(language: Language) -> Config:
     """With the mixture, the cache and the rescaling: all that needs no neural model."""
-    start, topical = ngrams(language), adapted(language, "offline").components
-    halved = {name: replace(part, weight=4.0) for name, part in topical.items()}
-    return _adding(start, {**halved, "lm": replace(start.components["lm"], weight=3.0)})
+    start, topical = language.tuned("first-pass-lm"), language.tuned("mixture").components
+    sharing = {"lm": start.components["lm"], "topics": topical["topics"]}
+    halved = {name: replace(part, weight=4.0) for name, part in sharing.items()}
+    return _adding(start, {**topical, **halved})
 
 
-def best(language: Language) -> Config:
+def best_english(language: Language) -> Config:
     start = replace(language.tuned("combined"), tree_width=TREE_WIDTH)
-    return _adding(start, {"neural": Part("neural", NEURAL, 5.0)})
+    return _adding(start, {"neural": Part("neural", NEURAL, 10.0)})
+
+
+def best_japanese(language: Language) -> Config:
+    """No neural model: we had none for Japanese."""
+    start = language.tuned("boundary").override(lm=fourgram(language))
+    return _adding(start, {"first": Part("lattice", {}, 2.0)})
 
 
 _EITHER = {"choose_decode": True}
 
 ENGLISH = [
-    System("ngrams", ngrams, rank=80),
-    System("combined", combined, rank=81, tuning=_EITHER),
-    System("best", best, rank=99, tuning=_EITHER),
+    System("word-map", respelled, rank=80),
+    System("fourgram", longer, rank=81),
+    System("first-pass-lm", with_first_pass, rank=82),
+    System("combined", combined, rank=83, tuning=_EITHER),
+    System("best", best_english, rank=99, tuning=_EITHER),
 ]
+JAPANESE = [System("best", best_japanese, rank=99, hears=True, tuning=_EITHER)]

@@ -50,9 +50,8 @@ class Merged:
         arcs = self.copied[composed.origin]
         names = [column for item in scorers.items() for column in column_names(*item)]
         kept, size = arcs >= 0, self.lattice.n_arcs
-        return self.lattice.with_columns(
-            {name: np.bincount(arcs[kept], composed.columns[name][kept], size) for name in names}
-        )
+        sums = {name: np.bincount(arcs[kept], composed.columns[name][kept], size) for name in names}
+        return self.lattice.with_columns({n: np.asarray(s, np.float64) for n, s in sums.items()})
 
 
 def _losses(lattice: Lattice, weights: Weights) -> list[float]:
