@@ -7,6 +7,7 @@ from string import ascii_lowercase
 
 from benchmarks.accuracy import Language, System
 from benchmarks.harness import made
+from benchmarks.systems.mixture import adapted
 from rescore import Config, Part
 from rescore.lm.building import Recipe, build_model
 from rescore.text.writing import write_text
@@ -58,7 +59,7 @@ def with_first_pass(language: Language) -> Config:
 
 def combined(language: Language) -> Config:
     """With the mixture, the cache and the rescaling: all that needs no neural model."""
-    start, topical = language.tuned("first-pass-lm"), language.tuned("mixture").components
+    start, topical = language.tuned("first-pass-lm"), adapted(language, "offline").components
     sharing = {"lm": start.components["lm"], "topics": topical["topics"]}
     halved = {name: replace(part, weight=4.0) for name, part in sharing.items()}
     return _adding(start, {**topical, **halved})
