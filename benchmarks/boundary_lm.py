@@ -5,7 +5,7 @@ The rows for real speech need RESCORE_JSUT.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -31,6 +31,7 @@ from rescore.pipeline.phrasing import from_labels
 
 JAPANESE = DATA / "japanese"
 ENGINE_FRAME = 0.005
+FOLDS = 10  # as in the paper
 
 
 @cache
@@ -62,11 +63,21 @@ def sentences(split: str, audio: Path | None = None) -> list[Phrased]:
     return list(filter(None, from_labels(scripts, texts, Listener(Detector.load(), true), files)))
 
 
-def row(name: str, model: BoundaryModel, test: Sequence[Phrased]) -> list[str]:
-    assert model.bigrams is not None
-    found = switched_perplexity(model.bigrams, test)
-    parts = (found.overall, found.inside, found.across)
-    return [name, *(f"{p.base:,.1f} → {p.switched:,.1f} ({-p.reduction:+.1%})" for p in parts)]
+def row(name: str, *trials: tuple[BoundaryModel, Sequence[Phrased]]) -> list[str]:
+    """The perplexities over all the tokens of some pairs of a model and its test sentences."""
+    found = [switched_perplexity(model.bigrams, test) for model, test in trials if model.bigrams]
+    cells = [name]
+    for parts in zip(*((f.overall, f.inside, f.across) for f in found), strict=True):
+        logs = np.log([(part.base, part.switched) for part in parts])
+        base, switched = np.exp(np.average(logs, 0, [part.tokens for part in parts]))
+        cells.append(f"{base:,.1f} → {switched:,.1f} ({switched / base - 1:+.1%})")
+    return cells
+
+
+def folds(whole: Sequence[Phrased]) -> Iterator[tuple[BoundaryModel, Sequence[Phrased]]]:
+    for fold in range(FOLDS):
+        rest = [sentence for at, sentence in enumerate(whole) if at % FOLDS != fold]
+        yield fit(rest, base=base_text()), whole[fold::FOLDS]
 
 
 def main() -> None:
@@ -77,18 +88,19 @@ def main() -> None:
     sixth = base.select(np.arange(len(base.sentences()) - 1) % 6 == 0)
     smaller = replace(on_labels, bigrams=split_bigram(on_labels, sixth))
     rows = [
-        row("True → true", on_labels, true),
-        row("The same, a sixth of the base text", smaller, true),
-        row("Detected → detected, synthetic", on_detector, detected),
-        row("True → detected, synthetic", on_labels, detected),
+        row("True → true", (on_labels, true)),
+        row("The same, a sixth of the base text", (smaller, true)),
+        row("Detected → detected, synthetic", (on_detector, detected)),
+        row("True → detected, synthetic", (on_labels, detected)),
     ]
     if folder := jsut_audio():
         real = sentences("jsut", folder)
         rows += [
-            row("True → true, JSUT's 100 sentences", on_labels, sentences("jsut")),
-            row("Detected, synthetic → detected, real", on_detector, real),
-            row("Detected, real → detected, synthetic", fit(real, base=base), detected),
-            row("True → detected, real", on_labels, real),
+            row("True → true, JSUT's 100 sentences", (on_labels, sentences("jsut"))),
+            row("Detected → detected, real, ten folds", *folds(real)),
+            row("Detected, synthetic → detected, real", (on_detector, real)),
+            row("Detected, real → detected, synthetic", (fit(real, base=base), detected)),
+            row("True → detected, real", (on_labels, real)),
         ]
     print_table(["Fitted on → tested on", "Overall", "Inside", "Across"], rows)
 
