@@ -17,6 +17,4 @@ if(NOT MSVC)
 endif()
 install(TARGETS _core LIBRARY DESTINATION rescore)
 
-if(EXISTS ${CMAKE_CURRENT_SOURCE_DIR}/prosody/CMakeLists.txt)
-  add_subdirectory(prosody)
-endif()
+add_subdirectory(prosody)

@@ -32,9 +32,10 @@ stubs: $(VENV)/.with-base
 clean:
 	rm -rf build/native dist $(VENV)
 
+# setuptools is for the dependencies that come only as source, such as ipadic.
 $(VENV)/.tools:
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install -q "scikit-build-core>=0.11" "nanobind>=2.2" cmake ninja
+	$(BIN)/pip install -q "scikit-build-core>=0.11" "nanobind>=2.2" cmake ninja "setuptools>=70.1"
 	touch $@
 
 # `make .venv/.with-neural` adds that extra. With no build isolation, rebuilds are incremental.

@@ -9,6 +9,7 @@ import argparse
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -19,7 +20,7 @@ import transformers
 
 from benchmarks.english import ENGLISH
 from benchmarks.harness import print_table
-from benchmarks.systems.best import NEURAL
+from benchmarks.systems.best import NEURAL, TREE_WIDTH
 from rescore import Config, Evidence, Part, Rescorer, Wanted, read_lattices
 from rescore.components.neural import Neural
 from rescore.lattice import Lattice
@@ -29,6 +30,11 @@ from rescore.tuning.tuner import tune
 
 UTTERANCES = 4
 SENTENCES = 100
+OTHER_MODELS = (
+    "distilbert/distilgpt2",
+    "openai-community/gpt2",
+    "HuggingFaceTB/SmolLM2-135M-Instruct",
+)
 
 
 def timed(work: Callable[[], Any]) -> tuple[Any, float]:
@@ -95,18 +101,17 @@ def real_time() -> None:
 
 
 def variants() -> Iterator[tuple[str, Config]]:
-    start = ENGLISH.systems["best"].config(ENGLISH)
+    start = ENGLISH.tuned("first-pass-lm")
 
-    def with_options(**options: object) -> Config:
-        neural = Part("neural", {**NEURAL, **options}, start.components["neural"].weight)
-        return replace(start, components={**start.components, "neural": neural})
+    def with_neural(**options: object) -> Config:
+        parts = {**start.components, "neural": Part("neural", {**NEURAL, **options})}
+        return replace(start, components=parts, tree_width=TREE_WIDTH)
 
-    yield "no neural model", ENGLISH.tuned("combined")
-    yield "as in best", start
-    for model in ("distilbert/distilgpt2", "openai-community/gpt2", f"{NEURAL['model']}-Instruct"):
-        yield model, with_options(model=model)
-    yield "context: 0", with_options(context=0)
-    yield "tree_size: 30", replace(start, tree_width=None, tree_size=30)
+    yield "no neural model", start
+    for model in (*OTHER_MODELS, NEURAL["model"]):
+        yield model, with_neural(model=model)
+    yield "context: 0", with_neural(context=0)
+    yield "tree_size: 30", replace(with_neural(), tree_width=None, tree_size=30)
 
 
 def choices() -> None:
@@ -115,8 +120,9 @@ def choices() -> None:
     files = [path for _, paths in recordings for path in list(paths)[:6]]
     rows = []
     for name, config in variants():
-        tuned, seconds = timed(lambda config=config: tune(files, ENGLISH.dev.references, config))
+        tuned, seconds = timed(partial(tune, files, ENGLISH.dev.references, config))
         rows.append([name, f"{tuned.rate:.2%}", f"{seconds:.0f}"])
+    print(f"{tuned.utterances} utterances, {tuned.total} words\n")
     print_table(["variant", "word errors", "CPU s"], rows)
 
 
