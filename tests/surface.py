@@ -1,11 +1,15 @@
-"""Lists the public surface, a fact a line. `python -m tests.surface` rewrites the record."""
+"""Lists the public surface, a fact a line. `python -m tests.surface` rewrites the record.
 
-import dataclasses
+The manual's page says which Python names and members are public. Their arguments, and the commands,
+flags and config keys, are read from the code.
+"""
+
 import inspect
+import re
 from functools import cached_property
-from importlib import import_module
 from importlib.metadata import distribution
 from pathlib import Path
+from pkgutil import resolve_name
 
 import typer
 
@@ -14,19 +18,21 @@ from decoder_bridge.registry import DECODER_TYPES, decoder_class
 from rescore.cli import build_app, commands
 
 RECORD = Path(__file__).parent / "stored" / "surface.txt"
+PAGE = Path(__file__).parent.parent / "docs" / "api.md"
 
-OTHER_NAMES = ["rescore.testing.check_component"]
 
-# Members that our own modules need, but that users are not promised.
-INTERNAL = {
-    "ErrorCounts": "of",
-    "Lattice": "follow subset",
-    "MixtureModel": "advance completed number of_text",
-    "NgramModel": "advance forward from_arrays from_chunks id ids orders probabilities score_ids "
-    "state_entries unigrams",
-    "Normaliser": "needs_context",
-    "Rescorer": "decide has_context hear score width",
-}
+def section(heading):
+    return PAGE.read_text("utf-8").partition(f"\n## {heading}\n")[2].partition("\n## ")[0]
+
+
+def listed():
+    """Each Python name of the page in full, with its members and whether it is only returned."""
+    rows = (row.split("|") for row in section("Python").splitlines() if row.startswith("|"))
+    return {
+        name if "." in name else f"rescore.{name}": (re.findall(r"`(\w+)`", row[3]), "*" in row[1])
+        for row in rows
+        for name in re.findall(r"`([\w.]+)`", row[1])
+    }
 
 
 def _arguments(name, function):
@@ -37,50 +43,39 @@ def _arguments(name, function):
             yield f"{name}({parameter.name}){where}{' needed' * needed}"
 
 
-def _python(name, value):
+def _has(cls, member):
+    declared = any(member in vars(base).get("__annotations__", ()) for base in cls.__mro__)
+    if declared or hasattr(cls, member):
+        return True
+    return bool(re.search(rf"self\.{member}\b[^=\n]* = ", inspect.getsource(cls)))
+
+
+def _python(name, members, only_returned):
+    value = resolve_name(name)
     yield name
-    if not inspect.isclass(value):
+    if inspect.isfunction(value) or (not only_returned and inspect.isfunction(value.__init__)):
         yield from _arguments(name, value)
-        return
-    members = {
-        k: v
-        for cls in reversed(value.__mro__)
-        if cls.__module__ != "builtins"
-        for k, v in vars(cls).items()
-    }
-    fields = [f.name for f in dataclasses.fields(value)] if dataclasses.is_dataclass(value) else []
-    if "__init__" in members or hasattr(value, "_fields"):
-        yield from _arguments(name, value)
-    for key in {*members, *fields} - set(INTERNAL.get(value.__name__, "").split()):
-        if not key.startswith("_"):
-            yield f"{name}.{key}"
-            if inspect.isroutine(members.get(key)) and not isinstance(
-                members[key], cached_property
-            ):
-                yield from _arguments(f"{name}.{key}", getattr(value, key))
+    for member in members:
+        assert _has(value, member), f"{name} has no {member}"
+        yield f"{name}.{member}"
+        found = getattr(value, member, None)
+        if inspect.isroutine(found) and not isinstance(found, cached_property):
+            yield from _arguments(f"{name}.{member}", found)
 
 
 def _flags(name, command):
     yield f"$ {name}"
     for parameter in command.params:
-        yield from (
-            f"$ {name} {flag}"
-            for flag in (*parameter.opts, *parameter.secondary_opts)
-            if flag[0] == "-"
-        )
+        flags = (*parameter.opts, *parameter.secondary_opts)
+        yield from (f"$ {name} {flag}" for flag in flags if flag[0] == "-")
     for word, inner in getattr(command, "commands", {}).items():
         yield from _flags(f"{name} {word}", inner)
 
 
-def python_names():
-    return [*(f"rescore.{name}" for name in rescore.__all__), *OTHER_NAMES]
-
-
 def surface():
     lines = set(_flags("rescore", typer.main.get_command(build_app(commands, [], ""))))
-    for name in python_names():
-        module, _, last = name.rpartition(".")
-        lines.update(_python(name, getattr(import_module(module), last)))
+    for name, (members, only_returned) in listed().items():
+        lines.update(_python(name, members, only_returned))
     points = distribution("lattice-rescore").entry_points.select(group="rescore.components")
     types = {f"component {point.name}": point.load() for point in points}
     types |= {f"decoder {name}": decoder_class(name) for name in DECODER_TYPES}

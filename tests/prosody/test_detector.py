@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -65,6 +66,14 @@ def test_the_stream_computes_what_training_does_and_the_gradient_is_right():
         change = ((network.forward(parameters, rows)[0] - logits) * slope).sum()
         values -= nudge
         assert change == pytest.approx((gradient * nudge).sum(), rel=1e-3)
+
+
+def test_the_stored_detector_opens():
+    detector = Detector.load(Path(__file__).parents[1] / "stored" / "detector-v1.safetensors")
+    samples, phrasing = hummed(2)
+    (pause,) = [peak for peak in detector.detect(samples).peaks() if peak.is_pause]
+    assert pause.time == pytest.approx(phrasing.boundaries[1].time, abs=0.08)
+    assert "CC BY-SA" in detector.notice
 
 
 def test_model_files_round_trip_and_bad_ones_are_named(tmp_path):
