@@ -101,8 +101,9 @@ def _decoder(section: Any, folder: Path) -> Part:
 
 def _config(document: Any, folder: Path) -> Config:
     keys = _mapping(document)
-    if (version := keys.pop("version", VERSION)) != VERSION:
-        cause = f"this rescore reads version {VERSION}, not {version!r}: upgrade it"
+    if (version := keys.pop("version", VERSION)) not in (VERSION, str(VERSION)):
+        cure = ": upgrade it" if isinstance(version, int) and version > VERSION else ""
+        cause = f"this rescore reads version {VERSION}, not {version!r}{cure}"
         raise SettingError(cause, "version")
     sections = _mapping(keys.pop("components", None) or {}, "components")
     decoder = keys.pop("decoder", None)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 import re
 from collections.abc import Iterator
@@ -15,6 +16,8 @@ from rescore.errors import InputError
 from rescore.lattice import Lattice
 from rescore.text.reading import read_lines
 from rescore.vocabulary import compose
+
+log = logging.getLogger(__name__)
 
 
 class Source(Protocol):
@@ -70,6 +73,10 @@ def read_segments(path: Path) -> dict[str, Segment]:
     return segments
 
 
+def _lies_beside(source: Source, table: Path) -> bool:
+    return Path(getattr(source, "path", "")).parent / "segments" == Path(table)
+
+
 class Placer:
     """Turns sources into utterances, by the config's tables, pattern and audio folder.
 
@@ -81,6 +88,7 @@ class Placer:
         rows = _rows(config.utt2spk, "utterance recording") if config.utt2spk else ()
         self._speakers = {id: recording for _, (id, recording) in rows}
         self._segments = read_segments(config.segments) if config.segments else {}
+        self._unwarned = {"utt2spk": config.utt2spk, "segments": config.segments}
         self._audio: dict[str, Path] = {}
         if config.audio:
             from prosody.audio import find_audio
@@ -98,9 +106,22 @@ class Placer:
             return self._segments[id].recording
         return getattr(source, "recording", None)
 
+    def _warn_if_unlisted(self, source: Source, id: str) -> None:
+        """Once for each table: ids that differ from the lattices' would otherwise go unnoticed."""
+        if id not in self._speakers and (table := self._unwarned.pop("utt2spk", None)):
+            log.warning("%s: has no line for %s, and perhaps for others", table, id)
+        table = self._unwarned.get("segments")
+        # `rescore decode` lists only the files that it cut, in a table beside their lattices.
+        if table and id not in self._segments and not _lies_beside(source, table):
+            del self._unwarned["segments"]
+            cause = "has no line for %s, and perhaps for others, whose times then start at 0"
+            log.warning(f"%s: {cause}", table, id)
+
     def place(self, source: Source) -> Utterance:
         id, recording = compose(source.id), self.recording(source) or source.id
         audio = getattr(source, "audio", None)
+        if not audio:
+            self._warn_if_unlisted(source, id)
         segment = self._segments.get(id)
         if audio:
             own = getattr(source, "recording", id)

@@ -19,6 +19,7 @@ from rescore import (
     Scorer,
     Wanted,
     Weights,
+    run,
 )
 from rescore.pipeline.batch import rescore_sources
 from rescore.pipeline.utterances import Placer
@@ -161,6 +162,17 @@ def test_an_unbounded_component_scores_the_prefix_tree(seed):
         for path in all_paths(lattice)
     ]
     assert Rescorer(config, {"n": Length()}).rescore(lattice).score == pytest.approx(max(totals))
+
+
+def test_a_table_that_lacks_an_utterance_is_named_once(example, tmp_path, caplog):
+    (tmp_path / "utt2spk").write_text("kitchen-01 録音\nkitchen-02.wav 録音\n", "utf-8")
+    (tmp_path / "segments").write_text("")
+    config = Config(utt2spk=tmp_path / "utt2spk", segments=tmp_path / "segments")
+    results = list(run(example / "lattices", config.override(lm=example / "lm.arpa")))
+    assert [result.recording for result in results[:2]] == ["録音", "kitchen-02"]
+    first, second = (message for message in caplog.messages if "has no line" in message)
+    assert "segments: has no line for kitchen-01" in first
+    assert "utt2spk: has no line for kitchen-02" in second
 
 
 def test_segments_place_an_utterance_and_its_audio(tmp_path):
