@@ -42,8 +42,8 @@ def refuse_absurd(results: Iterable[Result], limit: float) -> Generator[Result, 
             raise RescoreError(
                 f"the model '{name}' lacks {share:.0%} of the lattices' words, which look like "
                 f"{' '.join(seen)!r}. Compare that with the model's words: case, language and "
-                "word units must agree. --word-map can bridge them; to go on as it is, give "
-                "--max-unknown 1"
+                "word units must agree. `ignore_case: true` in the model's config or --word-map "
+                "can bridge them; to go on as it is, give --max-unknown 1"
             )
     yield from first
     yield from stream

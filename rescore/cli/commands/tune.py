@@ -61,7 +61,9 @@ def _lines(tuned: Tuned) -> list[tuple[str, str]]:
     if config.posterior_scale:
         lines.append(("posterior_scale", f"{config.posterior_scale:g}"))
     lines.append(("decode", config.decode))
-    lines.append((f"{tuned.unit} errors", f"in {tuned.total} of {tuned.utterances} utterances"))
+    units = "words" if tuned.unit == "word" else "characters"
+    size = f"in the {tuned.total} {units} of {tuned.utterances} utterances"
+    lines.append((f"{tuned.unit} errors", size))
     if tuned.first_pass_rate is not None:
         lines.append(("  first pass", f"{tuned.first_pass_rate:.2%}"))
     lines += [("  at the start", f"{tuned.start_rate:.2%}"), ("  tuned", f"{tuned.rate:.2%}")]
