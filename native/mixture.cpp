@@ -1,5 +1,6 @@
 #include "mixture.h"
 
+#include <array>
 #include <cmath>
 #include <numeric>
 
@@ -15,6 +16,19 @@ double digamma(double x) {
   return std::log(x) - 0.5 / x - series - below;
 }
 
+// Words are taken eight at a time, so that the compiler can use vector instructions.
+constexpr size_t kLanes = 8;
+using Lanes = std::array<double, kLanes>;
+
+// Regroups n x width values as groups x width x kLanes, padded with zeros.
+std::vector<Lanes> in_lanes(const double* values, size_t n, size_t width) {
+  std::vector<Lanes> groups((n + kLanes - 1) / kLanes * width);
+  for (size_t i = 0; i < n; ++i)
+    for (size_t z = 0; z < width; ++z)
+      groups[i / kLanes * width + z][i % kLanes] = values[i * width + z];
+  return groups;
+}
+
 }  // namespace
 
 std::vector<double> infer_weights(size_t n, size_t topics, const double* probability,
@@ -22,21 +36,32 @@ std::vector<double> infer_weights(size_t n, size_t topics, const double* probabi
                                   size_t most_steps) {
   const double strength = std::accumulate(prior, prior + topics, 0.0);
   const double total = std::accumulate(counts, counts + n, strength);
-  std::vector<double> weights(topics), pull(topics), sums(topics);
+  const std::vector<Lanes> rows = in_lanes(probability, n, topics), seen = in_lanes(counts, n, 1);
+  std::vector<double> weights(topics), pull(topics);
+  std::vector<Lanes> sums(topics);
   for (size_t z = 0; z < topics; ++z)
     weights[z] = (prior[z] + (total - strength) / double(topics)) / total;
   for (double moved = 1; n && most_steps-- && moved >= tolerance;) {
     for (size_t z = 0; z < topics; ++z) pull[z] = digamma(weights[z] * total);
     const double most = *std::max_element(pull.begin(), pull.end());
-    for (size_t z = 0; z < topics; ++z) pull[z] = std::exp(pull[z] - most), sums[z] = 0;
-    for (size_t i = 0; i < n; ++i) {
-      const double* row = probability + i * topics;
-      const double share = counts[i] / std::inner_product(pull.begin(), pull.end(), row, 1e-200);
-      for (size_t z = 0; z < topics; ++z) sums[z] += share * row[z];
+    for (size_t z = 0; z < topics; ++z) pull[z] = std::exp(pull[z] - most), sums[z] = {};
+    for (size_t group = 0; group < seen.size(); ++group) {
+      const Lanes* row = &rows[group * topics];
+      Lanes share;
+      share.fill(1e-200);
+      for (size_t z = 0; z < topics; ++z)
+        for (size_t k = 0; k < kLanes; ++k) share[k] += pull[z] * row[z][k];
+      for (size_t k = 0; k < kLanes; ++k) share[k] = seen[group][k] / share[k];
+      for (size_t z = 0; z < topics; ++z) {
+        Lanes sum = sums[z];
+        for (size_t k = 0; k < kLanes; ++k) sum[k] += share[k] * row[z][k];
+        sums[z] = sum;
+      }
     }
     moved = 0;
     for (size_t z = 0; z < topics; ++z) {
-      const double weight = (prior[z] + pull[z] * sums[z]) / total;
+      const double sum = std::accumulate(sums[z].begin(), sums[z].end(), 0.0);
+      const double weight = (prior[z] + pull[z] * sum) / total;
       moved = std::max(moved, std::fabs(weight - weights[z]));
       weights[z] = weight;
     }
