@@ -1,6 +1,6 @@
 """The outer loop with real decoders, from the three starts of Emori et al.
 
-It takes half an hour of decoding. Lattices are cached, so a run that is stopped goes on.
+It takes an hour of decoding. Lattices are cached, so a run that is stopped goes on.
 """
 
 from __future__ import annotations
@@ -36,7 +36,7 @@ def julius() -> Task:
 
 def pocketsphinx() -> Task:
     folder = DATA / "english/audio-dev"
-    audio = [path for path in sorted(folder.glob("*.flac")) if duration(path) < 8][::5]
+    audio = [path for path in sorted(folder.glob("*.flac")) if duration(path) < 8][:100]
     return Part("pocketsphinx", {"timeout": 1000}), audio, folder / "text"
 
 

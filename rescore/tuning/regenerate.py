@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 
 _NEAR = 0.03  # of the LM scale
 _NEAR_PENALTY = 0.2  # of the LM scale too
-_FULL_STEPS = 4  # after so many rounds, what still moves is noise, and half steps average it out
+_FULL_STEPS = 3  # what moves after these is noise, and steps of 1/2, 1/3 and so on average it out
 
 
 def first_pass_config(config: Config) -> Config:
@@ -73,7 +73,7 @@ def settle_decoder(
                 "the decoder's LM does not help on these references: check that they fit the audio"
             )
         moves = fitted.lm_scale - scale, fitted.word_penalty - penalty
-        share = 1.0 if len(rounds) < _FULL_STEPS else 0.5
+        share = 1 / max(1, len(rounds) - _FULL_STEPS + 1)
         following = _round_numbers(scale + share * moves[0], penalty + share * moves[1])
         near = abs(moves[0]) <= _NEAR * scale and abs(moves[1]) <= _NEAR_PENALTY * scale
         settled = near or following == (scale, penalty)

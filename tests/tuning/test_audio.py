@@ -53,6 +53,13 @@ def test_a_swing_is_damped_and_a_drift_is_reported():
     assert (len(rounds), settled) == (10, False)
 
 
+def test_two_penalties_that_each_point_past_the_other_do_not_alternate_for_ever():
+    config, rounds, settled = loop(lambda s, p: (11.5, 2.3 if p < -1 else -5.1), 11.5, -2)
+    assert settled
+    assert len(rounds) < 10
+    assert -5.1 < config.decoder.options["word_penalty"] < 2.3
+
+
 def test_regenerating_tunes_the_decoder_and_decodes_nothing_twice(tmp_path):
     _, text = plant(tmp_path, utterances=3, slots=60)
     (tmp_path / "audio").mkdir()
