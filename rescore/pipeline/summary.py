@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _REPEATS = 5  # of one warning, before the rest are only counted
+_BUCKETS = 1024
+_GAP = b"\xff"  # in no UTF-8 text
 
 
 class _Said(NamedTuple):
@@ -25,6 +27,22 @@ class _Said(NamedTuple):
     recording: str
     text: str
     first_pass: str | None
+
+
+class _Ids:
+    """Ids packed end to end in buckets, in a sixth of a set's memory."""
+
+    def __init__(self) -> None:
+        self._buckets: defaultdict[int, bytearray] = defaultdict(lambda: bytearray(_GAP))
+
+    def add(self, id: str) -> bool:
+        """False if it was there already."""
+        bucket = self._buckets[hash(id) % _BUCKETS]
+        packed = id.encode(errors="surrogatepass") + _GAP
+        if _GAP + packed in bucket:
+            return False
+        bucket += packed
+        return True
 
 
 class Summary:
@@ -35,7 +53,7 @@ class Summary:
         self.failed: dict[str, str] = {}
         self.unknown = UnknownWords()
         self._keep_words = keep_words
-        self._ids: set[str] = set()
+        self._ids = _Ids()
         self._said: list[_Said] = []
         self._warnings: Counter[str] = Counter()
 
@@ -55,12 +73,11 @@ class Summary:
         if result.error is not None:
             self.failed[result.id] = result.error
             log.error("%s", result.error)
-        repeated = ["an earlier utterance has the same id"] if result.id in self._ids else []
+        repeated = [] if self._ids.add(result.id) else ["an earlier utterance has the same id"]
         for warning in (*result.warnings, *repeated):
             self._warnings[warning] += 1
             if self._warnings[warning] <= _REPEATS:
                 log.warning("%s: %s", result.id, warning)
-        self._ids.add(result.id)
         if self._keep_words:
             first = result.first_pass
             before = None if first is None else Hypothesis(words=first).text
