@@ -143,14 +143,18 @@ class _Loaded:
         return self.lattice
 
 
-def _seconds(config: Config, sources: Sequence[_Loaded]) -> float:
-    rescorer, times = Rescorer(replace(config, recordings=ENGLISH.recordings)), []
-    for _ in range(3):
+def _seconds(configs: Sequence[Config], sources: Sequence[_Loaded]) -> list[float]:
+    """The best of seven runs each. They take turns, as a machine's speed drifts."""
+
+    def once(rescorer: Rescorer) -> float:
         began = time.process_time()
         for result in rescore_sources(rescorer, lambda: sources, Wanted()):
             assert not result.error, result.error
-        times.append(time.process_time() - began)
-    return min(times)
+        return time.process_time() - began
+
+    rescorers = [Rescorer(replace(config, recordings=ENGLISH.recordings)) for config in configs]
+    rounds = [list(map(once, rescorers)) for _ in range(7)]
+    return list(map(min, zip(*rounds, strict=True)))
 
 
 def rescoring(dev: bool) -> None:
@@ -170,7 +174,8 @@ def rescoring(dev: bool) -> None:
     rows = {name: [name, str(passes)] for name, (_, passes) in systems.items()}
     for name in sets:
         sources = [_Loaded(x.id, x) for x in read_lattices([DATA / "english" / name / "lat"])]
-        seconds = {system: _seconds(config, sources) for system, (config, _) in systems.items()}
+        times = _seconds([config for config, _ in systems.values()], sources)
+        seconds = dict(zip(systems, times, strict=True))
         for system, (_, passes) in systems.items():
             ratio = seconds[system] / passes / seconds["trigram"]
             rows[system] += [f"{seconds[system]:.2f}", f"{ratio:.1f}"]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from rescore.config.settings import Config, Part
 from rescore.lattice import ACOUSTIC, Lattice, Weights
 from rescore.lm.word_map import read_word_map, respell
 from rescore.pipeline.weighting import weigh
-from rescore.result import Result
+from rescore.result import Hypothesis, Result
 from rescore.search.calibration import calibrated
 from rescore.search.compose import column_names, compose
 from rescore.search.consensus import Consensus, consensus
@@ -57,11 +58,15 @@ class Scored:
     details: Mapping[str, Mapping[str, Any]]
     warnings: tuple[str, ...]
 
+    @cached_property
+    def best(self) -> Hypothesis:
+        return best_path(self.lattice, self.weights)
+
     def heard(self) -> Heard:
         """What the utterance probably said."""
         posteriors = arc_posteriors(self.lattice, self.weights, self.posterior_scale)
         return Heard(
-            best=tuple(word.token for word in best_path(self.lattice, self.weights).words),
+            best=tuple(word.token for word in self.best.words),
             words=expected_words(self.lattice, posteriors, _LEAST_COUNT),
             pairs=expected_pairs(self.lattice, posteriors, _LEAST_COUNT),
         )
@@ -221,7 +226,7 @@ class Rescorer:
     def decide(self, original: Lattice, scored: Scored, wanted: Wanted) -> Result:
         """Read the result off a scored lattice."""
         lattice, weights = scored.lattice, scored.weights
-        sentences = nbest(lattice, weights, max(wanted.nbest, 1))
+        sentences = nbest(lattice, weights, wanted.nbest) if wanted.nbest > 1 else [scored.best]
         chosen = Consensus(sentences[0].words, ())
         mbr = self.config.decode == "mbr"
         if mbr or wanted.confidences:
