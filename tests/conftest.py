@@ -55,15 +55,26 @@ def cli():
 
 
 @pytest.fixture
-def say(capsys):
-    """Run a command line in this process. Gives its output or, with status 2, its error."""
+def in_process(capsys):
+    """Run `rescore` in this process and check its exit status. Gives `out` and `err`."""
     from rescore.cli import main
 
-    def run(line, status=0):
+    def run(*arguments, status=0):
         with pytest.raises(SystemExit) as exit:
-            main(line.split())
-        out, err = capsys.readouterr()
-        assert (exit.value.code or 0) == status, err
+            main(list(map(str, arguments)))
+        printed = capsys.readouterr()
+        assert exit.value.code == status, printed.err
+        return printed
+
+    return run
+
+
+@pytest.fixture
+def say(in_process):
+    """Run a command line in this process. Gives its output or, with status 2, its error."""
+
+    def run(line, status=0):
+        out, err = in_process(*line.split(), status=status)
         return err if status == 2 else out
 
     return run

@@ -15,7 +15,6 @@ import pytest
 import soundfile
 
 from decoder_bridge.base import Decoded, TimedWord
-from rescore.cli import main
 from rescore.config.files import load_config
 from rescore.decoding.batch import transcribe
 from rescore.decoding.cache import LatticeCache
@@ -35,15 +34,8 @@ def toy(tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def rescore(capsys):
-    def run(line, status=0):
-        with pytest.raises(SystemExit) as exit:
-            main(line.split())
-        out, err = capsys.readouterr()
-        assert (exit.value.code or 0) == status, err
-        return out, err
-
-    return run
+def rescore(in_process):
+    return lambda line, status=0: in_process(*line.split(), status=status)
 
 
 def write(name, samples, rate=RATE):

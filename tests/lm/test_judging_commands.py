@@ -7,7 +7,6 @@ from pathlib import Path
 import pytest
 from pytest import approx
 
-from rescore.cli import main
 from rescore.lm.model import NgramModel
 from tests.random_models import arpa_text
 
@@ -15,17 +14,14 @@ STORED = Path(__file__).parent.parent / "stored"
 
 
 @pytest.fixture
-def lm(tmp_path, monkeypatch, capsys):
+def lm(tmp_path, monkeypatch, in_process):
     """Runs `rescore lm` in a folder that holds m.arpa and a text, and gives what it printed."""
     monkeypatch.chdir(tmp_path)
     shutil.copy(STORED / "ngram.arpa", "m.arpa")
     write("text", "この 本 です\n\n本\n猫 犬 猫\n")
 
     def run(line, status=0):
-        with pytest.raises(SystemExit) as stop:
-            main(["lm", *line.split()])
-        printed = capsys.readouterr()
-        assert stop.value.code == status, printed.err
+        printed = in_process("lm", *line.split(), status=status)
         return json.loads(printed.out) if "--json" in line else printed.out + printed.err
 
     return run

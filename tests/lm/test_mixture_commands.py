@@ -6,22 +6,18 @@ from pathlib import Path
 
 import pytest
 
-from rescore.cli import main
 from tests import planted_topics as planted
 
 
 @pytest.fixture
-def rescore(tmp_path, monkeypatch, capsys):
+def rescore(tmp_path, monkeypatch, in_process):
     """Runs a command in a folder that holds sea.txt, law.txt, 料理.txt and their m.mix."""
     monkeypatch.chdir(tmp_path)
     planted.write_domains(tmp_path)
     planted.labelled_mixture().save("m.mix")
 
     def run(line, status=0):
-        with pytest.raises(SystemExit) as stop:
-            main(line.split())
-        printed = capsys.readouterr()
-        assert stop.value.code == status, printed.err
+        printed = in_process(*line.split(), status=status)
         return (
             printed.err if status else json.loads(printed.out) if "--json" in line else printed.out
         )

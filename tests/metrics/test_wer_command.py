@@ -2,21 +2,16 @@ import json
 
 import pytest
 
-from rescore.cli import main
-
 
 @pytest.fixture
-def wer(tmp_path, capsys):
+def wer(tmp_path, in_process):
     """Run the command in this process, on files with these contents."""
 
     def run(*texts, flags="", status=0):
         paths = [tmp_path / f"file{k}" for k in range(len(texts))]
         for path, text in zip(paths, texts, strict=True):
             path.write_text(text, encoding="utf-8")
-        with pytest.raises(SystemExit) as ended:
-            main(["wer", *map(str, paths), *flags.split()])
-        out, err = capsys.readouterr()
-        assert ended.value.code == status, err
+        out, err = in_process("wer", *paths, *flags.split(), status=status)
         return json.loads(out) if "--json" in flags else out, err
 
     return run

@@ -93,10 +93,12 @@ def test_a_recording_is_kept_whole_or_not_at_all(say, interrupt, loads):
 def test_other_settings_or_models_reuse_nothing(say, interrupt, loads, change):
     line = f"{RUN} -o out --ref text --report r.html"
     interrupt(line)
-    if not change.startswith("-"):
+    if change.startswith("-"):
+        line += f" {change}"
+    else:
         with open({"model": "lm.arpa", "references": "text"}[change], "a") as file:
-            change = file.write("\n") * ""
-    say(f"{line} {change}")
+            file.write("\n")
+    say(line)
     assert len(loads) == 8
 
 

@@ -7,21 +7,16 @@ import pytest
 
 from prosody.audio import wav_bytes
 from prosody.detector import Detector
-from rescore.cli import main
 from rescore.formats.prosody.labels import read_phrasings
 from tests.prosody.signals import hummed, label_text, voice_bytes
 
 
 @pytest.fixture
-def run(capsys, monkeypatch):
+def run(in_process, monkeypatch):
     def call(*arguments, status=0):
         for name in ("rescore", "prosody", "decoder_bridge"):
             monkeypatch.setattr(logging.getLogger(name), "handlers", [])
-        with pytest.raises(SystemExit) as ended:
-            main(["prosody", *map(str, arguments)])
-        printed = capsys.readouterr()
-        assert ended.value.code == status, printed.err
-        return printed
+        return in_process("prosody", *arguments, status=status)
 
     return call
 

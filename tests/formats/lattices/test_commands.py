@@ -3,13 +3,12 @@ import math
 
 import pytest
 
-from rescore.cli import main
 from rescore.formats.lattices import parse_lattice, read_lattices
 from tests.lattice_samples import JULIUS, KALDI, SLF, sentences
 
 
 @pytest.fixture
-def lattice(tmp_path, monkeypatch, capsys):
+def lattice(tmp_path, monkeypatch, in_process):
     """Run `rescore lattice` in a folder with a few files, and return what it printed."""
     monkeypatch.chdir(tmp_path)
     files = {
@@ -20,15 +19,7 @@ def lattice(tmp_path, monkeypatch, capsys):
     }
     for name, text in files.items():
         (tmp_path / name).write_text(text, "utf-8")
-
-    def run(line, status=0):
-        with pytest.raises(SystemExit) as exit:
-            main(["lattice", *line.split()])
-        printed = capsys.readouterr()
-        assert exit.value.code == status, printed.err
-        return printed
-
-    return run
+    return lambda line, status=0: in_process("lattice", *line.split(), status=status)
 
 
 def test_info_counts_and_gives_the_density(lattice):
