@@ -7,9 +7,11 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeVar
 
 from rescore.text.reading import open_binary
 from rescore.text.writing import write_binary
@@ -20,6 +22,7 @@ BUILD = Path(os.environ.get("RESCORE_BUILD", ROOT / "build")).resolve()
 RESCORE = [sys.executable, "-m", "rescore"]
 
 Command = Sequence[str | Path | int | float]
+Value = TypeVar("Value")
 
 # A child's peak memory starts from its parent's, so a fresh small process does the measuring.
 _METER = """
@@ -56,6 +59,12 @@ def measure(command: Command, repeats: int = 1) -> Cost:
             cpu, wall, megabytes = map(float, report.read().split())
         costs.append(Cost(cpu, wall, megabytes, done.stdout))
     return min(costs, key=lambda cost: cost.cpu)
+
+
+def timed(work: Callable[[], Value]) -> tuple[Value, float]:
+    """What a call returns, and the CPU seconds that it took in this process."""
+    began = time.process_time()
+    return work(), time.process_time() - began
 
 
 def made(path: Path, make: Callable[[Path], object]) -> Path:

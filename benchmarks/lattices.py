@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import math
 import re
-import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from benchmarks.harness import DATA, print_table
+from benchmarks.harness import DATA, print_table, timed
 from rescore.config.settings import Config
 from rescore.formats.lattices import read_lattices
 from rescore.pipeline.rescorer import Rescorer
@@ -33,12 +32,9 @@ def speed(path: Path) -> tuple[str, ...]:
     for name in path.iterdir() if path.is_dir() else [path]:
         with open_binary(name) as file:
             unpacked += len(file.read())
-    seconds = []
-    for _ in range(3):
-        began = time.process_time()
-        arcs = [lattice.n_arcs for lattice in read_lattices(path)]
-        seconds.append(time.process_time() - began)
-    return f"{len(arcs)}", f"{sum(arcs):,}", f"{unpacked / 1e6:.0f}", f"{min(seconds):.2f}"
+    readings = [timed(lambda: [x.n_arcs for x in read_lattices(path)]) for _ in range(3)]
+    arcs, seconds = min(readings, key=lambda reading: reading[1])
+    return f"{len(arcs)}", f"{sum(arcs):,}", f"{unpacked / 1e6:.0f}", f"{seconds:.2f}"
 
 
 def agreement() -> Iterator[tuple[str, int, int]]:

@@ -6,8 +6,7 @@
 from __future__ import annotations
 
 import argparse
-import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import groupby
@@ -19,7 +18,7 @@ import torch
 import transformers
 
 from benchmarks.english import ENGLISH
-from benchmarks.harness import print_table
+from benchmarks.harness import print_table, timed
 from benchmarks.systems.best import NEURAL, TREE_WIDTH
 from rescore import Config, Evidence, Part, Rescorer, Wanted, read_lattices
 from rescore.components.neural import Neural
@@ -35,11 +34,6 @@ OTHER_MODELS = (
     "openai-community/gpt2",
     "HuggingFaceTB/SmolLM2-135M-Instruct",
 )
-
-
-def timed(work: Callable[[], Any]) -> tuple[Any, float]:
-    began = time.process_time()
-    return work(), time.process_time() - began
 
 
 def dev_files() -> list[Path]:

@@ -7,14 +7,13 @@ One document in ten of each Japanese domain is held out, half of them for choosi
 from __future__ import annotations
 
 import argparse
-import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from pathlib import Path
 
 from benchmarks.english import ENGLISH
-from benchmarks.harness import BUILD, DATA, RESCORE, made, measure, print_table
+from benchmarks.harness import BUILD, DATA, RESCORE, made, measure, print_table, timed
 from benchmarks.systems.mixture import adapted, topics
 from rescore import Component, Config, Lattice, Part, Rescorer, Wanted, read_lattices
 from rescore.components.cache import Cache
@@ -146,14 +145,12 @@ class _Loaded:
 def _seconds(configs: Sequence[Config], sources: Sequence[_Loaded]) -> list[float]:
     """The best of seven runs each. They take turns, as a machine's speed drifts."""
 
-    def once(rescorer: Rescorer) -> float:
-        began = time.process_time()
+    def once(rescorer: Rescorer) -> None:
         for result in rescore_sources(rescorer, lambda: sources, Wanted()):
             assert not result.error, result.error
-        return time.process_time() - began
 
     rescorers = [Rescorer(replace(config, recordings=ENGLISH.recordings)) for config in configs]
-    rounds = [list(map(once, rescorers)) for _ in range(7)]
+    rounds = [[timed(partial(once, rescorer))[1] for rescorer in rescorers] for _ in range(7)]
     return list(map(min, zip(*rounds, strict=True)))
 
 
