@@ -18,6 +18,7 @@ from rescore.errors import RescoreError
 LN10 = math.log(10)
 IMPOSSIBLE = -99 * LN10  # ARPA's stand-in for the log of zero
 ROWS_AT_ONCE = 1 << 15  # so that temporary arrays stay in the cache
+DAMAGED = "the model's file is damaged: make or copy it again"  # as in native/span.h
 
 ENTRY = np.dtype([("word", "<i4"), ("log_prob", "<f4"), ("next", "<u4")])
 STATE = np.dtype([("first", "<u4"), ("suffix", "<u4"), ("backoff", "<f4")])
@@ -135,7 +136,7 @@ def to_orders(arrays: Arrays) -> list[Order]:
     own = state_entries(arrays)
     sizes = np.diff(states["first"]).astype(np.int64)
     if len(own) != len(sizes) or sizes.sum() != len(entries):
-        raise RescoreError("the model's file is damaged: make or copy it again")
+        raise RescoreError(DAMAGED)
     parent = np.repeat(own, sizes)
     backoff = np.zeros(len(entries), np.float32)
     backoff[own[1:]] = states["backoff"][1:-1]

@@ -24,7 +24,7 @@ from rescore.lm.counting import NgramIndex
 from rescore.lm.estimate import Estimate
 from rescore.lm.model import Longs, NgramModel, Order
 from rescore.lm.spilling import Array, Column
-from rescore.lm.table import IMPOSSIBLE
+from rescore.lm.table import DAMAGED, IMPOSSIBLE
 from rescore.text.reading import PathLike
 
 Singles = NDArray[np.float32]
@@ -171,7 +171,7 @@ def is_mixture(path: PathLike) -> bool:
 def checked(values: Array) -> Array:
     """Probabilities from a file, whose checksums are only sampled if it is large."""
     if not 0 <= values.min(initial=0) <= values.max(initial=0) < np.inf:
-        raise RescoreError("the model's file is damaged: make or copy it again")
+        raise RescoreError(DAMAGED)
     return values
 
 

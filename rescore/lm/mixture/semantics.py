@@ -15,6 +15,7 @@ from rescore.errors import RescoreError
 from rescore.lattice import Floats
 from rescore.lm.corpus import MARKERS, Corpus
 from rescore.lm.spilling import Array
+from rescore.lm.table import DAMAGED
 
 _PASSAGE_TOKENS = 150
 _DIMENSIONS = 128
@@ -78,7 +79,7 @@ def _with_length(vectors: Array, power: float) -> Array:
     vectors = vectors.astype(np.float32)
     lengths = np.sqrt(np.einsum("ij,ij->i", vectors, vectors))
     if not np.isfinite(lengths).all():
-        raise RescoreError("the model's file is damaged: make or copy it again")
+        raise RescoreError(DAMAGED)
     vectors *= ((lengths + 1e-9) ** (power - 1))[:, None]
     return vectors
 
