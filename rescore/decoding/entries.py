@@ -239,8 +239,7 @@ def scan_audio(
         given = [replace(whole, id=id, start=a, end=b) for id, a, b in listed.get(name, ())]
         entries += given or [whole]
     if shard:
-        placer = Placer(config)
-        census = Census(placer.place(entry).recording for entry in _distinct(entries))
+        census = Census.of(_distinct(entries), Placer(config))
         entries = list(compress(entries, census.within(shard)))
     long = [e for e in entries if e.recording not in listed and _is_long(e, cut_above)]
     return _distinct(_cut_all(entries, long, pause, workers or Workers()))

@@ -36,10 +36,6 @@ _Batch = Iterable[Result]
 _Work = Callable[[Iterable[list[Utterance]]], Iterator[_Batch]]
 
 
-def _census(sources: Sources, placer: Placer) -> Census:
-    return Census(placer.recording(source) or source.id for source in sources())
-
-
 def share_of(
     sources: Sources | Iterator[Source], config: Config, share: Share | None
 ) -> Sources | Iterator[Source]:
@@ -49,7 +45,7 @@ def share_of(
         return sources
     if not callable(sources):
         raise RescoreError("--shard needs files, as a pipe's length is not known")
-    chosen = _census(sources, Placer(config)).within(share)
+    chosen = Census.of(sources(), Placer(config)).within(share)
     return lambda: compress(sources(), chosen)
 
 
@@ -59,7 +55,7 @@ def recordings(sources: Sources, config: Config) -> Iterator[list[Utterance]]:
     The sources are listed twice, first to count, so that a sorted set is never held whole.
     """
     placer = Placer(config)
-    census = _census(sources, placer)
+    census = Census.of(sources(), placer)
     if census.all_alone:
         log.warning(
             "no two utterances share a recording, so none gives context to another: "

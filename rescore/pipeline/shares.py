@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rescore.errors import RescoreError
+from rescore.pipeline.utterances import Placer, Source
 
 Share = tuple[int, int]  # part K, from 1, of N
 
@@ -25,6 +26,10 @@ class Census:
     def __init__(self, recordings: Iterable[str]) -> None:
         hashes = np.fromiter(map(hash, recordings), np.int64)
         _, self._first, self._recording, self._sizes = np.unique(hashes, True, True, True)
+
+    @classmethod
+    def of(cls, sources: Iterable[Source], placer: Placer) -> Census:
+        return cls(placer.recording(source) or source.id for source in sources)
 
     @property
     def all_alone(self) -> bool:
