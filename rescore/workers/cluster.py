@@ -77,7 +77,7 @@ class Cluster(Seats):
         self._leases: dict[str, Any] = {}
         self._flying: dict[Seat, concurrent.futures.Future[bytes]] = {}
         self._client = _connect(scheduler, self._patience)
-        self._looked, self._staffed = -_LOOK_SECONDS, time.monotonic()
+        self._looked, self._empty_since = -_LOOK_SECONDS, time.monotonic()
 
     def present(self) -> Collection[Seat]:
         return self._seats
@@ -138,11 +138,8 @@ class Cluster(Seats):
             self._take_on(new)
         self._seats = [Seat(worker, n) for worker in self._leases for n in range(threads[worker])]
         self._looked = time.monotonic()
-        if self._seats:
-            self._staffed = float("inf")
-        elif self._staffed > self._looked:
-            self._staffed = self._looked
-        elif self._looked - self._staffed > self._patience:
+        self._empty_since = float("inf") if self._seats else min(self._empty_since, self._looked)
+        if self._looked - self._empty_since > self._patience:
             raise RescoreError(
                 f"the cluster at {self._name} has had no workers for {self._patience:g} s: "
                 f"start some with `dask worker`"
