@@ -25,15 +25,15 @@ import numpy as np
 from benchmarks import systems
 from benchmarks.harness import BUILD, DATA, made, print_table
 from rescore import Config, Wanted, Word, load_config, read_lattices, read_transcripts, run
+from rescore.io.writing import write_text
 from rescore.lm.building import build_model
 from rescore.metrics.bootstrap import compare
 from rescore.metrics.normalisers import Normaliser
 from rescore.metrics.scoring import Scores, score
 from rescore.search.oracle import oracle
-from rescore.text.writing import write_text
+from rescore.tokens import Token
 from rescore.tuning.confidences import calibration_error, correct_words, normalised_cross_entropy
 from rescore.tuning.tuner import tune
-from rescore.vocabulary import Token
 
 BASELINE = "trigram"
 

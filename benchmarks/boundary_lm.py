@@ -16,7 +16,7 @@ from benchmarks.harness import DATA, print_table
 from benchmarks.japanese_audio import SENTENCES, jsut_audio, labels, synthetic_audio
 from prosody.detector import Detector
 from prosody.synthesis.voice import Voice
-from rescore.components.boundary import Listener
+from rescore.components.boundary import BoundaryFinder
 from rescore.formats.prosody.hts import Labels
 from rescore.formats.prosody.labels import read_full_context
 from rescore.formats.transcripts import read_transcripts
@@ -25,9 +25,9 @@ from rescore.lm.boundary.model import BoundaryModel
 from rescore.lm.boundary.phrased import Phrased
 from rescore.lm.boundary.switched import split_bigram, switched_perplexity
 from rescore.lm.building import read_vocabulary
-from rescore.lm.corpus import Corpus, read_corpus
-from rescore.pipeline.detectors import audio_by_id
-from rescore.pipeline.phrasing import from_labels
+from rescore.lm.training.corpus import Corpus, read_corpus
+from rescore.prosody_data.boundary_sentences import from_labels
+from rescore.prosody_data.detector_examples import audio_by_id
 
 JAPANESE = DATA / "japanese"
 ENGINE_FRAME = 0.005
@@ -60,7 +60,9 @@ def sentences(split: str, audio: Path | None = None) -> list[Phrased]:
         read_transcripts(JAPANESE / "labels/sentences"),
         audio_by_id(audio) if audio else {},
     )
-    return list(filter(None, from_labels(scripts, texts, Listener(Detector.load(), true), files)))
+    return list(
+        filter(None, from_labels(scripts, texts, BoundaryFinder(Detector.load(), true), files))
+    )
 
 
 def row(name: str, *trials: tuple[BoundaryModel, Sequence[Phrased]]) -> list[str]:

@@ -20,7 +20,7 @@ from benchmarks.harness import BUILD, DATA, RESCORE, Cost, made, measure, print_
 from benchmarks.loopback import Loopback
 from prosody.audio import duration
 from rescore.formats.lattices import write_lattices
-from rescore.lm.model import NgramModel
+from rescore.lm.ngram.model import NgramModel
 
 ENGLISH = DATA / "english"
 HOURS = 10_000

@@ -17,12 +17,12 @@ from benchmarks.japanese_audio import jsut_audio, synthetic_audio
 from prosody import examples
 from prosody.audio import Samples
 from prosody.boundaries import WIDE, Boundary
-from prosody.contexts import Phrasing
 from prosody.detector import Detector
+from prosody.full_context import Phrasing
 from prosody.scoring import match
 from prosody.training import train
 from rescore.formats.prosody.labels import read_phrasings
-from rescore.pipeline.detectors import judge, labelled_audio
+from rescore.prosody_data.detector_examples import judge, labelled_audio
 
 FOLDS = 5
 DESIGN_SENTENCES = 30  # the first of JSUT, which guided the design

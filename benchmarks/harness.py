@@ -13,8 +13,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
-from rescore.text.reading import open_binary
-from rescore.text.writing import write_binary
+from rescore.io.reading import open_binary
+from rescore.io.writing import write_binary
 
 ROOT = Path(__file__).resolve().parent.parent
 DATA = Path(os.environ.get("RESCORE_DATA", ROOT.parent / "shared" / "data")).resolve()

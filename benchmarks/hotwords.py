@@ -18,7 +18,7 @@ import numpy as np
 from benchmarks.harness import BUILD, DATA, made, print_table
 from rescore.config.settings import Config, Part
 from rescore.formats.transcripts import read_transcripts
-from rescore.lm.model import NgramModel
+from rescore.lm.ngram.model import NgramModel
 from rescore.metrics.bootstrap import compare
 from rescore.metrics.scoring import Scores, score
 from rescore.pipeline.batch import run

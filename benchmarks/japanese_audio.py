@@ -18,7 +18,7 @@ import soxr
 from benchmarks.harness import BUILD, DATA, made
 from prosody.audio import RATE, wav_bytes
 from rescore.errors import import_extra
-from rescore.text.writing import write_binary
+from rescore.io.writing import write_binary
 
 SENTENCES = {
     "jsut": range(1, 101),

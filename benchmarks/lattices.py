@@ -10,8 +10,8 @@ from pathlib import Path
 from benchmarks.harness import DATA, print_table, timed
 from rescore.config.settings import Config
 from rescore.formats.lattices import read_lattices
+from rescore.io.reading import open_binary, read_text
 from rescore.pipeline.rescorer import Rescorer
-from rescore.text.reading import open_binary, read_text
 
 JAPANESE = DATA / "japanese"
 TIMED = {

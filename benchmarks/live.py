@@ -31,11 +31,11 @@ from prosody.audio import RATE, read_audio
 from rescore import Config, Part, Rescorer, read_transcripts, run, score
 from rescore.decoding.decoders import make_decoder, to_samples
 from rescore.demo import lay_out
+from rescore.io.reading import open_binary
 from rescore.live.events import Final, Lost
 from rescore.live.session import Session
 from rescore.lm.mixture.training import Topics, train_mixture
 from rescore.result import Hypothesis
-from rescore.text.reading import open_binary
 
 CHUNK = RATE // 20
 MINUTES = 120

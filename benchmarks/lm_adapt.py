@@ -16,14 +16,14 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.harness import DATA, print_table
+from rescore.io.reading import read_text
 from rescore.lm.adaptation import Trial, adapt_model
-from rescore.lm.blending import TwoTexts
 from rescore.lm.building import Recipe, build_model
-from rescore.lm.corpus import read_corpus
-from rescore.lm.held_out import HeldOut
-from rescore.lm.model import NgramModel
+from rescore.lm.ngram.model import NgramModel
 from rescore.lm.perplexity import perplexity
-from rescore.text.reading import read_text
+from rescore.lm.training.corpus import read_corpus
+from rescore.lm.training.held_out import HeldOutText
+from rescore.lm.training.interpolation import TwoTexts
 
 TEXT = DATA / "japanese/text"
 GENERAL = [TEXT / "news.txt.xz", TEXT / "wiki.txt.xz"]
@@ -44,8 +44,8 @@ def against_grid(
     words = general.frequent_words(min_count=recipe.min_count or 1)
     pair, text, rows = TwoTexts(general, words, read_corpus(task), recipe), read_corpus(test), []
     for trial in trials:
-        blend = pair.blend(trial.method, warn=False).for_text(HeldOut(text, pair.index).found)
-        scored, grid = HeldOut(text, blend.index), GRIDS[trial.method]
+        blend = pair.blend(trial.method, warn=False).for_text(HeldOutText(text, pair.index).found)
+        scored, grid = HeldOutText(text, blend.index), GRIDS[trial.method]
         found, *others = (scored.perplexity(blend.at(w)).adjusted for w in (trial.weight, *grid))
         best = int(np.argmin(others))
         figures = [f"{found:.1f}", f"{grid[best]:.3g}", f"{found / others[best] - 1:+.2%}"]

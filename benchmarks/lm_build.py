@@ -14,10 +14,10 @@ import tempfile
 from pathlib import Path
 
 from benchmarks.harness import BUILD, DATA, RESCORE, Command, made, measure, print_table
-from rescore.lm.model import NgramModel
+from rescore.io.reading import read_lines
+from rescore.io.writing import write_text
+from rescore.lm.ngram.model import NgramModel
 from rescore.lm.perplexity import perplexity
-from rescore.text.reading import read_lines
-from rescore.text.writing import write_text
 
 OTHERS = (
     "--smoothing witten-bell",

@@ -6,8 +6,8 @@ from itertools import groupby
 
 from benchmarks.harness import BUILD, DATA, print_table
 from rescore.lm.building import Recipe
+from rescore.lm.evaluation.sweep_plot import plot_sweep
 from rescore.lm.sweep import Sweep, sweep_models
-from rescore.lm.sweep_plot import plot_sweep
 
 
 def summary(sweep: Sweep) -> list[list[object]]:

@@ -9,7 +9,7 @@ from pathlib import Path
 from benchmarks.harness import BUILD, DATA, RESCORE, measure, print_table, unpacked
 
 _LOADS = {
-    "rescore": "from rescore.lm.model import NgramModel; load = NgramModel.load",
+    "rescore": "from rescore.lm.ngram.model import NgramModel; load = NgramModel.load",
     "kenlm": "from kenlm import Model as load",
 }
 _TIMED = """

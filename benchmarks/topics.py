@@ -19,14 +19,14 @@ from rescore import Component, Config, Lattice, Part, Rescorer, Wanted, read_lat
 from rescore.components.cache import Cache
 from rescore.components.mixture import Mixture
 from rescore.components.ngram import Ngram
+from rescore.components.perplexity import Document, score_documents
 from rescore.components.rescaling import Rescaling
-from rescore.components.text_scores import Document, score_documents
+from rescore.io.reading import read_text
+from rescore.io.writing import write_text
 from rescore.lm.building import Recipe, build_model
 from rescore.lm.mixture.topic_change import SPEEDS, changing_topics
 from rescore.lm.mixture.training import Topics, train_mixture
 from rescore.pipeline.batch import rescore_sources
-from rescore.text.reading import read_text
-from rescore.text.writing import write_text
 
 FOLDER = BUILD / "topics"
 TEXTS = sorted((DATA / "japanese/text").glob("*.txt.xz"))

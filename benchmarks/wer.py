@@ -10,7 +10,7 @@ from pathlib import Path
 
 from benchmarks.harness import BUILD, DATA, RESCORE, Cost, made, measure, print_table
 from rescore.formats.transcripts import read_transcripts
-from rescore.text.writing import write_text
+from rescore.io.writing import write_text
 
 PAIRS = 100_000
 

@@ -22,7 +22,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from decoder_bridge.errors import SetupError
-from decoder_bridge.process import Workshop
+from decoder_bridge.process import ProcessScope
 
 Samples = NDArray[np.int16]
 
@@ -101,7 +101,7 @@ class Decoder(ABC):
         self.lm_scale = float(lm_scale)
         self.word_penalty = float(word_penalty)
         self.timeout = timeout
-        self._workshop = Workshop(self.name)
+        self._scope = ProcessScope(self.name)
         self._fed: list[Samples] = []
 
     @abstractmethod
@@ -140,7 +140,7 @@ class Decoder(ABC):
     def close(self) -> None:
         """End the decoder's processes and remove its scratch files. It can be used again."""
         self._fed = []
-        self._workshop.close()
+        self._scope.close()
 
     @abstractmethod
     def command_line(self) -> list[str]:
@@ -166,14 +166,14 @@ class Decoder(ABC):
         return self.timeout or 60 + 10 * n_samples / self.rate
 
     def _write_wav(self, samples: Samples) -> Path:
-        path = self._workshop.folder / "utterance.wav"
+        path = self._scope.folder / "utterance.wav"
         with wave.open(os.fspath(path), "wb") as file:
             file.setparams((1, 2, self.rate, len(samples), "NONE", ""))
             file.writeframes(samples.tobytes())
         return path
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_workshop": Workshop(self.name), "_fed": []}
+        return vars(self) | {"_scope": ProcessScope(self.name), "_fed": []}
 
     def __enter__(self) -> Self:
         return self

@@ -76,7 +76,7 @@ class Command(Decoder):
             yield from files_at(path)
 
     def decode(self, samples: Samples) -> Decoded:
-        with self._workshop.watch(self._allowance(len(samples))):
+        with self._scope.watch(self._allowance(len(samples))):
             audio = self._write_wav(samples)
             output = audio.with_name("output")
             shutil.rmtree(output, ignore_errors=True)
@@ -88,11 +88,11 @@ class Command(Decoder):
             )
             listed.write_bytes(os.fsencode(audio) + b"\n")
             files = dict(zip(_FILES, map(str, (audio, listed, lattice, best, output)), strict=True))
-            text = self._workshop.run(self._filled(files), self._folder)
+            text = self._scope.run(self._filled(files), self._folder)
             if self._fields & {"lattice", "output"}:
                 text = lattice.read_bytes() if lattice.exists() else b""
             if not text.strip():
-                raise DecodeError(f"{self.name} wrote no lattice{self._workshop.last_words()}")
+                raise DecodeError(f"{self.name} wrote no lattice{self._scope.last_words()}")
             return Decoded(text, self._format, self._best(best))
 
     def _best(self, path: Path) -> tuple[TimedWord, ...] | None:

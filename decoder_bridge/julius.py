@@ -90,12 +90,12 @@ class Julius(Decoder):
         yield from (Path(self._program), *self._files)
 
     def start(self) -> None:
-        self._workshop.close_if_dead()
-        if self._workshop.server is not None:
+        self._scope.close_if_dead()
+        if self._scope.server is not None:
             return
-        with self._workshop.watch(START_SECONDS, SetupError):
-            self._workshop.serve(self.command_line())
-            banner = self._workshop.receive(_READY)
+        with self._scope.watch(START_SECONDS, SetupError):
+            self._scope.serve(self.command_line())
+            banner = self._scope.receive(_READY)
             stated = re.search(rb"sampling freq\. = (\d+)", banner)
             if stated and int(stated[1]) != self.rate:
                 cure = f"set rate: {int(stated[1])} for the decoder"
@@ -109,9 +109,9 @@ class Julius(Decoder):
 
     def decode(self, samples: Samples) -> Decoded:
         self.start()
-        with self._workshop.watch(self._allowance(len(samples))):
-            self._workshop.send(os.fsencode(self._write_wav(_dithered(samples))) + b"\n")
-            log = self._text(self._workshop.receive(_READY))
+        with self._scope.watch(self._allowance(len(samples))):
+            self._scope.send(os.fsencode(self._write_wav(_dithered(samples))) + b"\n")
+            log = self._text(self._scope.receive(_READY))
         forms = re.search(r"^wseq1: (.*)$", log, re.MULTILINE)
         if forms is None:
             return Decoded(best=())
@@ -130,8 +130,8 @@ class Julius(Decoder):
         grammar = self._lexicon.grammar(words)
         if grammar is None:
             return None
-        with self._workshop.watch(self._allowance(len(samples))):
-            folder = self._workshop.folder
+        with self._scope.watch(self._allowance(len(samples))):
+            folder = self._scope.folder
             (folder / "sentence.dfa").write_text(grammar.automaton)
             (folder / "sentence.dict").write_text(grammar.dictionary)
             (folder / "list").write_bytes(os.fsencode(self._write_wav(_dithered(samples))) + b"\n")
@@ -141,7 +141,7 @@ class Julius(Decoder):
             if not self._has("-iwsp"):
                 # In a grammar, Julius would score the pauses and then leave them out of the answer.
                 command += ["-spmodel", "none"]
-            log = self._workshop.run(command, folder)
+            log = self._scope.run(command, folder)
         (shift,) = self._numbers("-fshift", 1) or (160.0,)
         return grammar.read(log.decode("latin-1"), shift / self.rate)
 

@@ -80,7 +80,7 @@ class _Group:
                     cast(io.BufferedReader, pipe).raw.close()
 
 
-class Workshop:
+class ProcessScope:
     """Where one decoder runs: at most one long-lived `server`, and programs that run once."""
 
     def __init__(self, name: str) -> None:
@@ -137,7 +137,7 @@ class Workshop:
     def watch(self, seconds: float, error: type[BridgeError] = DecodeError) -> Iterator[None]:
         """Raise `error` if a child dies in the block, or if the block takes too long.
 
-        Any exception closes the workshop, since a server left in mid-answer is of no more use.
+        Any exception closes the scope, since a server left in mid-answer is of no more use.
         """
         group = self._open()
         (group.folder / "stderr").write_bytes(b"")
@@ -236,13 +236,13 @@ def _readable(printed: bytes) -> list[str]:
     return [line.strip()[:300] for line in text.splitlines() if line.strip(" .\t")]
 
 
-_OPEN: weakref.WeakSet[Workshop] = weakref.WeakSet()
+_OPEN: weakref.WeakSet[ProcessScope] = weakref.WeakSet()
 
 
 def _let_go() -> None:
     """A forked copy of us must neither share the children nor hold the guardian's pipe open."""
-    for workshop in list(_OPEN):
-        workshop.close()
+    for scope in list(_OPEN):
+        scope.close()
 
 
 if _POSIX:

@@ -107,14 +107,14 @@ class PocketSphinx(Decoder):
 
     def start(self) -> None:
         if not self._speaking:  # a death in mid-utterance loses audio, and has to be reported
-            self._workshop.close_if_dead()
-        if self._workshop.server is None:
+            self._scope.close_if_dead()
+        if self._scope.server is None:
             self._primed = self._speaking = False
             script = Path(__file__).with_name("sphinx_server.py")
-            arguments = [json.dumps(self._settings), str(self._workshop.folder / "lattice")]
-            with self._workshop.watch(START_SECONDS, SetupError):
-                self._workshop.serve([sys.executable, "-P", str(script), *arguments])
-                self._workshop.receive()
+            arguments = [json.dumps(self._settings), str(self._scope.folder / "lattice")]
+            with self._scope.watch(START_SECONDS, SetupError):
+                self._scope.serve([sys.executable, "-P", str(script), *arguments])
+                self._scope.receive()
 
     def decode(self, samples: Samples) -> Decoded:
         self._primed = False
@@ -161,12 +161,12 @@ class PocketSphinx(Decoder):
     def _ask(self, method: str, samples: Samples, **arguments: Any) -> Any:
         self.start()
         request = json.dumps({"method": method, "size": samples.nbytes, **arguments})
-        with self._workshop.watch(self._allowance(len(samples))):
-            self._workshop.send(f"{request}\n".encode() + samples.tobytes())
-            answer = json.loads(self._workshop.receive())
+        with self._scope.watch(self._allowance(len(samples))):
+            self._scope.send(f"{request}\n".encode() + samples.tobytes())
+            answer = json.loads(self._scope.receive())
             self._speaking = method == "feed"
             if method in ("decode", "finish") and answer["words"] is not None:
-                answer["lattice"] = (self._workshop.folder / "lattice").read_bytes()
+                answer["lattice"] = (self._scope.folder / "lattice").read_bytes()
         return answer
 
     @staticmethod

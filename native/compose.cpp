@@ -6,7 +6,7 @@
 #include <stdexcept>
 
 #include "histories.h"
-#include "moves.h"
+#include "scorer_batch.h"
 
 namespace rescore {
 namespace {
@@ -20,13 +20,13 @@ class Composer {
       : graph_(graph),
         task_(task),
         moves_(graph, task),
-        promise_(graph.n_nodes, kNever),
+        estimate_(graph.n_nodes, kNever),
         histories_(graph.n_nodes, moves_.width),
-        rivals_(int32_t(moves_.bundles.size()), moves_.width) {
+        recombined_(int32_t(moves_.bundles.size()), moves_.width) {
     const std::vector<double> guess = scout(graph, task, moves_);
     ahead_ = best_to_end(graph, guess.data());
     for (const Bundle& bundle : moves_.bundles) {
-      Outlook& best = outlooks_.emplace_back();
+      Heuristic& best = heuristics_.emplace_back();
       for (int32_t a = bundle.begin; a < bundle.end; ++a) {
         best.fixed = std::max(best.fixed, task.fixed[a] + ahead_[graph.target[a]]);
         best.guess = std::max(best.guess, guess[a] + ahead_[graph.target[a]]);
@@ -41,7 +41,7 @@ class Composer {
       // One batch is a run of nodes none of which leads to another, so all are ready.
       moves_.batch.clear();
       for (int32_t stop = graph_.end(); node < stop; ++node)
-        if (promise_[node] >= floor && !gather(node, floor, stop)) return {};
+        if (estimate_[node] >= floor && !gather(node, floor, stop)) return {};
       moves_.ask(histories_.states(0));
       if (!settle(best_from(node))) return {};
     }
@@ -51,7 +51,7 @@ class Composer {
   }
 
  private:
-  struct Outlook {  // the best way to the end through a bundle, without and with its scorers
+  struct Heuristic {  // the best way to the end through a bundle, without and with its scorers
     double fixed = kNever, guess = kNever;
   };
   struct Step {  // an arc of the expanded lattice
@@ -60,10 +60,10 @@ class Composer {
 
   double below(double best) const { return best - task_.beam - slack(best); }
 
-  // Whatever is further than `keep` behind another way to the same state is never returned.
-  bool outdone(double score, double best) const { return score < best - task_.keep - slack(best); }
+  // Whatever is a lattice beam behind another way to the same state is never returned.
+  bool outdone(double score, double best) const { return score < best - task_.lattice_beam - slack(best); }
 
-  // The best promise among the nodes from this one on.
+  // The best estimate among the nodes from this one on.
   double best_from(int32_t node) {
     while (!front_.empty() && front_.top().second < node) front_.pop();
     return front_.empty() ? kNever : front_.top().first;
@@ -73,8 +73,8 @@ class Composer {
     const int32_t id = histories_.find_or_add(node, states);
     if (score > histories_.entries[id].score) {
       histories_.entries[id].score = score;
-      if (score + ahead_[node] > promise_[node])
-        front_.emplace(promise_[node] = score + ahead_[node], node);
+      if (score + ahead_[node] > estimate_[node])
+        front_.emplace(estimate_[node] = score + ahead_[node], node);
     }
     return id;
   }
@@ -92,7 +92,7 @@ class Composer {
     }
     for (const int32_t id : open_) {
       for (int32_t b = moves_.first_bundle[node]; b < moves_.first_bundle[node + 1]; ++b) {
-        if (entries[id].score + outlooks_[b].guess < floor) continue;
+        if (entries[id].score + heuristics_[b].guess < floor) continue;
         moves_.batch.push_back({id, b, entries[id].score});
         stop = std::min(stop, moves_.bundles[b].nearest);
       }
@@ -104,22 +104,22 @@ class Composer {
   // Turns the batch's moves into steps, pruning again now that their true scores are known.
   bool settle(double best) {
     const std::vector<Move>& batch = moves_.batch;
-    for (const Move& move : batch) best = std::max(best, move.score + outlooks_[move.bundle].fixed);
+    for (const Move& move : batch) best = std::max(best, move.score + heuristics_[move.bundle].fixed);
     const double floor = below(best);
     // Moves that end in one state compete before they fan out over their bundle's arcs.
-    contest_.assign(batch.size(), -1);
+    recombination_.assign(batch.size(), -1);
     for (size_t i = 0; i < batch.size(); ++i) {
       const auto [from, b, score] = batch[i];
       const Bundle& bundle = moves_.bundles[b];
-      if (bundle.end - bundle.begin == 1 || score + outlooks_[b].fixed < floor) continue;
-      contest_[i] = rivals_.find_or_add(b, moves_.next(i));
-      double& leader = rivals_.entries[contest_[i]].score;
+      if (bundle.end - bundle.begin == 1 || score + heuristics_[b].fixed < floor) continue;
+      recombination_[i] = recombined_.find_or_add(b, moves_.next(i));
+      double& leader = recombined_.entries[recombination_[i]].score;
       leader = std::max(leader, score);
     }
     for (size_t i = 0; i < batch.size(); ++i) {
       const auto [from, b, before] = batch[i];
-      if (before + outlooks_[b].fixed < floor) continue;
-      if (contest_[i] >= 0 && outdone(before, rivals_.entries[contest_[i]].score)) continue;
+      if (before + heuristics_[b].fixed < floor) continue;
+      if (recombination_[i] >= 0 && outdone(before, recombined_.entries[recombination_[i]].score)) continue;
       for (int32_t a = moves_.bundles[b].begin; a < moves_.bundles[b].end; ++a) {
         const double score = before + task_.fixed[a];
         if (score + ahead_[graph_.target[a]] < floor) continue;
@@ -136,7 +136,7 @@ class Composer {
   Expansion emit() {
     const auto& entries = histories_.entries;
     const int32_t last = histories_.latest[graph_.end()];
-    const double best = entries[last].score, floor = best - task_.keep - slack(best);
+    const double best = entries[last].score, floor = best - task_.lattice_beam - slack(best);
     if (!std::isfinite(best)) throw std::invalid_argument("no path has a finite score");
     // `rest` is the best way to the end along kept steps, and kNever where there is none.
     std::vector<double> rest(entries.size(), kNever);
@@ -177,15 +177,15 @@ class Composer {
   const Graph& graph_;
   const Composition& task_;
   Moves moves_;
-  std::vector<Outlook> outlooks_;  // for each bundle
+  std::vector<Heuristic> heuristics_;  // for each bundle
   std::vector<double> ahead_;      // for each node, the guess at the rest of the way
-  std::vector<double> promise_;    // for each node, that of its best history
-  std::priority_queue<std::pair<double, int32_t>> front_;  // promises, with their nodes
+  std::vector<double> estimate_;    // for each node, that of its best history
+  std::priority_queue<std::pair<double, int32_t>> front_;  // estimates, with their nodes
   Histories histories_;                                    // the expanded lattice's nodes
-  Histories rivals_;                                       // the states after each bundle
+  Histories recombined_;                                       // the states after each bundle
   std::vector<Step> steps_;                                // those from one history are adjacent
   std::vector<double> scores_;                             // a row for each step
-  std::vector<int32_t> open_, contest_;                    // scratch space
+  std::vector<int32_t> open_, recombination_;                    // scratch space
 };
 
 }  // namespace

@@ -2,8 +2,8 @@
 //
 // A trigram needs a copy of each node for every two-word history, which multiplies a real
 // lattice's arcs by 15 to 30. So we expand in node order and drop what looks hopeless: a path's
-// promise is its score so far plus a guess at the best way to the end, and it is dropped when
-// that falls a beam below the best promise still open. The guess comes from a scouting pass
+// estimate is its score so far plus a guess at the best way to the end, and it is dropped when
+// that falls a beam below the best estimate still open. The guess comes from a scouting pass
 // with one history a node: on Julius's graphs, unigrams alone lost a tenth of the best paths. It
 // is no bound, so a finite beam can still lose one. Once the end is reached the true scores are
 // known, and a second, exact pruning decides what is returned.
@@ -22,7 +22,7 @@ struct Composition {
   std::vector<Scorer*> scorers;
   std::vector<double> weights;  // for each column of each scorer
   double beam;
-  double keep;        // return the arcs on paths within this of the best
+  double lattice_beam;        // return the arcs on paths within this of the best
   size_t max_arcs;    // give up rather than expand more
   size_t max_states;  // expand only the best so many histories of a node
 };

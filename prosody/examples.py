@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 
 from prosody.audio import RATE, Resampler, Samples
 from prosody.boundaries import NEAR, WIDE, Boundary, distances
-from prosody.contexts import Phone, Phrasing
 from prosody.features import FeatureStream
 from prosody.framing import STEP, in_blocks
+from prosody.full_context import Phone, Phrasing
 from prosody.pitch import track_pitch
-from prosody.synthesis.rooms import record
+from prosody.synthesis.augmentation import record
 from prosody.synthesis.speakers import speak
 from prosody.synthesis.voice import Voice
 

@@ -17,14 +17,14 @@ if TYPE_CHECKING:
     from rescore.formats.transcripts import read_transcripts
     from rescore.lattice import Lattice, Weights, Word
     from rescore.live.events import Final, Lost, Partial
-    from rescore.live.server.listener import Server
+    from rescore.live.server.server import Server
     from rescore.live.session import Session, listen
     from rescore.lm.adaptation import adapt_model
     from rescore.lm.building import Recipe, build_model
     from rescore.lm.mixture.merging import merge_models
     from rescore.lm.mixture.model import MixtureModel
     from rescore.lm.mixture.training import Topics, train_mixture
-    from rescore.lm.model import NgramModel
+    from rescore.lm.ngram.model import NgramModel
     from rescore.lm.perplexity import perplexity
     from rescore.lm.sweep import sweep_models
     from rescore.metrics.bootstrap import compare
@@ -36,9 +36,9 @@ if TYPE_CHECKING:
     from rescore.report import Report
     from rescore.result import Hypothesis, Result, Slot
     from rescore.search.scorer import ArcScorer, Scorer
+    from rescore.tokens import Token
     from rescore.tuning.outcome import Tuned
     from rescore.tuning.tuner import tune
-    from rescore.vocabulary import Token
 
 _MODULES = {
     "components.base": "Component Evidence Heard",
@@ -51,14 +51,14 @@ _MODULES = {
     "formats.transcripts": "read_transcripts",
     "lattice": "Lattice Weights Word",
     "live.events": "Final Lost Partial",
-    "live.server.listener": "Server",
+    "live.server.server": "Server",
     "live.session": "Session listen",
     "lm.adaptation": "adapt_model",
     "lm.building": "Recipe build_model",
     "lm.mixture.merging": "merge_models",
     "lm.mixture.model": "MixtureModel",
     "lm.mixture.training": "Topics train_mixture",
-    "lm.model": "NgramModel",
+    "lm.ngram.model": "NgramModel",
     "lm.perplexity": "perplexity",
     "lm.sweep": "sweep_models",
     "metrics.bootstrap": "compare",
@@ -72,7 +72,7 @@ _MODULES = {
     "search.scorer": "ArcScorer Scorer",
     "tuning.outcome": "Tuned",
     "tuning.tuner": "tune",
-    "vocabulary": "Token",
+    "tokens": "Token",
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
 

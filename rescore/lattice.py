@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from rescore import _core
 from rescore.errors import RescoreError
-from rescore.vocabulary import NULL, Token
+from rescore.tokens import NULL, Token
 
 Ints = NDArray[np.int32]
 Floats = NDArray[np.float64]

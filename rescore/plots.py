@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from rescore.errors import RescoreError, import_extra
-from rescore.text.reading import PathLike
-from rescore.text.writing import write_binary
+from rescore.io.reading import PathLike
+from rescore.io.writing import write_binary
 
 _UNDATED = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
 _JAPANESE_FONTS = (

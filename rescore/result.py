@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from rescore.lattice import Lattice, Word
-from rescore.vocabulary import Token
+from rescore.tokens import Token
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -17,7 +17,7 @@ from rescore.lattice import Floats, Ints, Lattice, Weights
 from rescore.search.compose import column_names, compose
 from rescore.search.paths import best_arcs, prefix_tree
 from rescore.search.scorer import ArcScorer, Scorer
-from rescore.vocabulary import NULL, Token, parse_token
+from rescore.tokens import NULL, Token, parse_token
 
 __all__ = ["check_component"]
 

@@ -1,6 +1,6 @@
 """Small lattice files in each format, written by hand, and a way to list what a lattice holds."""
 
-from rescore.formats.lattices.slf_writer import own_weights
+from rescore.formats.lattices.slf.writer import own_weights
 from tests.random_lattices import all_paths, shown_on
 
 SLF = """\

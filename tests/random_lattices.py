@@ -5,7 +5,7 @@ import random
 from collections import defaultdict
 
 from rescore.lattice import Lattice
-from rescore.vocabulary import NULL, parse_token
+from rescore.tokens import NULL, parse_token
 
 TOKENS = (NULL, *map(parse_token, ["a", "b", "c", "は+助詞", "は+名詞"]))
 

@@ -11,7 +11,7 @@ from websockets.exceptions import ConnectionClosed
 from websockets.sync.client import connect as connect_to
 
 from rescore.config.settings import Config
-from rescore.live.server.listener import Server
+from rescore.live.server.server import Server
 from rescore.pipeline.rescorer import Rescorer
 from tests.fake_decoder import RATE, FakeDecoder
 

@@ -16,7 +16,7 @@ import soundfile
 from decoder_bridge.base import Samples
 from decoder_bridge.sphinx import PocketSphinx
 from prosody.audio import read_audio
-from rescore.text.writing import write_binary
+from rescore.io.writing import write_binary
 
 EXAMPLE = Path(__file__).parent.parent / "rescore" / "demo" / "example"
 VOICE = "rms"

@@ -9,8 +9,8 @@ from benchmarks.accuracy import Language, System
 from benchmarks.harness import made
 from benchmarks.systems.mixture import adapted
 from rescore import Config, Part
+from rescore.io.writing import write_text
 from rescore.lm.building import Recipe, build_model
-from rescore.text.writing import write_text
 
 # PocketSphinx's dictionary abbreviates what LibriSpeech and the LM text spell out.
 SPELLINGS = {

@@ -15,12 +15,12 @@ from benchmarks.boundary_lm import base_text, sentences
 from benchmarks.harness import made
 from prosody.detector import Detector
 from rescore import Config, Part, read_lattices
-from rescore.components.boundary import Listener
+from rescore.components.boundary import BoundaryFinder
 from rescore.formats.lattices import scan
+from rescore.io.reading import read_text
+from rescore.io.writing import write_text
 from rescore.lm.boundary.fitting import fit
-from rescore.pipeline.phrasing import from_lattices
-from rescore.text.reading import read_text
-from rescore.text.writing import write_text
+from rescore.prosody_data.boundary_sentences import from_lattices
 
 BOUNDARIES_A_SECOND = 1.1  # as in the labels
 
@@ -47,7 +47,7 @@ def unlabelled(language: Language) -> Config:
     def make(path: Path) -> None:
         config = replace(language.tuned("trigram"), audio=language.dev.audio())
         lattices = scan([language.dev.folder / language.dev.lattices])
-        found = from_lattices(lattices, config, Listener(Detector.load()))
+        found = from_lattices(lattices, config, BoundaryFinder(Detector.load()))
         fit(list(filter(None, found))).save(path)
 
     return with_accent(language, {"model": made(language.folder / "accent/heard.json", make)})

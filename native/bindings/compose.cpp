@@ -60,7 +60,7 @@ using Arrays = std::tuple<Out<int32_t>, Out<int32_t>, Out<int32_t>, Out<double>>
 std::optional<Arrays> expand(In<int32_t> source, In<int32_t> target, In<bool> is_word,
                              In<int32_t> kind, In<double> fixed, In<double> guess,
                              std::vector<Scorer*> scorers, std::vector<double> weights, double beam,
-                             double keep, size_t max_arcs, size_t max_states) {
+                             double lattice_beam, size_t max_arcs, size_t max_states) {
   const Graph graph = graph_of(source, target, is_word, kind, fixed, guess);
   size_t columns = 0;
   for (const Scorer* scorer : scorers) {
@@ -69,10 +69,10 @@ std::optional<Arrays> expand(In<int32_t> source, In<int32_t> target, In<bool> is
     columns += scorer->columns();
   }
   if (columns != weights.size()) throw std::invalid_argument("each column needs one weight");
-  if (!(beam >= 0 && keep >= 0 && max_states > 0 && max_arcs < INT32_MAX / 2))
+  if (!(beam >= 0 && lattice_beam >= 0 && max_states > 0 && max_arcs < INT32_MAX / 2))
     throw std::invalid_argument("a limit of the search is out of range");
   const Composition task{reinterpret_cast<const uint8_t*>(is_word.data()), kind.data(),
-                         fixed.data(), guess.data(), scorers, weights, beam, keep, max_arcs,
+                         fixed.data(), guess.data(), scorers, weights, beam, lattice_beam, max_arcs,
                          max_states};
   Expansion e = without_gil([&] { return compose(graph, task); });
   if (!e.finished) return std::nullopt;
@@ -85,7 +85,7 @@ const Binding binding([](nb::module_& m) {
       .def(nb::init<size_t, size_t, int64_t, nb::callable, nb::callable>(), "arcs"_a, "columns"_a,
            "start"_a, "advance"_a, "finish"_a);
   m.def("compose", &expand, "source"_a, "target"_a, "is_word"_a, "kind"_a, "fixed"_a, "guess"_a,
-        "scorers"_a, "weights"_a, "beam"_a, "keep"_a, "max_arcs"_a, "max_states"_a);
+        "scorers"_a, "weights"_a, "beam"_a, "lattice_beam"_a, "max_arcs"_a, "max_states"_a);
 });
 
 }  // namespace

@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from prosody.contexts import Phone, phrases
+from prosody.full_context import Phone, phrases
 from prosody.synthesis.voice import Floats
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from prosody.audio import Samples
-from prosody.contexts import Phone, Phrasing
 from prosody.framing import STEP
+from prosody.full_context import Phone, Phrasing
 from prosody.synthesis.intonation import contour
 from prosody.synthesis.vocoder import Quality, vocode
 from prosody.synthesis.voice import Floats, States, Voice, trajectory

@@ -7,8 +7,8 @@ import shutil
 from typing import TextIO
 
 from prosody.boundaries import DETECTED
+from rescore.io.width import width
 from rescore.live.events import Final, Partial
-from rescore.text.width import width
 
 _DIM, _BOLD, _UNDERLINED, _PLAIN, _CLEAR = "\x1b[2m", "\x1b[1m", "\x1b[4m", "\x1b[0m", "\r\x1b[K"
 _DOUBTFUL = 0.5

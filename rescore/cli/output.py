@@ -14,13 +14,14 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
-from rescore.cli.flags import OutputFlags, ShardFlags
+from rescore.cli.flags.run import OutputFlags, ShardFlags
 from rescore.cli.progress import track
 from rescore.errors import RescoreError, unknown
 from rescore.formats import results as writers
 from rescore.formats.lattices.folders import named_as_lattice
 from rescore.formats.results import jsonl
 from rescore.formats.transcripts import read_transcripts
+from rescore.io.writing import write_text
 from rescore.metrics.normalisers import Normaliser
 from rescore.pipeline.batch import Sources, rescore_sources
 from rescore.pipeline.first_pass import with_first_pass
@@ -28,11 +29,10 @@ from rescore.pipeline.rescorer import Rescorer, Wanted
 from rescore.pipeline.summary import Summary
 from rescore.pipeline.utterances import Source
 from rescore.result import Result
-from rescore.text.writing import write_text
 
 if TYPE_CHECKING:
     from rescore.metrics.scoring import Scores
-    from rescore.pipeline.journal import Journal
+    from rescore.pipeline.resume.journal import Journal
     from rescore.report import Report
 
 log = logging.getLogger(__name__)
@@ -101,8 +101,8 @@ class Output:
     ) -> AbstractContextManager[Journal | None]:
         if self.flags.output == "-":
             return nullcontext()
-        from rescore.pipeline.journal import journal_beside
-        from rescore.pipeline.stamps import of_settings
+        from rescore.pipeline.resume.fingerprints import of_settings
+        from rescore.pipeline.resume.journal import journal_beside
 
         explained = (self.flags.ref, self.flags.first_pass, self.flags.unit) if self._report else ()
         settings = of_settings(rescorer, self.wanted, explained)
@@ -166,7 +166,7 @@ class Output:
 
     def _print_errors(self, after: Scores, before: Scores | None) -> None:
         from rescore.metrics import display
-        from rescore.metrics.advice import advice
+        from rescore.metrics.diagnostics import advice
 
         for warning in advice(after):
             log.warning("%s", warning)

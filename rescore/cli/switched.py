@@ -10,7 +10,7 @@ from rescore.errors import InputError
 from rescore.lm.boundary.model import BoundaryModel
 from rescore.lm.boundary.phrased import read_phrased
 from rescore.lm.boundary.switched import switched_perplexity
-from rescore.lm.word_map import WordMapper
+from rescore.lm.ngram.word_map import WordMapper
 
 
 def print_switched(

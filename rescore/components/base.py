@@ -12,7 +12,7 @@ from typing import Any, ClassVar, Literal
 
 from rescore.lattice import Lattice
 from rescore.search.scorer import Scorer
-from rescore.vocabulary import SENTENCE_END, SENTENCE_START, Token, parse_token
+from rescore.tokens import SENTENCE_END, SENTENCE_START, Token, parse_token
 
 
 @dataclass(frozen=True, kw_only=True)

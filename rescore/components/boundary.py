@@ -21,21 +21,21 @@ import numpy as np
 
 from prosody.audio import audio_blocks
 from prosody.boundaries import Posterior
-from prosody.contexts import Phrasing
 from prosody.detector import Detector
 from prosody.errors import ProsodyError
 from prosody.framing import STEP
+from prosody.full_context import Phrasing
 from rescore.components.base import Component, Evidence
 from rescore.errors import RescoreError
 from rescore.formats.prosody.labels import read_phrasings
 from rescore.formats.prosody.tracks import boundary_record
 from rescore.lattice import Floats, Ints, Lattice
 from rescore.lm.boundary.classes import NO_CLASS, is_pause
-from rescore.lm.boundary.evidence import Frames, Hearing, to_frames
+from rescore.lm.boundary.evidence import BoundaryEvidence, Frames, to_frames
 from rescore.lm.boundary.model import Bigrams, BoundaryModel
-from rescore.lm.word_map import WordMapper
+from rescore.lm.ngram.word_map import WordMapper
 from rescore.search.scorer import ArcScorer, Scorer, States
-from rescore.vocabulary import compose
+from rescore.tokens import nfc
 
 POSTERIOR = "boundary_posterior"  # the key in `Evidence.extras` of a Posterior that is at hand
 
@@ -48,7 +48,7 @@ class NoEvidence(RescoreError):
     """Why nothing can be heard of one utterance."""
 
 
-class Listener:
+class BoundaryFinder:
     """Finds an utterance's evidence: in a file of boundaries, in `Evidence`, or in its audio."""
 
     def __init__(
@@ -59,16 +59,16 @@ class Listener:
     ) -> None:
         self._detector, self._listed, self._prior = detector, boundaries, prior
 
-    def hear(self, id: str, length: float, evidence: Evidence) -> Hearing:
+    def hear(self, id: str, length: float, evidence: Evidence) -> BoundaryEvidence:
         """The evidence for an utterance whose words span `length` seconds, or NaN if untimed."""
         if math.isnan(length):
             raise NoEvidence("it has no word times")
         if self._listed is not None:
-            if (phrasing := self._listed.get(compose(id))) is None:
+            if (phrasing := self._listed.get(nfc(id))) is None:
                 raise NoEvidence("the file of boundaries does not list it")
             if (last := max((b.start for b in phrasing.boundaries), default=0)) > length + 1:
                 raise NoEvidence(f"it has a boundary at {last:g} s, but lasts {length:.2f} s")
-            return Hearing.of_boundaries(phrasing.boundaries, self._prior)
+            return BoundaryEvidence.of_boundaries(phrasing.boundaries, self._prior)
         posterior = self._posterior(evidence)
         heard, speech = len(posterior) * STEP, posterior.speech()
         fits = -_LATTICE_LONGER <= heard - length <= _AUDIO_LONGER
@@ -77,7 +77,7 @@ class Listener:
             raise NoEvidence(f"{name} lasts {heard:.2f} s, but its lattice or label {length:.2f} s")
         if not speech.stop:
             raise NoEvidence(f"no speech was heard in {evidence.audio or 'its audio'}")
-        return Hearing.of_posterior(posterior, self._prior)
+        return BoundaryEvidence.of_posterior(posterior, self._prior)
 
     def _posterior(self, evidence: Evidence) -> Posterior:
         if isinstance(given := evidence.extras.get(POSTERIOR), Posterior):
@@ -94,7 +94,7 @@ class Listener:
 class _Junctions(Scorer):
     """A state is what is kept of the last word, and the frame at which its junction opens."""
 
-    def __init__(self, lattice: Lattice, hearing: Hearing) -> None:
+    def __init__(self, lattice: Lattice, hearing: BoundaryEvidence) -> None:
         self.hearing, self.label = hearing, lattice.label
         frames = to_frames(lattice.times)
         self.starts, self.ends = frames[lattice.source], frames[lattice.target]
@@ -115,7 +115,7 @@ class _Junctions(Scorer):
 class _Ratio(_Junctions):
     """A pause word is scored once, on entering it, by the best evidence over its span."""
 
-    def __init__(self, lattice: Lattice, hearing: Hearing, model: BoundaryModel) -> None:
+    def __init__(self, lattice: Lattice, hearing: BoundaryEvidence, model: BoundaryModel) -> None:
         super().__init__(lattice, hearing)
         self.rates = model.rates.matrix
         self.classes = model.classes(lattice.tokens)[self.label]
@@ -133,7 +133,9 @@ class _Ratio(_Junctions):
 class _Switch(_Junctions):
     """A boundary within a pause word comes after that word, as it does in training."""
 
-    def __init__(self, lattice: Lattice, hearing: Hearing, bigrams: Bigrams, ids: Ints) -> None:
+    def __init__(
+        self, lattice: Lattice, hearing: BoundaryEvidence, bigrams: Bigrams, ids: Ints
+    ) -> None:
         super().__init__(lattice, hearing)
         self.bigrams = bigrams
         self.ids = np.where(ids < 0, bigrams.base.unknown_id, ids)[self.label]
@@ -185,7 +187,7 @@ class Boundary(Component):
             model = BoundaryModel.load(model, bigrams=mode == "switch")
         self.model = model
         self.detector = detector if isinstance(detector, Detector) else Detector.load(detector)
-        self._listener = Listener(
+        self._listener = BoundaryFinder(
             self.detector, read_phrasings([boundaries]) if boundaries else None, prior
         )
         self._switch: tuple[Bigrams, WordMapper] | None = None

@@ -23,15 +23,15 @@ import numpy as np
 
 from rescore import _core
 from rescore.components.base import Evidence, Heard
-from rescore.components.listener import Digest, Listener, require_positive
+from rescore.components.context_memory import ContextMemoryComponent, Digest, require_positive
 from rescore.components.mixture import Mixture
 from rescore.components.ngram import Ngram
 from rescore.errors import RescoreError
 from rescore.lattice import Floats, Ints, Lattice
 from rescore.lm.mixture.model import MixtureModel, is_mixture
-from rescore.lm.model import Longs, NgramModel
+from rescore.lm.ngram.model import Longs, NgramModel
 from rescore.search.scorer import ArcScorer, NativeScorer, Scorer, States
-from rescore.vocabulary import SENTENCE_END, SENTENCE_START, Token
+from rescore.tokens import SENTENCE_END, SENTENCE_START, Token
 
 _KAPPA = 3.0
 _WARM_UP = 20.0  # the classic form has half its share once it holds this many words
@@ -93,7 +93,7 @@ def _scorer(
     return NativeScorer(core, own.take(counts.word).take(lattice.label))
 
 
-class Cache(Listener):
+class Cache(ContextMemoryComponent):
     """Raises the words and word pairs that the rest of the recording probably holds.
 
     Args:

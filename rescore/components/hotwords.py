@@ -20,11 +20,11 @@ import numpy as np
 
 from rescore.components.base import Component, Evidence
 from rescore.errors import InputError, RescoreError
+from rescore.io.reading import PathLike
+from rescore.io.tables import parse_number, read_rows
 from rescore.lattice import Floats, Ints, Lattice
-from rescore.lm.rows import parse_number, read_rows
 from rescore.search.scorer import ArcScorer, Scorer, States
-from rescore.text.reading import PathLike
-from rescore.vocabulary import split_tag
+from rescore.tokens import split_tag
 
 log = logging.getLogger(__name__)
 

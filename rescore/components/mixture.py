@@ -16,14 +16,19 @@ import numpy as np
 
 from rescore import _core
 from rescore.components.base import Evidence, Heard
-from rescore.components.listener import MAX_DISTANCE, Digest, Listener, require_positive
+from rescore.components.context_memory import (
+    MAX_DISTANCE,
+    ContextMemoryComponent,
+    Digest,
+    require_positive,
+)
 from rescore.errors import RescoreError
 from rescore.lattice import ACOUSTIC, Floats, Ints, Lattice
 from rescore.lm.mixture.model import MixtureModel, checked
 from rescore.lm.mixture.weights import JEFFREYS, infer_weights
-from rescore.lm.word_map import WordMapper
+from rescore.lm.ngram.word_map import WordMapper
 from rescore.search.scorer import NativeScorer, Scorer, States
-from rescore.vocabulary import Token
+from rescore.tokens import Token
 
 Mode = Literal["offline", "causal", "static", "paper"]
 
@@ -31,7 +36,7 @@ _LEAST_COUNT = 0.02  # fainter pairs cost more time than they are worth
 _NEVER = 1e-99
 
 
-class Mixture(Listener):
+class Mixture(ContextMemoryComponent):
     """Scores words with a mixture. An unknown word is scored and remembered as `<unk>`.
 
     Args:

@@ -17,7 +17,7 @@ from rescore.errors import RescoreError, import_extra
 from rescore.lattice import Floats, Ints, Lattice
 from rescore.lm.neural.text import Case, Prefix, Writer
 from rescore.lm.neural.tree import TokenTree
-from rescore.search.histories import CUT
+from rescore.search.ngram_approximation import CUT
 from rescore.search.scorer import Scorer, States
 
 DEFAULT_MODEL = "HuggingFaceTB/SmolLM2-135M"

@@ -10,11 +10,11 @@ import numpy as np
 from rescore import _core
 from rescore.components.base import Component, Evidence
 from rescore.lattice import Lattice
-from rescore.lm.model import NgramModel
-from rescore.lm.spelling import Speller
-from rescore.lm.word_map import WordMapper
+from rescore.lm.ngram.model import NgramModel
+from rescore.lm.ngram.oov_spelling import Speller
+from rescore.lm.ngram.word_map import WordMapper
 from rescore.search.scorer import NativeScorer, Scorer
-from rescore.vocabulary import Token
+from rescore.tokens import Token
 
 
 class Ngram(Component):

@@ -19,24 +19,24 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 
+from rescore.arrays import Array
 from rescore.components.base import Evidence, Heard
-from rescore.components.listener import Digest, Listener, Memory
+from rescore.components.context_memory import ContextMemoryComponent, Digest, Memory
 from rescore.errors import RescoreError, unknown
 from rescore.lattice import Floats, Ints, Lattice
+from rescore.lm.mixture.lsa import affinities
 from rescore.lm.mixture.model import MixtureModel
 from rescore.lm.mixture.rescaled import Rescaled
-from rescore.lm.mixture.semantics import affinities
 from rescore.lm.mixture.weights import JEFFREYS, infer_weights
-from rescore.lm.spilling import Array
-from rescore.lm.word_map import WordMapper
+from rescore.lm.ngram.word_map import WordMapper
 from rescore.search.scorer import ArcScorer, Scorer, States
-from rescore.vocabulary import Token
+from rescore.tokens import Token
 
 _FLOOR = 0.3  # a topic's least ratio: a word that it lacks may still be said
 _LEAST_COUNT = 0.002
 
 
-class Rescaling(Listener):
+class Rescaling(ContextMemoryComponent):
     """Raises the words that go with what was heard, whether or not they were heard themselves.
 
     Args:

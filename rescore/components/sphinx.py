@@ -9,12 +9,12 @@ from pathlib import Path
 
 from rescore.components.ngram import Ngram
 from rescore.errors import InputError, RescoreError
-from rescore.lm import sphinx_trie
-from rescore.lm.listing import standardised
-from rescore.lm.model import NgramModel
-from rescore.text.folders import cache_folder
-from rescore.text.reading import open_binary
-from rescore.vocabulary import UNKNOWN
+from rescore.io.folders import cache_folder
+from rescore.io.reading import open_binary
+from rescore.lm.ngram import sphinx_trie
+from rescore.lm.ngram.model import NgramModel
+from rescore.lm.ngram.repair import standardised
+from rescore.tokens import UNKNOWN
 
 _UNKNOWN_LOG_PROB = -10 * math.log(10)  # below the bundled model's rarest word
 

@@ -13,8 +13,8 @@ from rescore.components.registry import component_class
 from rescore.config.options import check_options, convert
 from rescore.config.settings import Config, Part, SettingError
 from rescore.errors import InputError, RescoreError, unknown
-from rescore.text.reading import PathLike, read_text
-from rescore.text.writing import write_text
+from rescore.io.reading import PathLike, read_text
+from rescore.io.writing import write_text
 
 VERSION = 1
 _MAX_VALUES = 100_000  # aliases can make a small file stand for a vast or endless one

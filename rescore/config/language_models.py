@@ -13,8 +13,8 @@ from rescore.config.files import load_config
 from rescore.config.options import check_keys
 from rescore.config.settings import Part
 from rescore.errors import InputError, RescoreError, unknown
-from rescore.lm.mapped import kind_of
-from rescore.text.reading import PathLike
+from rescore.io.array_file import kind_of
+from rescore.io.reading import PathLike
 
 
 def load_language_model(

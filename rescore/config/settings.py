@@ -11,9 +11,9 @@ from typing import Any, Literal
 
 from rescore.components.registry import component_class
 from rescore.errors import RescoreError
+from rescore.io.reading import PathLike
 from rescore.lattice import ACOUSTIC
 from rescore.search.compose import MAX_ARCS
-from rescore.text.reading import PathLike
 
 DEFAULT_BEAM = 10.0
 

@@ -7,18 +7,18 @@ from functools import partial
 from pathlib import Path
 
 from rescore.config.settings import Config
+from rescore.decoding.audio_sources import CUT_ABOVE, AudioEntry, scan_audio, stop_decoder
 from rescore.decoding.decoders import first_pass, load_rescorer
 from rescore.decoding.endpointer import PAUSE
-from rescore.decoding.entries import CUT_ABOVE, AudioEntry, scan_audio, stop_decoder
 from rescore.decoding.saving import save_lattice, save_segments
 from rescore.errors import InputError, RescoreError
+from rescore.io.reading import PathLike
+from rescore.parallel import DIED, Workers
 from rescore.pipeline.batch import rescore_sources
 from rescore.pipeline.rescorer import Rescorer, Wanted
-from rescore.pipeline.shares import Share
+from rescore.pipeline.sharding import ShardSpec
 from rescore.pipeline.utterances import Segment
 from rescore.result import Result
-from rescore.text.reading import PathLike
-from rescore.workers import DIED, Workers
 
 
 def _decode_one(folder: Path | None, entry: AudioEntry) -> Result:
@@ -80,7 +80,7 @@ def transcribe(
     wanted: Wanted | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
-    shard: Share | None = None,
+    shard: ShardSpec | None = None,
     cut_above: float = CUT_ABOVE,
     pause: float = PAUSE,
     cache: bool = True,

@@ -20,7 +20,7 @@ from pathlib import Path
 
 from decoder_bridge.base import Decoded, Samples, TimedWord
 from rescore.errors import RescoreError
-from rescore.text.writing import write_binary
+from rescore.io.writing import write_binary
 
 log = logging.getLogger(__name__)
 

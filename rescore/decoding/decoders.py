@@ -18,10 +18,10 @@ from rescore.config.options import check_keys
 from rescore.config.settings import Config, Part
 from rescore.errors import RescoreError, unknown
 from rescore.formats.lattices import parse_lattice
+from rescore.io.reading import PathLike
 from rescore.lattice import ACOUSTIC, Lattice, Word
 from rescore.pipeline.rescorer import Rescorer
-from rescore.text.reading import PathLike
-from rescore.vocabulary import Token, compose, parse_token
+from rescore.tokens import Token, nfc, parse_token
 
 # For PocketSphinx's bundled models: the LM scale and word penalty that did best on LibriSpeech.
 _BUNDLED_WEIGHTS = 8.0, -12.0
@@ -94,7 +94,7 @@ def to_samples(samples: audio.Samples) -> Samples:
 
 
 def _token(word: TimedWord) -> Token:
-    return parse_token(compose(word.form), word.shown and compose(word.shown))
+    return parse_token(nfc(word.form), word.shown and nfc(word.shown))
 
 
 def to_lattice(decoded: Decoded, id: str, encoding: str | None) -> Lattice:

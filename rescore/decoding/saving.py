@@ -9,9 +9,9 @@ from decoder_bridge.base import Decoded, Decoder
 from rescore.decoding.decoders import to_lattice
 from rescore.errors import InputError, RescoreError
 from rescore.formats.lattices import write_lattices
+from rescore.io.locking import taking_turns
+from rescore.io.writing import hidden_beside, write_binary, write_text
 from rescore.pipeline.utterances import Segment, read_segments
-from rescore.text.locking import taking_turns
-from rescore.text.writing import hidden_beside, write_binary, write_text
 
 _SUFFIXES = (".slf", ".log")
 

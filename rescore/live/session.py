@@ -31,11 +31,11 @@ from rescore.decoding.decoders import bridge_errors, load_rescorer, make_decoder
 from rescore.decoding.endpointer import PAUSE, Endpointer, Piece
 from rescore.decoding.saving import append_segment, save_lattice, start_segments
 from rescore.errors import RescoreError
+from rescore.io.reading import PathLike
 from rescore.live.events import Event, Final, Gap, Lost, Partial
-from rescore.live.turns import Turns
+from rescore.live.stream_rescorer import Turns
 from rescore.pipeline.rescorer import Rescorer
 from rescore.pipeline.utterances import Segment
-from rescore.text.reading import PathLike
 
 log = logging.getLogger(__name__)
 

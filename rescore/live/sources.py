@@ -29,14 +29,14 @@ BACKLOG_SECONDS = 30
 _CHUNK = 0.05
 
 
-class Source(NamedTuple):
+class AudioStream(NamedTuple):
     """Chunks of samples and their rate. Nothing is recorded or played until they are asked for."""
 
     rate: int
     chunks: Iterator[NDArray[Any] | Gap]
 
 
-def from_file(path: Path, rate: int, speed: float, stopped: Stopped) -> Source:
+def from_file(path: Path, rate: int, speed: float, stopped: Stopped) -> AudioStream:
     """Play a file at `speed` times real time. 0 is as fast as it is taken."""
     audio.duration(path)  # refuses a bad file before a decoder is started
 
@@ -51,7 +51,7 @@ def from_file(path: Path, rate: int, speed: float, stopped: Stopped) -> Source:
                     return
                 yield chunk
 
-    return Source(rate, _until_damage(chunks()))
+    return AudioStream(rate, _until_damage(chunks()))
 
 
 def _until_damage(chunks: Iterator[NDArray[Any]]) -> Iterator[NDArray[Any] | Gap]:
@@ -62,7 +62,9 @@ def _until_damage(chunks: Iterator[NDArray[Any]]) -> Iterator[NDArray[Any] | Gap
         yield Gap(0.0, f"the rest cannot be read: {error}")
 
 
-def from_pipe(descriptor: int, name: str, rate: int, channels: int, stopped: Stopped) -> Source:
+def from_pipe(
+    descriptor: int, name: str, rate: int, channels: int, stopped: Stopped
+) -> AudioStream:
     """Read WAV, or else raw little-endian 16-bit samples of the given rate and channels.
 
     A thread empties the pipe, so that a recorder is not held up while a segment is decoded.
@@ -82,15 +84,15 @@ def from_pipe(descriptor: int, name: str, rate: int, channels: int, stopped: Sto
     chunks = (item if isinstance(item, Gap) else unpacker.push(item) for item in items)
     for chunk in chunks:  # as far as the end of the header, which gives the rate
         if unpacker.head is None:
-            return Source(unpacker.rate, chain([chunk], chunks))
+            return AudioStream(unpacker.rate, chain([chunk], chunks))
         if isinstance(chunk, Gap):
-            return Source(rate, iter([chunk]))
+            return AudioStream(rate, iter([chunk]))
     if (unpacker.head or b"").startswith(b"RIFF") and not stopped():
         raise InputError(name, "the WAV header is cut off")
-    return Source(rate, iter([]))
+    return AudioStream(rate, iter([]))
 
 
-def from_microphone(device: str | None, stopped: Stopped) -> Source:
+def from_microphone(device: str | None, stopped: Stopped) -> AudioStream:
     """Record from an input device, given by its number or a part of its name."""
     advice = "or pipe in a recorder: arecord -f S16_LE -r 16000 | rescore live -"
     try:
@@ -121,4 +123,4 @@ def from_microphone(device: str | None, stopped: Stopped) -> Source:
             if not stopped():
                 yield Gap(0.0, "the microphone stopped")
 
-    return Source(rate, chunks())
+    return AudioStream(rate, chunks())

@@ -16,15 +16,15 @@ from typing import get_args
 
 import numpy as np
 
+from rescore.arrays import Array
 from rescore.errors import InputError, RescoreError
-from rescore.lm.blending import Blend, Method, ModelAndText, TwoTexts
+from rescore.io.reading import PathLike, open_binary
 from rescore.lm.building import Job, Recipe, Texts, as_paths, limits_text
-from rescore.lm.corpus import Corpus
-from rescore.lm.held_out import HeldOut, adjusted_perplexity, units
-from rescore.lm.model import NgramModel
-from rescore.lm.pruning import prune
-from rescore.lm.spilling import Array
-from rescore.text.reading import PathLike, open_binary
+from rescore.lm.ngram.model import NgramModel
+from rescore.lm.training.corpus import Corpus
+from rescore.lm.training.held_out import HeldOutText, adjusted_perplexity, units
+from rescore.lm.training.interpolation import Blend, Method, ModelAndText, TwoTexts
+from rescore.lm.training.pruning import prune
 
 Pair = TwoTexts | ModelAndText
 
@@ -162,19 +162,21 @@ def _folds(task: Corpus) -> Iterator[tuple[Corpus, Corpus]]:
 def _try_methods(
     methods: Sequence[Method], weight: float | None, splits: Iterator[tuple[Pair, Corpus]]
 ) -> list[Trial]:
-    tests: dict[Method, list[tuple[Blend, HeldOut]]] = {method: [] for method in methods}
+    tests: dict[Method, list[tuple[Blend, HeldOutText]]] = {method: [] for method in methods}
     for number, (pair, text) in enumerate(splits, 1):
         log.info("holding out part %d: %s tokens", number, f"{len(text.ids):,}")
-        found = HeldOut(text, pair.index).found
+        found = HeldOutText(text, pair.index).found
         for method in methods:
             blend = pair.blend(method, warn=False).for_text(found)
-            tests[method].append((blend, HeldOut(text, blend.index)))
+            tests[method].append((blend, HeldOutText(text, blend.index)))
         del pair
     trials = [_try_method(method, weight, tests[method]) for method in methods]
     return sorted(trials, key=lambda trial: trial.adjusted_perplexity or 0)
 
 
-def _try_method(method: Method, weight: float | None, tests: list[tuple[Blend, HeldOut]]) -> Trial:
+def _try_method(
+    method: Method, weight: float | None, tests: list[tuple[Blend, HeldOutText]]
+) -> Trial:
     def cost(weight: float) -> float:
         return adjusted_perplexity([text.perplexity(blend.at(weight)) for blend, text in tests])
 

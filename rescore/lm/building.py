@@ -15,19 +15,27 @@ from typing import Literal
 import numpy as np
 
 from rescore.errors import InputError, RescoreError
-from rescore.lm import pruning
-from rescore.lm.arpa import write_arpa
-from rescore.lm.corpus import END, MARKERS, UNK, WORD_BYTES, Corpus, clean_word, read_corpus
-from rescore.lm.counting import count_ngrams
-from rescore.lm.dictionary import dictionary_lines
-from rescore.lm.documents import have_ids
-from rescore.lm.estimate import Estimate
-from rescore.lm.japanese import JapaneseTokeniser
-from rescore.lm.model import NgramModel, Order, is_arpa_name
-from rescore.lm.smoothing import Smoothing, check_smoothing, smooth
-from rescore.lm.spilling import Workspace, parse_size
-from rescore.text.reading import PathLike, read_lines
-from rescore.text.writing import write_text
+from rescore.io.reading import PathLike, read_lines
+from rescore.io.writing import write_text
+from rescore.lm.evaluation.documents import have_ids
+from rescore.lm.japanese.julius_dictionary import dictionary_lines
+from rescore.lm.japanese.tokeniser import JapaneseTokeniser
+from rescore.lm.ngram.arpa import write_arpa
+from rescore.lm.ngram.model import NgramModel, Order, is_arpa_name
+from rescore.lm.training import pruning
+from rescore.lm.training.backoff import Estimate
+from rescore.lm.training.corpus import (
+    END,
+    MARKERS,
+    UNK,
+    WORD_BYTES,
+    Corpus,
+    clean_word,
+    read_corpus,
+)
+from rescore.lm.training.counting import count_ngrams
+from rescore.lm.training.external_memory import Workspace, parse_size
+from rescore.lm.training.smoothing import Smoothing, check_smoothing, smooth
 
 Texts = PathLike | Sequence[PathLike]
 

@@ -24,9 +24,9 @@ from numpy.typing import NDArray
 
 from rescore.errors import RescoreError
 from rescore.lattice import Floats
-from rescore.lm.model import NgramModel
-from rescore.lm.spelling import Speller
-from rescore.lm.word_map import WordMapper
+from rescore.lm.ngram.model import NgramModel
+from rescore.lm.ngram.oov_spelling import Speller
+from rescore.lm.ngram.word_map import WordMapper
 
 Sentence = str | Sequence[str]
 

@@ -13,14 +13,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rescore.arrays import Array
 from rescore.errors import RescoreError
 from rescore.lm.building import Job, Recipe, Texts, limits_text
-from rescore.lm.corpus import MARKERS, Corpus, as_vocabulary, most_frequent
-from rescore.lm.counting import Counts, NgramIndex, count_ngrams
-from rescore.lm.held_out import HeldOut, units
-from rescore.lm.pruning import check_cutoffs, cut_off
-from rescore.lm.smoothing import smooth
-from rescore.lm.spilling import Array
+from rescore.lm.training.corpus import MARKERS, Corpus, as_vocabulary, most_frequent
+from rescore.lm.training.counting import Counts, NgramIndex, count_ngrams
+from rescore.lm.training.held_out import HeldOutText, units
+from rescore.lm.training.pruning import check_cutoffs, cut_off
+from rescore.lm.training.smoothing import smooth
 
 _HELD_OUT_SHARE = 0.05
 _MOST_HELD_OUT = 250_000  # words: the paper's proportions
@@ -160,7 +160,7 @@ def _try_cutoffs(
     test: Corpus,
     words: int,
 ) -> Iterator[Setting]:
-    text = HeldOut(test, index)
+    text = HeldOutText(test, index)
     for cutoffs in limits:
         short, own = replace(index, levels=index.levels[: len(cutoffs)]), counts[: len(cutoffs)]
         model = smooth(short, own, recipe.smoothing, kept=cut_off(short, own, cutoffs), warn=False)

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from rescore.io.width import pad, width
 from rescore.metrics.alignment import Step
 from rescore.metrics.bootstrap import Comparison
 from rescore.metrics.counts import ErrorCounts
 from rescore.metrics.scoring import Scores
-from rescore.text.width import pad, width
 
 _LABELS = ("REF: ", "HYP: ", "     ")
 

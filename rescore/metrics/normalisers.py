@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from rescore.errors import RescoreError
-from rescore.metrics.readings import reading
-from rescore.vocabulary import parse_token
+from rescore.metrics.kana import reading
+from rescore.tokens import parse_token
 
 UNITS = ("word", "char")
 

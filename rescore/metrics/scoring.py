@@ -13,9 +13,9 @@ from rescore.formats.transcripts.collection import Content, Transcripts
 from rescore.metrics.alignment import Step, align, costs, count_errors
 from rescore.metrics.alternatives import choose
 from rescore.metrics.counts import ErrorCounts
-from rescore.metrics.likeness import pair_alike
 from rescore.metrics.normalisers import Normaliser
 from rescore.metrics.pairing import pair
+from rescore.metrics.tie_breaking import pair_alike
 
 Texts = Mapping[str, str | Iterable[str]]
 

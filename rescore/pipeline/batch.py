@@ -16,17 +16,17 @@ from rescore.config.files import load_config
 from rescore.config.settings import Config
 from rescore.errors import RescoreError
 from rescore.formats.lattices import scan
+from rescore.io.reading import PathLike
+from rescore.parallel import DIED, Workers
+from rescore.pipeline.oov_check import check_oov_rate
 from rescore.pipeline.recording import placed, rescore_recording
 from rescore.pipeline.rescorer import Rescorer, Wanted
-from rescore.pipeline.shares import Census, Share, check_share
-from rescore.pipeline.unknown import refuse_absurd
-from rescore.pipeline.utterances import Placer, Source, Utterance
+from rescore.pipeline.sharding import RecordingIndex, ShardSpec, check_shard
+from rescore.pipeline.utterances import Source, Utterance, UtteranceResolver
 from rescore.result import Result
-from rescore.text.reading import PathLike
-from rescore.workers import DIED, Workers
 
 if TYPE_CHECKING:
-    from rescore.pipeline.journal import Journal
+    from rescore.pipeline.resume.journal import Journal
 
 log = logging.getLogger(__name__)
 
@@ -36,16 +36,16 @@ _Batch = Iterable[Result]
 _Work = Callable[[Iterable[list[Utterance]]], Iterator[_Batch]]
 
 
-def share_of(
-    sources: Sources | Iterator[Source], config: Config, share: Share | None
+def shard_of(
+    sources: Sources | Iterator[Source], config: Config, share: ShardSpec | None
 ) -> Sources | Iterator[Source]:
     """The sources of one part of the set, if one is named."""
-    check_share(share)
+    check_shard(share)
     if share is None:
         return sources
     if not callable(sources):
         raise RescoreError("--shard needs files, as a pipe's length is not known")
-    chosen = Census.of(sources(), Placer(config)).within(share)
+    chosen = RecordingIndex.of(sources(), UtteranceResolver(config)).within(share)
     return lambda: compress(sources(), chosen)
 
 
@@ -54,16 +54,16 @@ def recordings(sources: Sources, config: Config) -> Iterator[list[Utterance]]:
 
     The sources are listed twice, first to count, so that a sorted set is never held whole.
     """
-    placer = Placer(config)
-    census = Census.of(sources(), placer)
-    if census.all_alone:
+    resolver = UtteranceResolver(config)
+    index = RecordingIndex.of(sources(), resolver)
+    if index.all_alone:
         log.warning(
             "no two utterances share a recording, so none gives context to another: "
             "group them with --recordings, --utt2spk or --segments"
         )
-    sizes = chain(census.sizes(), repeat(0))  # a folder may have grown since
+    sizes = chain(index.sizes(), repeat(0))  # a folder may have grown since
     open_ones: dict[str, list[Utterance]] = {}
-    for utterance, size in zip(map(placer.place, sources()), sizes, strict=False):
+    for utterance, size in zip(map(resolver.place, sources()), sizes, strict=False):
         group = open_ones.setdefault(utterance.recording, [])
         group.append(utterance)
         if len(group) == size:
@@ -82,7 +82,7 @@ def _crashed(job: Sequence[Utterance]) -> list[Result]:
 
 def _resumed(work: _Work, jobs: Iterable[list[Utterance]], journal: Journal) -> Iterator[_Batch]:
     """Take from the journal what it has, and add the rest."""
-    from rescore.pipeline.stamps import of_job
+    from rescore.pipeline.resume.fingerprints import of_job
 
     keys: deque[str] = deque()
 
@@ -120,15 +120,15 @@ def rescore_sources(
     if not callable(sources):
         if workers.scheduler is not None:
             raise RescoreError("--scheduler needs files, as a pipe is followed in one process")
-        utterances = map(Placer(config).place, sources)
+        utterances = map(UtteranceResolver(config).place, sources)
         batches = work(group for _, group in groupby(utterances, lambda each: each.recording))
     else:
         if rescorer.has_context:
             jobs = recordings(sources, config)
         else:
-            jobs = ([utterance] for utterance in map(Placer(config).place, sources()))
+            jobs = ([utterance] for utterance in map(UtteranceResolver(config).place, sources()))
         batches = work(jobs) if journal is None else _resumed(work, jobs, journal)
-    return refuse_absurd(chain.from_iterable(batches), config.max_unknown)
+    return check_oov_rate(chain.from_iterable(batches), config.max_unknown)
 
 
 def _is_stream(path: PathLike) -> bool:
@@ -163,7 +163,7 @@ def run(
     wanted: Wanted | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
-    shard: Share | None = None,
+    shard: ShardSpec | None = None,
     format: str | None = None,
     encoding: str | None = None,
     words: PathLike | None = None,
@@ -184,5 +184,5 @@ def run(
     if not isinstance(config, Config):
         config = Config() if config is None else load_config(config)
     sources, config = lattice_sources(paths, config, format, encoding, words)
-    workers, sources = Workers(jobs, scheduler), share_of(sources, config, shard)
+    workers, sources = Workers(jobs, scheduler), shard_of(sources, config, shard)
     return rescore_sources(Rescorer(config), sources, wanted or Wanted(), workers)

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from rescore.lattice import Word
 from rescore.result import Result
-from rescore.vocabulary import parse_token
+from rescore.tokens import parse_token
 
 log = logging.getLogger(__name__)
 

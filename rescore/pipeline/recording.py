@@ -46,13 +46,19 @@ def _load(utterance: Utterance) -> Outcome:
 
 
 def _score(
-    rescorer: Rescorer, loaded: Outcome, contexts: Contexts, keep: float | None, unbounded: bool
+    rescorer: Rescorer,
+    loaded: Outcome,
+    contexts: Contexts,
+    lattice_beam: float | None,
+    unbounded: bool,
 ) -> Outcome:
     if loaded.lattice is None:
         return loaded
     evidence = loaded.utterance.evidence
     try:
-        scored = rescorer.score(loaded.lattice, evidence, contexts, keep, unbounded=unbounded)
+        scored = rescorer.score(
+            loaded.lattice, evidence, contexts, lattice_beam, unbounded=unbounded
+        )
     except Exception as error:  # a plugin's bug on one lattice must not cost a night's work
         return Outcome(loaded.utterance, error=_describe(loaded.utterance, error))
     return loaded._replace(scored=scored, contexts=contexts)
@@ -76,9 +82,9 @@ def _survey(
 
 
 def score_recording(
-    rescorer: Rescorer, utterances: Iterable[Utterance], keep: float | None = None
+    rescorer: Rescorer, utterances: Iterable[Utterance], lattice_beam: float | None = None
 ) -> Iterator[Outcome]:
-    """Compose each lattice of a recording, in order. `keep` is as in `Rescorer.score`."""
+    """Compose each lattice of a recording, in order. `lattice_beam` is as in `Rescorer.score`."""
     reach = {name: component.reach for name, component in rescorer.components.items()}
     offline = [] if rescorer.config.causal else [n for n in reach if reach[n] == "recording"]
     causal = [name for name in reach if reach[name] != "utterance" and name not in offline]
@@ -89,10 +95,12 @@ def score_recording(
         ready = ((_load(utterance), {}) for utterance in utterances)
     past: Contexts = {}
     for loaded, surveyed in ready:
-        outcome = _score(rescorer, loaded, {**past, **surveyed}, None if causal else keep, True)
+        outcome = _score(
+            rescorer, loaded, {**past, **surveyed}, None if causal else lattice_beam, True
+        )
         yield outcome
         if outcome.scored:
-            past = rescorer.hear(past, outcome.scored, causal)
+            past = rescorer.update_contexts(past, outcome.scored, causal)
 
 
 def placed(result: Result, utterance: Utterance) -> Result:
@@ -105,9 +113,9 @@ def rescore_recording(
     rescorer: Rescorer, utterances: Iterable[Utterance], wanted: Wanted
 ) -> Iterator[Result]:
     """A result for each utterance of a recording, in order."""
-    for outcome in score_recording(rescorer, utterances, rescorer.width(wanted)):
+    for outcome in score_recording(rescorer, utterances, rescorer.output_beam(wanted)):
         if outcome.lattice and outcome.scored:
-            result = rescorer.decide(outcome.lattice, outcome.scored, wanted)
+            result = rescorer.decode(outcome.lattice, outcome.scored, wanted)
         else:
             result = Result(id="", error=outcome.error)
         result = placed(result, outcome.utterance)

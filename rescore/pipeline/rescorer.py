@@ -14,13 +14,13 @@ from rescore.components.registry import component_class
 from rescore.config.options import check_keys
 from rescore.config.settings import Config, Part
 from rescore.lattice import ACOUSTIC, Lattice, Weights
-from rescore.lm.word_map import read_word_map, respell
-from rescore.pipeline.weighting import weigh
+from rescore.lm.ngram.word_map import read_word_map, respell
+from rescore.pipeline.weights import weigh
 from rescore.result import Hypothesis, Result
 from rescore.search.calibration import calibrated
 from rescore.search.compose import column_names, compose
-from rescore.search.consensus import Consensus, consensus
-from rescore.search.histories import merge_histories
+from rescore.search.mbr import Consensus, consensus
+from rescore.search.ngram_approximation import merge_histories
 from rescore.search.paths import best_arcs, best_path, nbest, prefix_tree
 from rescore.search.posteriors import arc_posteriors, expected_pairs, expected_words
 from rescore.search.scorer import Scorer
@@ -115,8 +115,10 @@ class Rescorer:
     ) -> Result:
         """The result for a lattice that stands alone."""
         wanted = wanted or Wanted()
-        keep = self.width(wanted)
-        return self.decide(lattice, self.score(lattice, evidence or Evidence(), {}, keep), wanted)
+        lattice_beam = self.output_beam(wanted)
+        return self.decode(
+            lattice, self.score(lattice, evidence or Evidence(), {}, lattice_beam), wanted
+        )
 
     def step(
         self,
@@ -127,19 +129,23 @@ class Rescorer:
     ) -> tuple[Result, Contexts]:
         """The result for a recording's next lattice, and the contexts for the one after it."""
         contexts, wanted = contexts or {}, wanted or Wanted()
-        keep = None if self.has_context else self.width(wanted)
-        scored = self.score(lattice, evidence or Evidence(), contexts, keep)
-        return self.decide(lattice, scored, wanted), self.hear(contexts, scored, self._listeners)
+        lattice_beam = None if self.has_context else self.output_beam(wanted)
+        scored = self.score(lattice, evidence or Evidence(), contexts, lattice_beam)
+        return self.decode(lattice, scored, wanted), self.update_contexts(
+            contexts, scored, self._listeners
+        )
 
-    def hear(self, contexts: Contexts, scored: Scored, names: Collection[str]) -> Contexts:
+    def update_contexts(
+        self, contexts: Contexts, scored: Scored, names: Collection[str]
+    ) -> Contexts:
         """The contexts of these components after one more utterance."""
         if not names:
             return {}
         heard = scored.heard()
         return {name: self.components[name].update(contexts.get(name), heard) for name in names}
 
-    def width(self, wanted: Wanted) -> float | None:
-        """The `keep` that a result needs: only the best path, unless more is wanted."""
+    def output_beam(self, wanted: Wanted) -> float | None:
+        """The `lattice_beam` that a result needs: only the best path, unless more is wanted."""
         return None if wanted != Wanted() or self.config.decode == "mbr" else 0.0
 
     def score(
@@ -147,7 +153,7 @@ class Rescorer:
         lattice: Lattice,
         evidence: Evidence,
         contexts: Contexts,
-        keep: float | None = None,
+        lattice_beam: float | None = None,
         *,
         unbounded: bool = True,
     ) -> Scored:
@@ -172,9 +178,14 @@ class Rescorer:
         weights, lm_total = self._early_weights(lattice, columns, late)
         unit = max(lm_total, 1.0)
         on_tree = unbounded and bool(late)
-        width = None if keep is None or on_tree else keep * unit
+        width = None if lattice_beam is None or on_tree else lattice_beam * unit
         expanded, tightened = compose(
-            lattice, scorers, weights, beam=config.beam * unit, keep=width, max_arcs=config.max_arcs
+            lattice,
+            scorers,
+            weights,
+            beam=config.beam * unit,
+            lattice_beam=width,
+            max_arcs=config.max_arcs,
         )
         if on_tree:
             if config.tree_width:
@@ -223,7 +234,7 @@ class Rescorer:
         raised = {column: weights.of(column) + owed / len(standing) for column in standing}
         return replace(weights, columns={**weights.columns, **raised}), total + owed
 
-    def decide(self, original: Lattice, scored: Scored, wanted: Wanted) -> Result:
+    def decode(self, original: Lattice, scored: Scored, wanted: Wanted) -> Result:
         """Read the result off a scored lattice."""
         lattice, weights = scored.lattice, scored.weights
         sentences = nbest(lattice, weights, wanted.nbest) if wanted.nbest > 1 else [scored.best]

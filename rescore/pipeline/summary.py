@@ -7,7 +7,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from rescore.pipeline.unknown import UnknownWords
+from rescore.pipeline.oov_check import UnknownWords
 from rescore.result import Hypothesis, Result
 
 if TYPE_CHECKING:

@@ -13,9 +13,9 @@ from typing import NamedTuple, Protocol
 from rescore.components.base import Evidence
 from rescore.config.settings import Config
 from rescore.errors import InputError
+from rescore.io.reading import read_lines
 from rescore.lattice import Lattice
-from rescore.text.reading import read_lines
-from rescore.vocabulary import compose
+from rescore.tokens import nfc
 
 log = logging.getLogger(__name__)
 
@@ -50,7 +50,7 @@ class Segment(NamedTuple):
 def _rows(path: Path, layout: str) -> Iterator[tuple[int, list[str]]]:
     seen: dict[str, int] = {}
     for line, text in read_lines(path):
-        if not (row := compose(text).split()):
+        if not (row := nfc(text).split()):
             continue
         if len(row) != len(layout.split()):
             raise InputError(path, f"expected `{layout}`, found {len(row)} fields", line)
@@ -77,7 +77,7 @@ def _lies_beside(source: Source, table: Path) -> bool:
     return Path(getattr(source, "path", "")).parent / "segments" == Path(table)
 
 
-class Placer:
+class UtteranceResolver:
     """Turns sources into utterances, by the config's tables, pattern and audio folder.
 
     A source may know better: one from a decoder has `recording`, `audio`, `start` and `end`.
@@ -93,11 +93,11 @@ class Placer:
         if config.audio:
             from prosody.audio import find_audio
 
-            self._audio = {compose(id): path for id, path in find_audio([config.audio]).items()}
+            self._audio = {nfc(id): path for id, path in find_audio([config.audio]).items()}
 
     def recording(self, source: Source) -> str | None:
         """The recording that a source is part of, if anything says so."""
-        id = compose(source.id)
+        id = nfc(source.id)
         if id in self._speakers:
             return self._speakers[id]
         if self._pattern and (match := self._pattern.search(id)):
@@ -118,7 +118,7 @@ class Placer:
             log.warning(f"%s: {cause}", table, id)
 
     def place(self, source: Source) -> Utterance:
-        id, recording = compose(source.id), self.recording(source) or source.id
+        id, recording = nfc(source.id), self.recording(source) or source.id
         audio = getattr(source, "audio", None)
         if not audio:
             self._warn_if_unlisted(source, id)

@@ -11,7 +11,7 @@ from dataclasses import replace
 from rescore.lattice import Weights
 from rescore.pipeline.rescorer import Rescorer, Scored
 from rescore.result import Hypothesis
-from rescore.search.consensus import consensus
+from rescore.search.mbr import consensus
 from rescore.search.paths import best_path
 
 

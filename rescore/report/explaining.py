@@ -13,17 +13,17 @@ from rescore.formats.transcripts.collection import Content, Transcripts
 from rescore.lattice import ACOUSTIC, Lattice
 from rescore.metrics.alignment import Step
 from rescore.metrics.counts import ErrorCounts
-from rescore.metrics.likeness import pair_alike
 from rescore.metrics.normalisers import Normaliser
 from rescore.metrics.scoring import align_texts
+from rescore.metrics.tie_breaking import pair_alike
 from rescore.pipeline.recording import Outcome
 from rescore.pipeline.rescorer import Rescorer, Scored
-from rescore.pipeline.weighting import weigh
-from rescore.report import rivals
+from rescore.pipeline.weights import weigh
+from rescore.report import attribution
 from rescore.report.ablation import left_out
-from rescore.report.causes import causes
-from rescore.report.packing import pack
-from rescore.report.sketch import sketch
+from rescore.report.error_analysis import causes
+from rescore.report.escaping import pack
+from rescore.report.word_graph import sketch
 from rescore.result import Hypothesis, Result
 from rescore.search.oracle import oracle
 from rescore.search.paths import best_path
@@ -61,7 +61,7 @@ class Explainer:
         case.add_ablation(rescorer, scored)
         try:
             case.add_oracle(lattice, scored)
-            case.add_rivals(partial(rivals.scored_paths, rescorer, outcome, _words), scored)
+            case.add_rivals(partial(attribution.scored_paths, rescorer, outcome, _words), scored)
         except RescoreError as error:
             case.detail["warnings"] = [*result.warnings, f"not explained in full: {error}"]
         case.detail["arcs"] = lattice.n_arcs
@@ -157,7 +157,7 @@ class _Case:
         self.row["causes"] = [cause for cause in self.detail["causes"] if cause]
         self.row["oracle"] = astuple(self._counts(self.nearest.text))
 
-    def _explained(self, scored: Scored) -> rivals.Sentence:
+    def _explained(self, scored: Scored) -> attribution.Sentence:
         """The result's words. Those of MBR may lie on no path, and then the nearest stands in."""
         words = _words(self.result.text)
         if words == _words(best_path(scored.lattice, scored.weights).text):
@@ -168,25 +168,27 @@ class _Case:
         return _words(nearest.path.text)
 
     def add_rivals(
-        self, find: Callable[[Sequence[rivals.Sentence]], rivals.Paths], scored: Scored
+        self, find: Callable[[Sequence[attribution.Sentence]], attribution.Paths], scored: Scored
     ) -> None:
         after, marked = self._explained(scored), {"before": _words(self.row["first"])}
         if self.nearest:
             marked["oracle"] = _words(self.nearest.text)
-        made = list(rivals.changes(marked["before"], after))
-        missed = list(rivals.changes(marked.get("oracle", after), after))
+        made = list(attribution.changes(marked["before"], after))
+        missed = list(attribution.changes(marked.get("oracle", after), after))
         self.detail["untold"] = max(len(made) - _MOST_CHANGES, 0)
         made, missed = made[:_MOST_CHANGES], missed[:_MOST_CHANGES]
         paths = find([after, *marked.values(), *(change.undone for change in [*made, *missed])])
         errors = self._counts(" ".join(after)).errors
 
-        def told(change: rivals.Change) -> dict[str, Any]:
+        def told(change: attribution.Change) -> dict[str, Any]:
             gain = self._counts(" ".join(change.undone)).errors - errors
             return {
                 "old": " ".join(change.old),
                 "new": " ".join(change.new),
                 "gain": None if self.reference is None else gain,
-                "shares": rivals.shares(paths.get(after), paths.get(change.undone), scored.weights),
+                "shares": attribution.shares(
+                    paths.get(after), paths.get(change.undone), scored.weights
+                ),
             }
 
         self.detail["changes"] = list(map(told, made))

@@ -9,7 +9,7 @@ from typing import Any
 
 from rescore.metrics.bootstrap import paired_bootstrap
 from rescore.metrics.counts import ErrorCounts
-from rescore.report.causes import CAUSES
+from rescore.report.error_analysis import CAUSES
 
 Row = Mapping[str, Any]
 

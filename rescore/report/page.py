@@ -12,14 +12,14 @@ from string import Template
 from prosody.errors import ProsodyError
 from rescore.errors import RescoreError
 from rescore.formats.transcripts import Transcripts
+from rescore.io.reading import PathLike
+from rescore.io.writing import write_text
 from rescore.metrics.normalisers import Normaliser
 from rescore.metrics.scoring import Texts
+from rescore.report.escaping import pack, to_json
 from rescore.report.explaining import Explainer
 from rescore.report.overview import Row, errors, overview
-from rescore.report.packing import pack, to_json
 from rescore.result import Result
-from rescore.text.reading import PathLike
-from rescore.text.writing import write_text
 
 log = logging.getLogger(__name__)
 
@@ -112,7 +112,7 @@ class Report:
         heard = [number for number, row in enumerate(self._rows) if "audio" in row]
         if not heard:
             return
-        from rescore.report.sound import sound
+        from rescore.report.audio import sound
 
         seconds = 0.0
         for number in sorted(heard, key=interest, reverse=True):

@@ -81,7 +81,7 @@ def compose(
     weights: Weights,
     *,
     beam: float = math.inf,
-    keep: float | None = None,
+    lattice_beam: float | None = None,
     max_arcs: int = MAX_ARCS,
 ) -> Composed:
     """Expand a lattice until each arc has one score from each scorer, and add them as columns.
@@ -119,15 +119,17 @@ def compose(
     kinds = lattice.label if alike else np.arange(lattice.n_arcs, dtype=np.int32)
     arrays = (lattice.source, lattice.target, lattice.is_word, kinds, fixed, guess)
     factors = [weights.of(column) for column in names]
-    keep = beam if keep is None else keep
+    lattice_beam = beam if lattice_beam is None else lattice_beam
     tightened = None
     try:
         budget = min(max(max_arcs, lattice.n_arcs), _UNLIMITED)
-        found = _core.compose(*arrays, cores, factors, beam, keep, budget, _UNLIMITED)
+        found = _core.compose(*arrays, cores, factors, beam, lattice_beam, budget, _UNLIMITED)
         if found is None:
             tightened = beam / 2
             histories = budget // lattice.n_arcs
-            found = _core.compose(*arrays, cores, factors, tightened, keep, budget, histories)
+            found = _core.compose(
+                *arrays, cores, factors, tightened, lattice_beam, budget, histories
+            )
     except ValueError as error:
         if error.__traceback__ and error.__traceback__.tb_next:
             raise  # from a Python scorer

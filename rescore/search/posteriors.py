@@ -6,7 +6,7 @@ import numpy as np
 
 from rescore import _core
 from rescore.lattice import Floats, Lattice, Weights
-from rescore.vocabulary import SENTENCE_END, SENTENCE_START, Token, parse_token
+from rescore.tokens import SENTENCE_END, SENTENCE_START, Token, parse_token
 
 
 def arc_posteriors(lattice: Lattice, weights: Weights, scale: float) -> Floats:

@@ -14,9 +14,9 @@ from rescore.components.registry import component_class
 from rescore.config.settings import Config, Part
 from rescore.errors import RescoreError
 from rescore.formats.transcripts.collection import Transcripts
+from rescore.io.reading import PathLike
+from rescore.parallel import Workers
 from rescore.pipeline.utterances import Source
-from rescore.text.reading import PathLike
-from rescore.workers import Workers
 
 log = logging.getLogger(__name__)
 
@@ -43,8 +43,8 @@ def decoded(
     paths: Sequence[PathLike], config: Config, references: Transcripts, workers: Workers
 ) -> Iterator[Sequence[Source]]:
     """The utterances of audio files. Workers decode those with a reference into the cache."""
+    from rescore.decoding.audio_sources import scan_audio, stop_decoder
     from rescore.decoding.batch import decode_entries
-    from rescore.decoding.entries import scan_audio, stop_decoder
 
     entries = scan_audio(paths, config, workers=workers)
     needed = [entry for entry in entries if entry.id in references or entry.recording in references]

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 from rescore.config.files import save_config
 from rescore.config.settings import Config
+from rescore.io.reading import PathLike
 from rescore.metrics.bootstrap import Comparison
-from rescore.text.reading import PathLike
 
 
 class Point(NamedTuple):

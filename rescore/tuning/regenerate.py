@@ -15,9 +15,9 @@ from dataclasses import replace
 from rescore.config.settings import Config
 from rescore.decoding.decoders import make_decoder
 from rescore.errors import RescoreError
-from rescore.tuning.layout import rounded
-from rescore.tuning.method import MAX_ROUNDS
+from rescore.tuning.methods.base import MAX_ROUNDS
 from rescore.tuning.outcome import Point
+from rescore.tuning.parameters import rounded
 
 log = logging.getLogger(__name__)
 

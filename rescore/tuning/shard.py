@@ -15,31 +15,31 @@ import numpy as np
 
 from rescore import _core
 from rescore.config.settings import Config
-from rescore.errors import InputError
+from rescore.errors import InputError, RescoreError
 from rescore.lattice import Floats, Lattice, LatticeError
 from rescore.metrics.alignment import count_errors
 from rescore.metrics.normalisers import Normaliser
+from rescore.pipeline.oov_check import check_oov_rate
 from rescore.pipeline.recording import Outcome, score_recording
 from rescore.pipeline.rescorer import Rescorer, Scored, Wanted
-from rescore.pipeline.unknown import refuse_absurd
 from rescore.pipeline.utterances import Source, Utterance
 from rescore.search.compose import prune
-from rescore.search.consensus import consensus
+from rescore.search.mbr import consensus
 from rescore.search.oracle import spelled
 from rescore.search.paths import best_path
+from rescore.search.union import merged
+from rescore.tuning.component_cache import Models
 from rescore.tuning.confidences import marked_words
-from rescore.tuning.layout import Layout, reweighted
-from rescore.tuning.merging import merged, scored_alignment
-from rescore.tuning.models import Models
+from rescore.tuning.parameters import ParameterLayout, reweighted
 from rescore.tuning.references import Units, share_out
 
-Measure = Literal["surprise", "risk", "covariance"]
+Measure = Literal["neg_log_posterior", "risk", "covariance"]
 
 _MAX_CELLS = 30_000_000  # nodes times reference units, at 8 bytes each
 
 
 @dataclass(frozen=True)
-class Recording:
+class DevRecording:
     """Utterances in order, with the words that were said.
 
     Attributes:
@@ -64,17 +64,17 @@ class Row(NamedTuple):
     first_pass: int | None
 
 
-class Composed(NamedTuple):
+class ShardSummary(NamedTuple):
     """A shard's answer to `compose`. `layout` is None if none of its lattices has a path."""
 
-    layout: Layout | None
+    layout: ParameterLayout | None
     rows: list[Row]
     failed: dict[str, str]
     warnings: list[str]
     has_lm_scores: bool
 
 
-class Decoded(NamedTuple):
+class ShardErrors(NamedTuple):
     """Each utterance's errors, and for each word its confidence's terms and whether it is right."""
 
     errors: list[int]
@@ -118,8 +118,8 @@ class _Case:
     words: Units
     reference: Units
     fold: int
-    trial: _core.Trial | None = None
-    with_reference: _core.Trial | None = None
+    trial: _core.LatticeObjective | None = None
+    with_reference: _core.LatticeObjective | None = None
 
 
 class Shard:
@@ -131,7 +131,7 @@ class Shard:
 
     def __init__(
         self,
-        recordings: Sequence[Recording],
+        recordings: Sequence[DevRecording],
         models: Models,
         normaliser: Normaliser,
         checks_words: bool = False,
@@ -145,25 +145,27 @@ class Shard:
         self._checks_words = checks_words
         self._cases: list[_Case] = []
 
-    def compose(self, config: Config, keep: float | None, fixed: Sequence[str]) -> Composed:
-        """Score the lattices, and hold the paths within `keep` of the best."""
+    def compose(
+        self, config: Config, lattice_beam: float | None, fixed: Sequence[str]
+    ) -> ShardSummary:
+        """Score the lattices, and hold the paths within `lattice_beam` of the best."""
         rescorer = self._models.rescorer(config)
         self._cases = []
         failed: dict[str, str] = {}
         for recording in self._recordings:
-            outcomes = list(score_recording(rescorer, recording.utterances, keep))
+            outcomes = list(score_recording(rescorer, recording.utterances, lattice_beam))
             failed |= {o.utterance.source.id: o.error for o in outcomes if o.error}
-            self._cases += self._cases_of(recording, outcomes, rescorer, keep)
+            self._cases += self._cases_of(recording, outcomes, rescorer, lattice_beam)
         if self._checks_words:
             pairs = ((case.outcome.lattice, case.scored) for case in self._cases)
-            results = (rescorer.decide(a, b, Wanted()) for a, b in pairs if a)
-            next(refuse_absurd(results, config.max_unknown), None)
+            results = (rescorer.decode(a, b, Wanted()) for a, b in pairs if a)
+            next(check_oov_rate(results, config.max_unknown), None)
         first = next((case.scored for case in self._cases if case.scored.lattice.n_arcs), None)
-        layout = Layout.of(rescorer, first.weights, fixed) if first else None
+        layout = ParameterLayout.of(rescorer, first.weights, fixed) if first else None
         warnings = [text for case in self._cases for text in case.scored.warnings]
         columns = {name for case in self._cases for name in case.scored.lattice.columns}
         has_lm = bool(layout and layout.language_models & columns)
-        return Composed(layout, list(map(self._row, self._cases)), failed, warnings, has_lm)
+        return ShardSummary(layout, list(map(self._row, self._cases)), failed, warnings, has_lm)
 
     def _row(self, case: _Case) -> Row:
         utterance, errors = case.outcome.utterance, None
@@ -173,7 +175,11 @@ class Shard:
         return Row(utterance.source.id, utterance.recording, case.fold, len(case.reference), errors)
 
     def _cases_of(
-        self, recording: Recording, outcomes: list[Outcome], rescorer: Rescorer, keep: float | None
+        self,
+        recording: DevRecording,
+        outcomes: list[Outcome],
+        rescorer: Rescorer,
+        lattice_beam: float | None,
     ) -> Iterator[_Case]:
         units, references = self._normaliser.units, recording.references
         if recording.whole is not None:
@@ -186,21 +192,21 @@ class Shard:
         for outcome, words, fold in zip(outcomes, references, recording.folds, strict=True):
             if (scored := outcome.scored) is None or words is None:
                 continue
-            if wide and keep is not None and scored.lattice.n_arcs:
-                layout = Layout.of(rescorer, scored.weights, ())
-                beam = keep * max(layout.lm_scale(layout.weights), 1.0)
+            if wide and lattice_beam is not None and scored.lattice.n_arcs:
+                layout = ParameterLayout.of(rescorer, scored.weights, ())
+                beam = lattice_beam * max(layout.lm_scale(layout.weights), 1.0)
                 scored = replace(scored, lattice=prune(scored.lattice, scored.weights, beam))
             yield _Case(outcome._replace(scored=None), scored, tuple(words), units(words), fold)
 
-    def prepare(self, layout: Layout) -> int:
+    def prepare(self, layout: ParameterLayout) -> int:
         """Set each lattice beside its reference. Returns the fewest errors that its paths allow."""
         units = _word_units(self._normaliser)
         for case in self._cases:
             case.trial = _trial(case.scored, case.reference, layout, units)
         return sum(trial.oracle_errors for trial in self._trials())
 
-    def merge_references(self, config: Config, layout: Layout) -> tuple[int, int]:
-        """Add its forced alignment to each lattice that lacks its reference, for `surprise`.
+    def merge_references(self, config: Config, layout: ParameterLayout) -> tuple[int, int]:
+        """Add its forced alignment to each lattice that lacks its reference.
 
         Returns how many lacked it, and to how many of them it could be added.
         """
@@ -211,21 +217,21 @@ class Shard:
             lacking += 1
             source = case.outcome.utterance.source
             assert isinstance(source, _Held)
-            if path := scored_alignment(rescorer, case.outcome, source.align(case.words)):
+            if path := _scored_alignment(rescorer, case.outcome, source.align(case.words)):
                 both = replace(case.scored, lattice=merged(case.scored.lattice, path))
                 case.with_reference = _trial(both, case.reference, layout, self._normaliser.units)
                 added += 1
         return lacking, added
 
-    def _trials(self) -> list[_core.Trial]:
+    def _trials(self) -> list[_core.LatticeObjective]:
         return [case.trial for case in self._cases if case.trial]
 
     def total(self, measure: Measure, vector: Floats, without: int | None) -> Floats:
-        """The sum of one of `native/trial.h`'s measures, over all folds but `without`."""
+        """The sum of one of `native/objective.h`'s measures, over all folds but `without`."""
         total = np.zeros(len(vector) ** 2 if measure == "covariance" else len(vector) + 1)
         for case in self._cases:
             if case.fold != without:
-                trial = (measure == "surprise" and case.with_reference) or case.trial
+                trial = (measure == "neg_log_posterior" and case.with_reference) or case.trial
                 total += getattr(trial, measure)(vector)
         return total
 
@@ -234,9 +240,9 @@ class Shard:
         pairs = zip(self._cases, self._trials(), strict=True)
         return [trial.errors(vectors[case.fold]) for case, trial in pairs]
 
-    def decode(self, weights: Mapping[str, float], scale: float, mbr: bool) -> Decoded:
+    def decode(self, weights: Mapping[str, float], scale: float, mbr: bool) -> ShardErrors:
         """Read off the transcripts with their confidences, as the pipeline does."""
-        answer, units = Decoded([], []), _word_units(self._normaliser)
+        answer, units = ShardErrors([], []), _word_units(self._normaliser)
         for case in self._cases:
             lattice, own = case.scored.lattice, reweighted(case.scored.weights, weights)
             words = consensus(lattice, own, scale, mbr=mbr).words
@@ -246,18 +252,37 @@ class Shard:
         return answer
 
 
+def _scored_alignment(
+    rescorer: Rescorer, outcome: Outcome, alignment: Lattice | None
+) -> Lattice | None:
+    """An alignment with the components' columns, or None if they cannot score it.
+
+    It is scored in the same context as the lattice was, so that its scores compare with the other
+    paths' (Emori et al., section 4). Components cannot score it when they rely on LM scores that
+    only the decoder's own lattices hold.
+    """
+    if alignment is None or not any(c.language_model for c in rescorer.components.values()):
+        return None
+    try:
+        return rescorer.score(alignment, outcome.utterance.evidence, outcome.contexts or {}).lattice
+    except RescoreError:
+        return None
+
+
 @cache
 def _word_units(normaliser: Normaliser) -> Callable[[str], Units]:
     return lru_cache(1 << 16)(normaliser.units)
 
 
 def _trial(
-    scored: Scored, reference: Units, layout: Layout, units: Callable[[str], Units]
-) -> _core.Trial:
+    scored: Scored, reference: Units, layout: ParameterLayout, units: Callable[[str], Units]
+) -> _core.LatticeObjective:
     lattice = scored.lattice
     for beam in (4.0, 2.0, 1.0, 0.5, 0.0):
         if lattice.n_nodes * len(reference) > _MAX_CELLS:
             lattice = prune(lattice, scored.weights, beam / scored.posterior_scale)
     features = layout.features(lattice, scored.weights)
     spellings = spelled(lattice, reference, units)
-    return _core.Trial(lattice.source, lattice.target, features, lattice.label, *spellings)
+    return _core.LatticeObjective(
+        lattice.source, lattice.target, features, lattice.label, *spellings
+    )

@@ -17,24 +17,24 @@ from rescore.config.settings import Config, Part
 from rescore.errors import RescoreError, unknown
 from rescore.formats.transcripts import read_transcripts
 from rescore.formats.transcripts.collection import Transcripts
+from rescore.io.reading import PathLike
 from rescore.lattice import FIRST_PASS_LM
 from rescore.metrics.normalisers import Normaliser
+from rescore.parallel import Workers
 from rescore.pipeline.batch import lattice_sources
 from rescore.pipeline.utterances import Source
 from rescore.plots import check_plot
-from rescore.text.reading import PathLike
-from rescore.tuning import picture
+from rescore.tuning.component_cache import Models
 from rescore.tuning.confidences import fit_calibration
-from rescore.tuning.default import Default
-from rescore.tuning.development import Counts, Development, make_shards
-from rescore.tuning.grid import Axes, Grid, surface
+from rescore.tuning.dev_set import Counts, DevSet, make_shards
 from rescore.tuning.inputs import decoded, is_audio, with_decoders_model
-from rescore.tuning.layout import WORD_PENALTY, rounded
-from rescore.tuning.method import Method
-from rescore.tuning.models import Models
+from rescore.tuning.methods.base import Method
+from rescore.tuning.methods.emori import Paper
+from rescore.tuning.methods.grid import Axes, Grid, surface
+from rescore.tuning.methods.lbfgs import Default
 from rescore.tuning.outcome import HeldOut, Point, Tuned
-from rescore.tuning.paper import Paper
-from rescore.workers import Workers
+from rescore.tuning.parameters import WORD_PENALTY, rounded
+from rescore.tuning.plot import axes_around, draw
 
 log = logging.getLogger(__name__)
 
@@ -57,8 +57,8 @@ class _Plan:
         self, sources: Sequence[Source], config: Config, fixed: Sequence[str] = ()
     ) -> Iterator[Method]:
         shards = make_shards(sources, self.references, config, self.models, self.normaliser)
-        with self.workers.house(self.models, shards) as housed:
-            dev = Development(housed, fixed)
+        with self.workers.actors(self.models, shards) as housed:
+            dev = DevSet(housed, fixed)
             if self.method == "grid":
                 yield Grid(dev, config, self.axes)
             else:
@@ -73,13 +73,13 @@ def _fit(method: Method, models: Models, fixed: Sequence[str]) -> None:
     late = {name: part for name, part in whole.items() if loaded[name].unbounded}
     early = {name: part for name, part in whole.items() if name not in late}
     method.config = replace(method.config, components=early)
-    method.settle()
+    method.fit_until_stable()
     if not (late or method.dev.has_lm_scores):
         raise RescoreError(
             "the lattices have no LM scores and no model was given: add one with --lm"
         )
     if method.try_options({name: c for name, c in open_ones.items() if name in early}):
-        method.settle()
+        method.fit_until_stable()
     if not late:
         return
     log.info("scoring the best sentences with %s", ", ".join(late))
@@ -88,10 +88,10 @@ def _fit(method: Method, models: Models, fixed: Sequence[str]) -> None:
     parts, lm_scale = {**whole, **method.config.components, **late}, method.config.lm_scale
     method.config = replace(method.config, components=parts)
     method.dev.costly = True
-    method.settle(rounds=1)
+    method.fit_until_stable(rounds=1)
     method.config = replace(method.config, lm_scale=lm_scale)  # it may choose the sentences
     if method.try_options({name: c for name, c in open_ones.items() if name in late}):
-        method.settle(rounds=1)
+        method.fit_until_stable(rounds=1)
         method.config = replace(method.config, lm_scale=lm_scale)
 
 
@@ -139,9 +139,9 @@ def _plot(file: PathLike, method: Method, tuned: Tuned) -> None:
     if isinstance(method, Grid):
         axes, table = method.axes, method.table
     else:
-        axes = picture.axes_around([*tuned.rounds, *tuned.path])
+        axes = axes_around([*tuned.rounds, *tuned.path])
         table = surface(dev, tuned.weights, axes, None if dev.costly else method.config)
-    picture.draw(file, axes, table.sum(axis=2) / tuned.total, paths, tuned.unit)
+    draw(file, axes, table.sum(axis=2) / tuned.total, paths, tuned.unit)
 
 
 def _regenerated(
@@ -153,7 +153,7 @@ def _regenerated(
         own = with_decoders_model(first_pass_config(config), plan.method == "paper")
         with decoded(paths, config, plan.references, plan.workers) as entries:
             with plan.begin(entries, own) as method:
-                method.settle()
+                method.fit_until_stable()
             weights, dev = method.weights, method.dev
         return Point(dev.layout.lm_scale(weights), weights[WORD_PENALTY], dev.first_pass_rate)
 

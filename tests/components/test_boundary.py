@@ -14,16 +14,16 @@ from rescore.components.boundary import POSTERIOR, Boundary
 from rescore.config.files import load_config
 from rescore.errors import RescoreError
 from rescore.lattice import Lattice, Weights
-from rescore.lm.boundary.evidence import Hearing, to_frames
+from rescore.lm.boundary.evidence import BoundaryEvidence, to_frames
 from rescore.lm.boundary.fitting import fit
 from rescore.lm.boundary.phrased import Phrased
 from rescore.lm.boundary.switched import switched_perplexity
-from rescore.lm.corpus import read_corpus
+from rescore.lm.training.corpus import read_corpus
 from rescore.pipeline.batch import run
 from rescore.search.compose import compose
 from rescore.search.paths import hypothesis
 from rescore.testing import check_component
-from rescore.vocabulary import NULL, parse_token
+from rescore.tokens import NULL, parse_token
 from tests.prosody.signals import hummed
 from tests.random_lattices import all_paths, random_lattice
 
@@ -69,7 +69,7 @@ def switch(tmp_path_factory):
 def test_each_path_scores_the_sum_of_its_junctions(seed):
     component, lattice = Boundary(), long_lattice(seed)
     evidence = heard(np.random.default_rng(seed).random(70) ** 3)
-    hearing = Hearing.of_posterior(evidence.extras[POSTERIOR])
+    hearing = BoundaryEvidence.of_posterior(evidence.extras[POSTERIOR])
     ratios = hearing.ratio(np.arange(70), np.arange(70))
     for path in scored_paths(component, lattice, evidence):
         expected = 0
@@ -93,7 +93,7 @@ def test_the_ratio_is_the_posteriors_odds_over_the_priors(near, ratio):
 @pytest.mark.parametrize("seed", range(8))
 def test_the_switch_on_top_of_its_base_is_the_switched_bigram(switch, seed):
     evidence = heard(np.exp(-((np.arange(70) - 18 - 3 * seed) ** 2) / 20))
-    hearing = Hearing.of_posterior(evidence.extras[POSTERIOR])
+    hearing = BoundaryEvidence.of_posterior(evidence.extras[POSTERIOR])
     bigrams = switch.model.bigrams
     for path in scored_paths(switch, long_lattice(seed), evidence):
         if path.words:

@@ -15,7 +15,7 @@ from rescore.pipeline.batch import run
 from rescore.search.compose import compose
 from rescore.search.paths import best_path
 from rescore.testing import check_component
-from rescore.vocabulary import parse_token
+from rescore.tokens import parse_token
 from tests.random_lattices import all_paths, random_lattice, sausage, shown_on
 
 WEIGHTS = Weights({"hot": 1.0})

@@ -18,8 +18,8 @@ from rescore.errors import RescoreError
 from rescore.lattice import Lattice
 from rescore.lm.neural.text import Writer
 from rescore.testing import check_component
+from rescore.tokens import parse_token
 from rescore.tuning.tuner import tune
-from rescore.vocabulary import parse_token
 from tests.random_lattices import sausage
 
 CONFIGS = Path(__file__).parents[2] / "configs"

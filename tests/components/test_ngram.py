@@ -9,13 +9,13 @@ from rescore.components.base import Evidence
 from rescore.components.ngram import Ngram
 from rescore.errors import InputError
 from rescore.lattice import Weights
-from rescore.lm.model import NgramModel, Order
-from rescore.lm.spelling import Speller
-from rescore.lm.word_map import WordMapper, read_word_map
+from rescore.lm.ngram.model import NgramModel, Order
+from rescore.lm.ngram.oov_spelling import Speller
+from rescore.lm.ngram.word_map import WordMapper, read_word_map
 from rescore.search.compose import compose
 from rescore.search.paths import best_path
 from rescore.testing import check_component
-from rescore.vocabulary import parse_token
+from rescore.tokens import parse_token
 from tests.random_lattices import TOKENS, all_paths, random_lattice, sausage, tokens_on
 from tests.random_models import arpa_text, random_ngrams, sentence_score
 

@@ -11,15 +11,15 @@ from pytest import approx
 
 from rescore import Config, Evidence, Heard, Lattice, Part, RescoreError, Rescorer, Weights
 from rescore.components.cache import Cache
-from rescore.components.listener import MAX_DISTANCE
+from rescore.components.context_memory import MAX_DISTANCE
 from rescore.components.mixture import Mixture
+from rescore.components.perplexity import score_documents
 from rescore.components.rescaling import Rescaling
-from rescore.components.text_scores import score_documents
 from rescore.lm.mixture.model import MixtureModel
 from rescore.lm.mixture.weights import infer_weights
 from rescore.search.compose import compose
 from rescore.testing import check_component
-from rescore.vocabulary import parse_token
+from rescore.tokens import parse_token
 from tests import planted_topics as planted
 from tests.random_lattices import sausage
 

@@ -115,8 +115,8 @@ def test_the_alignment_scores_as_the_same_path_of_the_graph(make):
 def test_a_death_between_utterances_costs_none(make):
     with make() as julius:
         first = julius.decode(SPEECH)
-        os.kill(julius._workshop.server.pid, signal.SIGKILL)
-        julius._workshop.server.wait()
+        os.kill(julius._scope.server.pid, signal.SIGKILL)
+        julius._scope.server.wait()
         assert julius.decode(SPEECH) == first
         with pickle.loads(pickle.dumps(julius)) as copy:
             assert copy.decode(SPEECH) == first
@@ -124,7 +124,7 @@ def test_a_death_between_utterances_costs_none(make):
 
 def test_weights_reach_julius_in_its_own_convention(real):
     """An HTK user's scale 10 and penalty -5 must mean the same here."""
-    from rescore.lm.model import NgramModel
+    from rescore.lm.ngram.model import NgramModel
 
     with real(lm_scale=10, word_penalty=-5) as julius:
         decoded = julius.decode(SPEECH)

@@ -69,8 +69,8 @@ def test_streaming_gives_partial_text_and_ignores_chunking(sphinx, speech):
 
 def test_a_death_in_mid_utterance_is_reported(sphinx, speech):
     sphinx.feed(speech[:36000])
-    os.kill(sphinx._workshop.server.pid, signal.SIGKILL)
-    sphinx._workshop.server.wait()
+    os.kill(sphinx._scope.server.pid, signal.SIGKILL)
+    sphinx._scope.server.wait()
     with pytest.raises(DecodeError, match="pocketsphinx crashed"):
         sphinx.feed(speech[36000:])
     sphinx.feed(np.zeros(10, np.int16))

@@ -16,9 +16,9 @@ import soundfile
 
 from decoder_bridge.base import Decoded, TimedWord
 from rescore.config.files import load_config
+from rescore.decoding.audio_sources import scan_audio, stop_decoder
 from rescore.decoding.batch import transcribe
 from rescore.decoding.cache import LatticeCache
-from rescore.decoding.entries import scan_audio, stop_decoder
 from tests.fake_decoder import RATE, Toy, bursts, eventually, marked, running
 from tests.toy_decoder import BABBLE, CRASH, HANG
 

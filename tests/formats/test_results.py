@@ -10,10 +10,10 @@ import pytest
 from rescore.errors import RescoreError
 from rescore.formats.results import FORMATS, write_results, writer
 from rescore.formats.transcripts import read_transcripts
+from rescore.io.width import width
 from rescore.lattice import Word
 from rescore.result import Hypothesis, Result, Slot
-from rescore.text.width import width
-from rescore.vocabulary import NULL, parse_token
+from rescore.tokens import NULL, parse_token
 
 
 def spoken(text, id="u", step=0.3, start=0.0, **fields):

@@ -13,10 +13,10 @@ import numpy as np
 from rescore.config.settings import Config, Part
 from rescore.errors import RescoreError
 from rescore.formats.lattices import parse_lattice, scan
-from rescore.formats.lattices.slf_writer import own_weights, slf_text
-from rescore.lm import mapped
-from rescore.lm.corpus import read_corpus
-from rescore.lm.model import NgramModel
+from rescore.formats.lattices.slf.writer import own_weights, slf_text
+from rescore.io import array_file
+from rescore.lm.ngram.model import NgramModel
+from rescore.lm.training.corpus import read_corpus
 from rescore.pipeline.rescorer import Rescorer
 from rescore.search.paths import best_path
 from tests import lattice_samples as samples
@@ -107,7 +107,7 @@ def _resealed(kind, seeds):
         data = mutate_binary(rng, old.tobytes(), step=4)
         new = np.frombuffer(data, old.dtype, len(data) // old.itemsize)
         new = new.reshape(old.shape) if new.size == old.size else new
-        mapped.save_arrays(path, kind, 1, meta, {**arrays, name: new})
+        array_file.save_arrays(path, kind, 1, meta, {**arrays, name: new})
 
     return write
 
@@ -126,7 +126,7 @@ def _targets(folder):
     for n, model in enumerate(models.ngram_models(folder)):
         for kind, each in (("ngram", model), ("mixture", models.mixture_of(model))):
             each.save(folder / f"seed-{n}.{kind}")
-            stored[kind].append(mapped.load_arrays(folder / f"seed-{n}.{kind}", kind, 1))
+            stored[kind].append(array_file.load_arrays(folder / f"seed-{n}.{kind}", kind, 1))
     bingrams = [path.read_bytes() for path in sorted(STORED.glob("*.bingram"))]
     return {
         **{

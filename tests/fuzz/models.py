@@ -3,7 +3,7 @@
 import numpy as np
 
 from rescore.lm.mixture.model import MixtureModel
-from rescore.lm.model import NgramModel
+from rescore.lm.ngram.model import NgramModel
 from tests.random_models import arpa_text, random_ngrams
 
 # Of orders 1 to 5. Some have states so large that they are hashed.

@@ -11,7 +11,7 @@
 #include "mixture_scorer.h"
 #include "ngram_scorer.h"
 #include "slf.h"
-#include "spellings.h"
+#include "tokeniser.h"
 #include "target.h"
 #include "topology.h"
 

@@ -19,7 +19,7 @@ from rescore.cli.live_view import View
 from rescore.lattice import Word
 from rescore.live.events import Final, Partial
 from rescore.result import Result
-from rescore.vocabulary import parse_token
+from rescore.tokens import parse_token
 from tests.fake_decoder import RATE, Toy, bursts
 
 TESTS = Path(__file__).parent.parent

@@ -8,7 +8,7 @@ from rescore.cli import main
 from rescore.errors import RescoreError
 from rescore.lm.adaptation import adapt_model
 from rescore.lm.building import Recipe, build_model
-from rescore.lm.model import NgramModel
+from rescore.lm.ngram.model import NgramModel
 from rescore.lm.perplexity import perplexity
 from tests.lm import textbook
 

@@ -11,8 +11,8 @@ import pytest
 from benchmarks.harness import RESCORE, measure
 from rescore.errors import RescoreError
 from rescore.lm.building import Built, Recipe, build_model, read_vocabulary
-from rescore.lm.model import NgramModel
-from rescore.lm.spilling import parse_size
+from rescore.lm.ngram.model import NgramModel
+from rescore.lm.training.external_memory import parse_size
 from tests.lm import textbook
 
 TEXT = textbook.zipf_text(1, 500, 600)

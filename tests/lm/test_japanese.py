@@ -7,10 +7,10 @@ import pytest
 from rescore.errors import RescoreError
 from rescore.lm.adaptation import adapt_model
 from rescore.lm.building import Recipe, build_model
-from rescore.lm.dictionary import phones, pronunciations
-from rescore.lm.japanese import JapaneseTokeniser
-from rescore.lm.model import NgramModel
-from rescore.vocabulary import split_tag
+from rescore.lm.japanese.julius_dictionary import phones, pronunciations
+from rescore.lm.japanese.tokeniser import JapaneseTokeniser
+from rescore.lm.ngram.model import NgramModel
+from rescore.tokens import split_tag
 
 pytest.importorskip("fugashi")
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from pytest import approx
 
-from rescore.lm.model import NgramModel
+from rescore.lm.ngram.model import NgramModel
 from tests.random_models import arpa_text
 
 STORED = Path(__file__).parent.parent / "stored"

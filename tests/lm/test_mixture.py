@@ -11,19 +11,19 @@ from pytest import approx
 from scipy.special import digamma
 
 from rescore import InputError, RescoreError, _core
-from rescore.lm import mapped
+from rescore.io import array_file
 from rescore.lm.building import Recipe, build_model
-from rescore.lm.corpus import START, read_corpus
-from rescore.lm.counting import count_ngrams
-from rescore.lm.estimate import estimate
 from rescore.lm.mixture import em, weights
-from rescore.lm.mixture.expected import expected_masses
+from rescore.lm.mixture.expected_kneser_ney import expected_masses
 from rescore.lm.mixture.merging import merge_models
 from rescore.lm.mixture.model import MixtureModel
 from rescore.lm.mixture.topic_change import SPEEDS, changing_topics
 from rescore.lm.mixture.training import Topics, topic_names, train_mixture
-from rescore.lm.model import NgramModel
-from rescore.lm.smoothing import smooth
+from rescore.lm.ngram.model import NgramModel
+from rescore.lm.training.backoff import estimate
+from rescore.lm.training.corpus import START, read_corpus
+from rescore.lm.training.counting import count_ngrams
+from rescore.lm.training.smoothing import smooth
 from tests import planted_topics as planted
 from tests.lm import textbook
 
@@ -245,8 +245,8 @@ def test_the_stored_file_opens():
     ],
 )
 def test_bad_files_are_refused(tmp_path, version, meta, arrays, message):
-    old_meta, old_arrays = mapped.load_arrays(STORED / "mixture-v1.mix", "mixture", 1)
-    mapped.save_arrays(tmp_path / "m", "mixture", version, old_meta | meta, old_arrays | arrays)
+    old_meta, old_arrays = array_file.load_arrays(STORED / "mixture-v1.mix", "mixture", 1)
+    array_file.save_arrays(tmp_path / "m", "mixture", version, old_meta | meta, old_arrays | arrays)
     with pytest.raises(InputError, match=message):
         MixtureModel.load(tmp_path / "m")
 

@@ -7,11 +7,11 @@ from pytest import approx
 
 from rescore.components.base import Component
 from rescore.components.ngram import Ngram
-from rescore.components.text_scores import score_documents
+from rescore.components.perplexity import score_documents
 from rescore.errors import RescoreError
-from rescore.lm.model import NgramModel
+from rescore.lm.ngram.model import NgramModel
+from rescore.lm.ngram.oov_spelling import Speller
 from rescore.lm.perplexity import perplexity, score_sentences
-from rescore.lm.spelling import Speller
 from rescore.search.scorer import ArcScorer
 from tests.random_models import arpa_text, random_ngrams, random_sentences, sentence_score
 

@@ -5,7 +5,7 @@ import pytest
 from rescore.cli import main
 from rescore.errors import RescoreError
 from rescore.lm.building import Recipe, build_model
-from rescore.lm.model import NgramModel
+from rescore.lm.ngram.model import NgramModel
 from rescore.lm.perplexity import perplexity
 from rescore.lm.sweep import sweep_models
 from tests.lm import textbook

@@ -8,12 +8,12 @@ import pytest
 
 from rescore.errors import RescoreError
 from rescore.formats.transcripts import read_transcripts
+from rescore.io.width import width
 from rescore.metrics.alignment import WEIGHTS, Step, align, count_errors
 from rescore.metrics.counts import ErrorCounts
 from rescore.metrics.display import format_alignment
 from rescore.metrics.normalisers import Normaliser
 from rescore.metrics.scoring import score
-from rescore.text.width import width
 
 
 def random_pairs(count, longest=9):

@@ -6,9 +6,9 @@ import math
 import pytest
 
 import rescore
-from rescore.lm.model import NgramModel
+from rescore.io.reading import read_lines
+from rescore.lm.ngram.model import NgramModel
 from rescore.search.oracle import oracle
-from rescore.text.reading import read_lines
 
 
 def table(path):

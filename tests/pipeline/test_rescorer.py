@@ -21,9 +21,9 @@ from rescore import (
     Weights,
     run,
 )
+from rescore.parallel import Workers
 from rescore.pipeline.batch import rescore_sources
-from rescore.pipeline.utterances import Placer
-from rescore.workers import Workers
+from rescore.pipeline.utterances import UtteranceResolver
 from tests.random_lattices import all_paths, random_lattice, sausage, shown_on
 
 
@@ -179,8 +179,8 @@ def test_segments_place_an_utterance_and_its_audio(tmp_path):
     (tmp_path / "segments").write_text("a talk 1.5 2\n\nb talk 3 -1\nc talk 4 5\n")
     for name in ("talk.wav", "c.wav"):
         (tmp_path / name).touch()
-    placer = Placer(Config(segments=tmp_path / "segments", audio=tmp_path))
-    places = [placer.place(Held(id, [])) for id in "abcd"]
+    resolver = UtteranceResolver(Config(segments=tmp_path / "segments", audio=tmp_path))
+    places = [resolver.place(Held(id, [])) for id in "abcd"]
     found = [(p.recording, p.offset, p.evidence.start, p.evidence.end) for p in places]
     assert found == [
         ("talk", 1.5, 1.5, 2),
@@ -200,7 +200,7 @@ def test_segments_place_an_utterance_and_its_audio(tmp_path):
 def test_a_bad_segment_is_named(tmp_path, row):
     (tmp_path / "segments").write_text(f"a talk 1 2\n{row}\n")
     with pytest.raises(InputError, match="segments:2"):
-        Placer(Config(segments=tmp_path / "segments"))
+        UtteranceResolver(Config(segments=tmp_path / "segments"))
 
 
 def test_a_word_map_respells_for_the_models_and_in_the_transcript(tmp_path):

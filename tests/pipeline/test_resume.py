@@ -14,8 +14,8 @@ import pytest
 import rescore
 from rescore.cli import main
 from rescore.formats.lattices import Entry
-from rescore.pipeline.journal import journal_beside
-from rescore.text.writing import write_text
+from rescore.io.writing import write_text
+from rescore.pipeline.resume.journal import journal_beside
 from tests.fake_decoder import eventually
 
 STORED = Path(__file__).parents[1] / "stored"
@@ -157,7 +157,7 @@ def test_the_stored_journal_opens_and_a_newer_one_is_refused(say):
 
 
 def test_two_runs_cannot_share_an_output(say, monkeypatch):
-    monkeypatch.setattr("rescore.pipeline.journal._DYING_SECONDS", 0)
+    monkeypatch.setattr("rescore.pipeline.resume.journal._DYING_SECONDS", 0)
     with journal_beside("out", "settings"):
         assert "another run" in say(f"{RUN} -o out", 2) and JOURNAL.exists()
 
@@ -185,7 +185,7 @@ def test_twenty_kills_lose_double_and_leave_nothing(say):
     line, before = f"{RUN} --to ctm -o out", files()
     whole, rng = say(f"{RUN} --to ctm"), random.Random(0)
     context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(["rescore.cli.commands.run", "rescore.pipeline.journal"])
+    context.set_forkserver_preload(["rescore.cli.commands.run", "rescore.pipeline.resume.journal"])
 
     def size():
         return sum(path.stat().st_size for path in Path().glob(JOURNAL.name))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from prosody.boundaries import Boundary
-from prosody.contexts import Phrasing
+from prosody.full_context import Phrasing
 
 RATE = 16000
 

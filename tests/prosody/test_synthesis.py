@@ -3,11 +3,11 @@ from itertools import islice
 import numpy as np
 import pytest
 
-from prosody.contexts import Phone
 from prosody.errors import ProsodyError
+from prosody.full_context import Phone
 from prosody.pitch import track_pitch
+from prosody.synthesis.augmentation import record
 from prosody.synthesis.intonation import contour
-from prosody.synthesis.rooms import record
 from prosody.synthesis.speakers import speak
 from prosody.synthesis.vocoder import Quality, vocode
 from prosody.synthesis.voice import Voice, trajectory

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 import soundfile
 
-from rescore.cli.flags import OutputFlags
+from rescore.cli.flags.run import OutputFlags
 from rescore.cli.output import Output
 from rescore.components.base import Component
 from rescore.config.settings import Config, Part
@@ -24,7 +24,7 @@ from rescore.pipeline.rescorer import Rescorer, Wanted
 from rescore.report import Report
 from rescore.result import Result
 from rescore.search.scorer import ArcScorer
-from rescore.vocabulary import parse_token
+from rescore.tokens import parse_token
 from tests.browser import browser as browser
 
 MARKUP = "</script><script>window.ran=1</script><img/src=x/onerror=window.ran=1>&amp;$script<!--"

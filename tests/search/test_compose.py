@@ -84,7 +84,7 @@ def test_a_wide_beam_is_exact_and_the_narrowest_still_gives_a_true_path(seed):
     lattice = random_lattice(seed)
     scorers = scorers_for(lattice, seed)
     exact = compose(lattice, scorers, WEIGHTS).lattice
-    wide = compose(lattice, scorers, WEIGHTS, beam=40, keep=0).lattice
+    wide = compose(lattice, scorers, WEIGHTS, beam=40, lattice_beam=0).lattice
     assert best_path(wide, WEIGHTS).score == pytest.approx(best_path(exact, WEIGHTS).score)
     narrow = by_origin(compose(lattice, scorers, WEIGHTS, beam=0).lattice, ["lm"])
     assert narrow
@@ -104,7 +104,7 @@ def test_the_budget_bounds_a_lattice_that_no_beam_can_prune():
 def test_composing_again_replaces_the_column():
     lattice = random_lattice(5)
     once = compose(lattice, {"lm": Table(lattice, 1, 0)}, WEIGHTS).lattice
-    twice = compose(once, {"lm": Table(once, 2, 1)}, WEIGHTS, keep=0).lattice
+    twice = compose(once, {"lm": Table(once, 2, 1)}, WEIGHTS, lattice_beam=0).lattice
     direct = compose(lattice, {"lm": Table(lattice, 2, 1)}, WEIGHTS).lattice
     assert best_path(twice, WEIGHTS) == best_path(direct, WEIGHTS)
 

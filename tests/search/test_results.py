@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 from rescore.lattice import Lattice, Weights
-from rescore.search.consensus import consensus
+from rescore.search.mbr import consensus
 from rescore.search.oracle import oracle
 from rescore.search.paths import best_arcs, nbest, prefix_tree
 from rescore.search.posteriors import arc_posteriors, expected_pairs, expected_words
-from rescore.vocabulary import NULL, parse_token
+from rescore.tokens import NULL, parse_token
 from tests.random_lattices import (
     all_paths,
     best_by_sentence,

@@ -4,7 +4,7 @@ import numpy as np
 
 from rescore import Config, Lattice, Part
 from rescore.formats.lattices import write_lattices
-from rescore.vocabulary import NULL, parse_token
+from rescore.tokens import NULL, parse_token
 
 TOKENS = (NULL, *map(parse_token, "abc"))
 TRUTH = {"lm": 8.0, "hint": 4.0, "noise": 0.0, "word_penalty": -6.0}

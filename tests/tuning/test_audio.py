@@ -9,13 +9,13 @@ import soundfile
 from rescore import Config, Lattice, Part, load_config
 from rescore.formats.transcripts.collection import Transcripts
 from rescore.metrics.normalisers import Normaliser
-from rescore.tuning.development import Development, make_shards
-from rescore.tuning.models import Models
+from rescore.parallel.actors import LocalActors
+from rescore.tokens import parse_token
+from rescore.tuning.component_cache import Models
+from rescore.tuning.dev_set import DevSet, make_shards
 from rescore.tuning.outcome import Point
 from rescore.tuning.regenerate import settle_decoder
 from rescore.tuning.tuner import tune
-from rescore.vocabulary import parse_token
-from rescore.workers.housing import Here
 from tests.random_lattices import sausage
 from tests.tuning.planted import plant
 
@@ -96,14 +96,16 @@ def test_the_merged_reference_is_scored_as_the_other_paths_are(example):
     config = Config(beam=np.inf).override(lm=example / "lm.arpa", lm_scale=0.5, word_penalty=-1)
     models, references = Models(), Transcripts.of({"u": "the hot oven"})
     shards = make_shards([Aligning()], references, config, models, Normaliser())
-    dev = Development(Here([make(models) for make in shards]))
+    dev = DevSet(LocalActors([make(models) for make in shards]))
     dev.compose(config, None)
     assert dev.merge_references() == (1, 1)
     model = models.rescorer(config).components["lm"].model
     acoustic = {"the hot oven": -3, "the water": np.log(0.5), "the salt": np.log(0.25)}
     scores = [a + 0.5 * model.score(s.split()) - len(s.split()) for s, a in acoustic.items()]
     vector = dev.layout.vector(dev.layout.weights)
-    assert dev.surprise(vector)[0] == pytest.approx(np.logaddexp.reduce(scores) - scores[0])
+    assert dev.neg_log_posterior(vector)[0] == pytest.approx(
+        np.logaddexp.reduce(scores) - scores[0]
+    )
     assert dev.errors(vector).tolist() == [2]
 
 

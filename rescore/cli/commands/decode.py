@@ -9,8 +9,8 @@ from typing import Annotated
 
 from typer import Exit, Option
 
-from rescore.cli.audio_flags import AudioFlags
-from rescore.cli.flags import ShardFlags, grouped
+from rescore.cli.flags.audio import AudioFlags
+from rescore.cli.flags.run import ShardFlags, grouped
 from rescore.cli.progress import track
 from rescore.config.files import load_config
 from rescore.config.settings import Config

@@ -13,16 +13,16 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 from decoder_bridge.julius_module import JuliusModule
-from rescore.cli.audio_flags import Pause
-from rescore.cli.flags import ModelFlags, grouped
+from rescore.cli.flags.audio import Pause
+from rescore.cli.flags.run import ModelFlags, grouped
 from rescore.cli.live_view import View
+from rescore.decoding.audio_sources import recording_id
 from rescore.decoding.decoders import NO_CONFIG, load_rescorer, make_decoder
 from rescore.decoding.endpointer import PAUSE
-from rescore.decoding.entries import recording_id
 from rescore.errors import InputError, RescoreError
 from rescore.live import sources
 from rescore.live.events import Event, Final, Lost, Partial, to_dict
-from rescore.live.following import follow
+from rescore.live.julius_module import follow
 from rescore.live.session import Session
 
 log = logging.getLogger(__name__)

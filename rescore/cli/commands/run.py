@@ -5,10 +5,10 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from rescore.cli.flags import ConfigFlags, OutputFlags, ShardFlags, grouped
+from rescore.cli.flags.run import ConfigFlags, OutputFlags, ShardFlags, grouped
 from rescore.cli.output import Output
 from rescore.formats.lattices import FORMATS
-from rescore.pipeline.batch import lattice_sources, share_of
+from rescore.pipeline.batch import lattice_sources, shard_of
 from rescore.pipeline.rescorer import Rescorer
 
 
@@ -33,4 +33,4 @@ def command(
     """Rescore lattices and print the better transcripts."""
     output = Output(outputs)
     sources, config = lattice_sources(lattices, settings.settle(), format, encoding, words)
-    output.run(Rescorer(config), share_of(sources, config, where.share), where)
+    output.run(Rescorer(config), shard_of(sources, config, where.share), where)

@@ -8,8 +8,8 @@ from typing import Annotated
 
 from typer import Option
 
-from rescore.cli.audio_flags import Pause
-from rescore.cli.flags import ModelFlags, grouped
+from rescore.cli.flags.audio import Pause
+from rescore.cli.flags.run import ModelFlags, grouped
 from rescore.decoding.decoders import NO_CONFIG
 from rescore.decoding.endpointer import PAUSE
 from rescore.errors import import_extra
@@ -40,7 +40,7 @@ def command(
 ) -> None:
     """Serve live recognition to vosk-server's clients, and a page to talk to."""
     import_extra("websockets.asyncio.server", "live")
-    from rescore.live.server.listener import Server
+    from rescore.live.server.server import Server
 
     with Server(
         settings.settle(NO_CONFIG),

@@ -1,12 +1,12 @@
 """`rescore transcribe`."""
 
-from rescore.cli.audio_flags import AudioFlags
-from rescore.cli.flags import ConfigFlags, OutputFlags, ShardFlags, grouped
+from rescore.cli.flags.audio import AudioFlags
+from rescore.cli.flags.run import ConfigFlags, OutputFlags, ShardFlags, grouped
 from rescore.cli.output import Output
 from rescore.cli.progress import track
+from rescore.decoding.audio_sources import stop_decoder
 from rescore.decoding.batch import decode_ahead
 from rescore.decoding.decoders import NO_CONFIG, load_rescorer
-from rescore.decoding.entries import stop_decoder
 
 
 @grouped

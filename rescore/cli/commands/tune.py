@@ -10,7 +10,7 @@ from typing import Annotated
 import numpy as np
 from typer import Argument, Exit, Option
 
-from rescore.cli.flags import ConfigFlags, WorkerFlags, grouped
+from rescore.cli.flags.run import ConfigFlags, WorkerFlags, grouped
 from rescore.errors import RescoreError
 from rescore.metrics.normalisers import Normaliser
 from rescore.tuning.outcome import Tuned

@@ -13,9 +13,9 @@ import typer
 from rescore.errors import RescoreError
 from rescore.formats.transcripts import FORMATS, read_transcripts
 from rescore.metrics import display
-from rescore.metrics.advice import advice
 from rescore.metrics.bootstrap import compare
 from rescore.metrics.counts import ErrorCounts
+from rescore.metrics.diagnostics import advice
 from rescore.metrics.normalisers import NORMALISERS, Normaliser
 from rescore.metrics.scoring import Scores, score
 

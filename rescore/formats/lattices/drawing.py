@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rescore.io.width import width
 from rescore.lattice import Floats, Lattice, Weights
 from rescore.search.compose import prune
 from rescore.search.paths import best_arcs, printed_words
 from rescore.search.posteriors import arc_posteriors
-from rescore.text.width import width
 
 _MARGIN, _AXIS, _LANE, _BOX, _COLUMN = 12, 26, 26, 21, 7.6  # pixels; _COLUMN is one letter's
 _BEST, _RIVAL, _INK = "#2a9d5c", "#3b78c4", "#1a1a1a"

@@ -9,8 +9,8 @@ from functools import partial
 from typing import NamedTuple
 
 from rescore.errors import InputError
+from rescore.io.reading import decode
 from rescore.lattice import Lattice
-from rescore.text.reading import decode
 
 _EXTENSIONS = re.compile(
     r"(?<=.)(?:(?:\.(?:slf|lat|htk|out|log|ark|txt|wav|raw|flac|mfc|plp))+|\.[a-z][a-z0-9]{0,7})?"

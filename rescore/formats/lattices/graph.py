@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from rescore.formats.lattices.entry import Origin
 from rescore.lattice import Floats, Ints, Lattice, LatticeError, Weights, Word
-from rescore.vocabulary import NULL, Token
+from rescore.tokens import NULL, Token
 
 Parsed = TypeVar("Parsed")
 

@@ -12,11 +12,11 @@ from itertools import chain, groupby
 from rescore.errors import InputError
 from rescore.formats.lattices import detection, folders
 from rescore.formats.lattices.entry import Entry, Origin, failed, id_of
-from rescore.formats.lattices.slf import parse_slf
-from rescore.formats.lattices.slf_text import split_archive, unescape
+from rescore.formats.lattices.slf.reader import parse_slf
+from rescore.formats.lattices.slf.syntax import split_archive, unescape
+from rescore.io import encodings
+from rescore.io.reading import PathLike, RawText, joined
 from rescore.lattice import Lattice
-from rescore.text import encodings
-from rescore.text.reading import PathLike, RawText, joined
 
 log = logging.getLogger(__name__)
 
@@ -63,15 +63,15 @@ def _scan_archive(origin: Origin, blocks: Iterable[bytes], format: str) -> Itera
 def _scan_blocks(origin: Origin, blocks: Iterable[bytes], format: str) -> Iterator[Entry]:
     # Each reader is imported when it is needed, as a run's start-up is kept short.
     if format == "julius":
-        from rescore.formats.lattices.julius_log import scan_julius
+        from rescore.formats.lattices.julius.log import scan_julius
 
         return scan_julius(origin, blocks)
     if format == "julius-module":
-        from rescore.formats.lattices.julius_module import scan_module
+        from rescore.formats.lattices.julius.module import scan_module
 
         return scan_module(origin, blocks)
     if format == "kaldi":
-        from rescore.formats.lattices.kaldi import scan_kaldi
+        from rescore.formats.lattices.kaldi.text import scan_kaldi
 
         return scan_kaldi(origin, blocks)
     if format == "sphinx":

@@ -9,10 +9,10 @@ import numpy as np
 
 from rescore.formats.lattices.entry import Origin
 from rescore.formats.lattices.graph import Graph
-from rescore.formats.lattices.slf_graph import sphinx_token
+from rescore.formats.lattices.slf.graph import sphinx_token
+from rescore.io import limits
 from rescore.lattice import ACOUSTIC, Lattice
-from rescore.text import limits
-from rescore.vocabulary import Token
+from rescore.tokens import Token
 
 _HEADINGS = ("Frames", "Nodes", "Initial", "Final", "BestSegAscr", "Edges", "End")
 

@@ -10,10 +10,10 @@ from contextlib import AbstractContextManager, contextmanager
 from rescore.errors import RescoreError
 from rescore.formats.lattices.detection import ARCHIVE_MARK
 from rescore.formats.lattices.folders import named_as_lattice
-from rescore.formats.lattices.slf_writer import slf_text
+from rescore.formats.lattices.slf.writer import slf_text
+from rescore.io.reading import PathLike
+from rescore.io.writing import write_text
 from rescore.lattice import Lattice
-from rescore.text.reading import PathLike
-from rescore.text.writing import write_text
 
 Write = Callable[[Lattice], None]
 
@@ -68,8 +68,8 @@ def _slf_file(path: str) -> Iterator[Write]:
 
 @contextmanager
 def _kaldi_file(path: str, words: str | None) -> Iterator[Write]:
-    from rescore.formats.lattices.kaldi import table_beside
-    from rescore.formats.lattices.kaldi_writer import WordNumbers, kaldi_text
+    from rescore.formats.lattices.kaldi.text import table_beside
+    from rescore.formats.lattices.kaldi.writer import WordNumbers, kaldi_text
 
     stream = path == "-" or (os.path.exists(path) and not os.path.isfile(path))
     if os.path.isdir(path):

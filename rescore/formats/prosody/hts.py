@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from prosody.contexts import Phone, Phrasing
 from prosody.errors import ProsodyError
+from prosody.full_context import Phone, Phrasing
 from rescore.errors import InputError
 from rescore.formats.prosody.times import checked
-from rescore.text.reading import PathLike
+from rescore.io.reading import PathLike
 
 
 class Labels(NamedTuple):

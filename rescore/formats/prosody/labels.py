@@ -7,13 +7,13 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TypeVar
 
-from prosody.contexts import Phrasing
+from prosody.full_context import Phrasing
 from rescore.errors import InputError
 from rescore.formats.prosody.hts import Labels, looks_like_hts, parse_hts
 from rescore.formats.prosody.tables import parse_json, parse_table
 from rescore.formats.prosody.textgrid import looks_like_textgrid, parse_textgrid
-from rescore.text.reading import PathLike, read_text
-from rescore.vocabulary import compose
+from rescore.io.reading import PathLike, read_text
+from rescore.tokens import nfc
 
 Value = TypeVar("Value")
 
@@ -43,7 +43,7 @@ def _by_id(found: Iterable[tuple[Path, str, Value]]) -> dict[str, Value]:
     values: dict[str, Value] = {}
     sources: dict[str, Path] = {}
     for path, id, value in found:
-        if (id := compose(id)) in values:
+        if (id := nfc(id)) in values:
             raise InputError(path, f"{id} is also labelled in {sources[id]}")
         values[id], sources[id] = value, path
     return values
@@ -74,7 +74,7 @@ def read_phrasings(
     return _by_id(
         (path, id, phrasing)
         for path in _files(paths)
-        for id, phrasing in _parse(path, compose(read_text(path, encoding)), tier).items()
+        for id, phrasing in _parse(path, nfc(read_text(path, encoding)), tier).items()
     )
 
 

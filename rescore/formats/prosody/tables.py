@@ -14,10 +14,10 @@ from collections.abc import Iterator, Sequence
 import msgspec
 
 from prosody.boundaries import Boundary
-from prosody.contexts import Phrasing
+from prosody.full_context import Phrasing
 from rescore.errors import InputError
 from rescore.formats.prosody.times import checked
-from rescore.text.reading import PathLike
+from rescore.io.reading import PathLike
 
 FORMULA_MARKS = ("=", "+", "-", "@", "\t", "\r")  # a spreadsheet would run a cell that begins so
 

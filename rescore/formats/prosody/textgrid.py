@@ -9,10 +9,10 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from prosody.contexts import Phrasing
+from prosody.full_context import Phrasing
 from rescore.errors import InputError
 from rescore.formats.prosody.times import checked
-from rescore.text.reading import PathLike
+from rescore.io.reading import PathLike
 
 _VALUE = re.compile(
     r'"(?P<text>(?:[^"]|"")*+)"|![^\n]*|(?<![^\s=])(?P<number>[-+]?[\d.][\d.eE+-]*+)(?![^\s!])'

@@ -6,7 +6,7 @@ import math
 
 from prosody.boundaries import Boundary
 from rescore.errors import InputError
-from rescore.text.reading import PathLike
+from rescore.io.reading import PathLike
 
 MAX_SECONDS = 24 * 3600
 

@@ -16,8 +16,8 @@ from prosody.framing import STEP
 from prosody.pitch import Pitch
 from rescore.formats.prosody.tables import FORMULA_MARKS
 from rescore.formats.prosody.textgrid import Tier, format_textgrid
+from rescore.io.reading import PathLike
 from rescore.plots import plot
-from rescore.text.reading import PathLike
 
 PITCH_COLUMNS = ("time", "f0", "voicing", "energy")
 BOUNDARY_COLUMNS = ("time", "posterior", "start", "end")

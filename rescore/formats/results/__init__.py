@@ -10,9 +10,9 @@ from itertools import chain
 
 from rescore.errors import RescoreError
 from rescore.formats.results import jsonl, plain, subtitles
+from rescore.io.reading import PathLike
+from rescore.io.writing import write_text
 from rescore.result import Result
-from rescore.text.reading import PathLike
-from rescore.text.writing import write_text
 
 __all__ = ["FORMATS", "Writer", "write_results", "writer"]
 

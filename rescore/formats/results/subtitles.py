@@ -13,8 +13,8 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import pairwise
 
 from rescore.formats.results.timing import Timed, timed_words
+from rescore.io.width import width
 from rescore.result import Result
-from rescore.text.width import width
 
 _LINE_COLUMNS = 42
 _LONGEST_CUE = 7.0

@@ -9,7 +9,7 @@ from rescore.errors import InputError, RescoreError
 from rescore.formats.transcripts import lines, mlf, nist
 from rescore.formats.transcripts.collection import Transcripts
 from rescore.formats.transcripts.detection import detect
-from rescore.text.reading import PathLike, read_lines
+from rescore.io.reading import PathLike, read_lines
 
 __all__ = ["FORMATS", "Transcripts", "read_transcripts"]
 

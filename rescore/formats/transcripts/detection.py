@@ -8,7 +8,7 @@ from pathlib import Path
 
 from rescore.errors import InputError
 from rescore.formats.transcripts.lines import find_heading
-from rescore.text.reading import PathLike
+from rescore.io.reading import PathLike
 
 _TIME = r"-?(?:\d+(?:[.,]\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
 _STM = re.compile(rf"\S+\s+\S+\s+\S+\s+({_TIME}\s+{_TIME})(?:\s|$)")

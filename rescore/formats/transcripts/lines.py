@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from rescore.errors import InputError
 from rescore.formats.transcripts.collection import Content, Transcripts
-from rescore.text.reading import PathLike
+from rescore.io.reading import PathLike
 
 Lines = Iterable[tuple[int, str]]
 Entries = Iterator[tuple[int, str, Content]]

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from rescore.errors import InputError
 from rescore.formats.transcripts.collection import Transcripts, without_extensions
 from rescore.formats.transcripts.lines import Entries, Lines, collect
-from rescore.text import encodings
-from rescore.text.reading import PathLike
+from rescore.io import encodings
+from rescore.io.reading import PathLike
 
 _FIELD = re.compile(r"""(["'])(?:\\.|(?!\1)[^\\])*\1(?!\S)|(?:\\.|\S)+""")
 _NUMBER = re.compile(r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?")
@@ -18,7 +18,7 @@ _PATTERN = re.compile(r'"[^"]*\.(?:lab|rec)"')
 
 def _names(line: str) -> list[bytes]:
     """The line's name at each level: a phone and then a word, say, after `HVite -m`."""
-    from rescore.formats.lattices.slf_text import unescape  # loads every lattice reader
+    from rescore.formats.lattices.slf.syntax import unescape  # loads every lattice reader
 
     fields = [unescape(match[0].encode()) for match in _FIELD.finditer(line)]
     for _ in range(2):

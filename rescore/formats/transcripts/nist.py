@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from rescore.errors import InputError
 from rescore.formats.transcripts.collection import Item, Span, Track, Transcripts, pack
 from rescore.formats.transcripts.lines import Entries, Lines, collect
-from rescore.text.reading import PathLike
+from rescore.io.reading import PathLike
 
 _TRN_ID = re.compile(r"\(\s*([^()]*?\S)(?:\s+-\d+)?\s*\)$")  # Sphinx adds a score to the id
 _MARKS = re.compile(r"(?<!\\)([{/}])")

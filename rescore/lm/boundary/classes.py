@@ -15,7 +15,7 @@ from threading import Lock
 from typing import Any, Literal
 
 from rescore.errors import import_extra
-from rescore.vocabulary import SENTENCE_END, SENTENCE_START, Token
+from rescore.tokens import SENTENCE_END, SENTENCE_START, Token
 
 Scheme = Literal["fine", "paper", "top"]
 

@@ -36,7 +36,7 @@ def _highest(values: Floats, first: Frames, last: Frames) -> Floats:
     return highest
 
 
-class Hearing:
+class BoundaryEvidence:
     """One utterance's evidence, for each frame: soft for the ratio, and hard for the switch.
 
     Attributes:
@@ -57,7 +57,7 @@ class Hearing:
         self._snapped = (distances(detected, times) <= NEAR + 1e-6).astype(np.float64)
 
     @classmethod
-    def of_posterior(cls, posterior: Posterior, prior: float | None = None) -> Hearing:
+    def of_posterior(cls, posterior: Posterior, prior: float | None = None) -> BoundaryEvidence:
         """From a detector, whose frames are at least one."""
         prior, speech = prior or posterior.prior, posterior.speech()
         # The silence around an utterance is no reason to put a further word or a comma in it.
@@ -67,7 +67,9 @@ class Hearing:
         return cls(near, prior, posterior.peaks(), is_certain=False)
 
     @classmethod
-    def of_boundaries(cls, boundaries: Sequence[Boundary], prior: float | None = None) -> Hearing:
+    def of_boundaries(
+        cls, boundaries: Sequence[Boundary], prior: float | None = None
+    ) -> BoundaryEvidence:
         """From a list of times. Anywhere else there is taken to be no boundary."""
         spans = np.array([(b.start - NEAR, b.end + NEAR) for b in boundaries]).reshape(-1, 2)
         frames = to_frames(spans)

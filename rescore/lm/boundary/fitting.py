@@ -14,16 +14,16 @@ from itertools import pairwise
 import numpy as np
 
 from rescore.errors import InputError, RescoreError
+from rescore.io.reading import PathLike
+from rescore.io.tables import read_rows
 from rescore.lattice import Floats
 from rescore.lm.boundary.classes import NO_CLASS, Scheme, has_mecab, learn_classes
 from rescore.lm.boundary.model import BoundaryModel
 from rescore.lm.boundary.phrased import Phrased
 from rescore.lm.boundary.rates import Counts
 from rescore.lm.boundary.switched import split_bigram
-from rescore.lm.corpus import Corpus
-from rescore.lm.rows import read_rows
-from rescore.text.reading import PathLike
-from rescore.vocabulary import parse_token, split_tag
+from rescore.lm.training.corpus import Corpus
+from rescore.tokens import parse_token, split_tag
 
 _ROUNDS = 10
 

@@ -13,13 +13,13 @@ from typing import Annotated, NamedTuple
 import msgspec
 
 from rescore.errors import InputError, RescoreError
+from rescore.io.reading import PathLike, read_text
+from rescore.io.writing import write_text
 from rescore.lattice import Ints
 from rescore.lm.boundary.classes import Scheme, classify, in_scheme
 from rescore.lm.boundary.rates import MAX_CLASSES, Counts, Rates, class_names
-from rescore.lm.model import NgramModel
-from rescore.text.reading import PathLike, read_text
-from rescore.text.writing import write_text
-from rescore.vocabulary import Token, compose
+from rescore.lm.ngram.model import NgramModel
+from rescore.tokens import Token, nfc
 
 FORMAT, VERSION = "rescore-boundary-model", 1
 SHIPPED = Path(__file__).with_name("ipadic.json")
@@ -86,7 +86,7 @@ class BoundaryModel:
     def load(cls, path: PathLike | None = None, *, bigrams: bool = True) -> BoundaryModel:
         """Read a model, with its ARPA files unless told not to. The default is the shipped one."""
         path = SHIPPED if path is None else Path(path)
-        text = compose(read_text(path))
+        text = nfc(read_text(path))
         try:
             header = msgspec.json.decode(text, type=_Header)
             if header.format != FORMAT:

@@ -15,13 +15,13 @@ from numpy.typing import NDArray
 
 from prosody.framing import STEP
 from rescore.errors import InputError
+from rescore.io.reading import PathLike
+from rescore.io.writing import write_text
 from rescore.lattice import Word
 from rescore.lm.boundary.classes import is_pause
-from rescore.lm.boundary.evidence import Frames, Hearing, to_frames
-from rescore.lm.documents import read_documents
-from rescore.text.reading import PathLike
-from rescore.text.writing import write_text
-from rescore.vocabulary import Token, parse_token
+from rescore.lm.boundary.evidence import BoundaryEvidence, Frames, to_frames
+from rescore.lm.evaluation.documents import read_documents
+from rescore.tokens import Token, parse_token
 
 MARK = "|"
 
@@ -58,7 +58,7 @@ class Phrased:
         return cls(tuple(tokens), tuple(across))
 
     @classmethod
-    def heard(cls, words: Sequence[Word], hearing: Hearing) -> Phrased:
+    def heard(cls, words: Sequence[Word], hearing: BoundaryEvidence) -> Phrased:
         """From words with their times, by snapping the boundaries to the junctions."""
         spans = [(a.start if is_pause(a.token) else a.end, b.start) for a, b in pairwise(words)]
         first, last = to_frames(np.array(spans, np.float64).reshape(-1, 2)).T
@@ -71,7 +71,7 @@ class Phrased:
 
 
 def _nearest_only(
-    across: NDArray[np.bool_], first: Frames, last: Frames, hearing: Hearing
+    across: NDArray[np.bool_], first: Frames, last: Frames, hearing: BoundaryEvidence
 ) -> NDArray[np.bool_]:
     """Both edges of a short word can be near a true boundary, which lies at only one of them."""
     snapped, nearest = np.flatnonzero(across), np.zeros_like(across)

@@ -18,13 +18,13 @@ from rescore.lattice import Floats
 from rescore.lm.boundary.model import Bigrams, BoundaryModel
 from rescore.lm.boundary.phrased import Phrased
 from rescore.lm.building import as_model
-from rescore.lm.corpus import END, START, Corpus
-from rescore.lm.counting import count_ngrams
-from rescore.lm.model import NgramModel
+from rescore.lm.ngram.model import NgramModel
+from rescore.lm.ngram.word_map import WordMapper
 from rescore.lm.perplexity import Perplexity, score_sentences
-from rescore.lm.smoothing import smooth
-from rescore.lm.word_map import WordMapper
-from rescore.vocabulary import parse_token
+from rescore.lm.training.corpus import END, START, Corpus
+from rescore.lm.training.counting import count_ngrams
+from rescore.lm.training.smoothing import smooth
+from rescore.tokens import parse_token
 
 
 def split_bigram(model: BoundaryModel, corpus: Corpus) -> Bigrams:

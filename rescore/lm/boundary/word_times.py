@@ -5,13 +5,13 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
-from prosody.contexts import SILENCES, Phone
+from prosody.full_context import SILENCES, Phone
 from rescore.lattice import Word
 from rescore.lm.boundary.classes import is_pause
-from rescore.lm.dictionary import pronunciations
-from rescore.lm.japanese import JapaneseTokeniser
+from rescore.lm.japanese.julius_dictionary import pronunciations
+from rescore.lm.japanese.tokeniser import JapaneseTokeniser
 from rescore.metrics.alignment import align
-from rescore.vocabulary import parse_token
+from rescore.tokens import parse_token
 
 _MOST_WRONG = 0.3  # of the phones: beyond this it is another sentence, not another reading
 _AS_JULIUS = {"cl": "q", "v": "b", "A": "a", "I": "i", "U": "u", "E": "e", "O": "o"}

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from rescore.lm.spilling import Array
+from rescore.arrays import Array
 
 _WORDS = 20_000  # rarer words say little of a cluster, and would slow it
 _SAMPLE = 4000  # texts on which the starts are compared

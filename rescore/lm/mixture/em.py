@@ -23,11 +23,11 @@ from typing import NamedTuple
 import numpy as np
 
 from rescore import _core
-from rescore.lm.corpus import START
-from rescore.lm.counting import NONE, NgramIndex
+from rescore.arrays import Array
 from rescore.lm.mixture.weights import JEFFREYS, infer_weights
-from rescore.lm.smoothing import smooth
-from rescore.lm.spilling import Array
+from rescore.lm.training.corpus import START
+from rescore.lm.training.counting import NONE, NgramIndex
+from rescore.lm.training.smoothing import smooth
 
 log = logging.getLogger(__name__)
 

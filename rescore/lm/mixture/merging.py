@@ -10,16 +10,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from rescore.arrays import Array
 from rescore.errors import InputError, RescoreError
-from rescore.lm.corpus import START, UNK, as_vocabulary, read_corpus, renumbering
-from rescore.lm.counting import NgramIndex, index_of
-from rescore.lm.estimate import Estimate, renormalise
+from rescore.io.reading import PathLike
 from rescore.lm.mixture.model import MixtureModel, assemble
 from rescore.lm.mixture.training import topic_names
 from rescore.lm.mixture.weights import static_weights
-from rescore.lm.model import NgramModel
-from rescore.lm.spilling import Array
-from rescore.text.reading import PathLike
+from rescore.lm.ngram.model import NgramModel
+from rescore.lm.training.backoff import Estimate, renormalise
+from rescore.lm.training.corpus import START, UNK, as_vocabulary, read_corpus, renumbering
+from rescore.lm.training.counting import NgramIndex, index_of
 
 
 def merge_models(

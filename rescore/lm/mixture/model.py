@@ -17,15 +17,16 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from rescore import _core
+from rescore.arrays import Array
 from rescore.errors import InputError, RescoreError, unknown
+from rescore.io import array_file
+from rescore.io.reading import PathLike
 from rescore.lattice import Floats
-from rescore.lm import mapped
-from rescore.lm.counting import NgramIndex
-from rescore.lm.estimate import Estimate
-from rescore.lm.model import Longs, NgramModel, Order
-from rescore.lm.spilling import Array, Column
-from rescore.lm.table import DAMAGED, IMPOSSIBLE
-from rescore.text.reading import PathLike
+from rescore.lm.ngram.automaton import DAMAGED, IMPOSSIBLE
+from rescore.lm.ngram.model import Longs, NgramModel, Order
+from rescore.lm.training.backoff import Estimate
+from rescore.lm.training.counting import NgramIndex
+from rescore.lm.training.external_memory import Column
 
 Singles = NDArray[np.float32]
 
@@ -97,7 +98,7 @@ class MixtureModel:
 
     @classmethod
     def _read(cls, path: PathLike) -> MixtureModel:
-        meta, arrays = mapped.load_arrays(path, _KIND, _VERSION)
+        meta, arrays = array_file.load_arrays(path, _KIND, _VERSION)
         try:
             ngrams = NgramModel(arrays)
             columns = (arrays["probability"], arrays["backoff"], arrays["frequency"])
@@ -110,7 +111,7 @@ class MixtureModel:
         meta = {"names": self.names, "weights": self.weights.tolist()}
         own = {"probability": self.probability, "backoff": self.backoff}
         arrays = {**self.ngrams.arrays, **own, "frequency": self.frequency, **vectors}
-        mapped.save_arrays(path, _KIND, _VERSION, meta, arrays)
+        array_file.save_arrays(path, _KIND, _VERSION, meta, arrays)
 
     def completed(self, weights: ArrayLike, vectors: Array | None = None) -> MixtureModel:
         """The topics that `assemble` gave, with their static weights and the word vectors."""
@@ -165,7 +166,7 @@ class MixtureModel:
 
 def is_mixture(path: PathLike) -> bool:
     """Whether a file holds a mixture, going by its first bytes."""
-    return mapped.kind_of(path) == _KIND
+    return array_file.kind_of(path) == _KIND
 
 
 def checked(values: Array) -> Array:

@@ -12,8 +12,8 @@ import numpy as np
 
 from rescore.lattice import Floats, Ints
 from rescore.lm.mixture.model import MixtureModel
-from rescore.lm.model import Longs
-from rescore.lm.table import ENTRY, STATE
+from rescore.lm.ngram.automaton import ENTRY, STATE
+from rescore.lm.ngram.model import Longs
 
 
 class Rescaled:

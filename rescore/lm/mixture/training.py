@@ -11,22 +11,22 @@ from typing import Literal, get_args
 
 import numpy as np
 
+from rescore.arrays import Array
 from rescore.errors import RescoreError, unknown
-from rescore.lm import held_out as holding
+from rescore.io.reading import PathLike
 from rescore.lm.building import Job, Recipe, Texts, as_paths
-from rescore.lm.corpus import START, Corpus
-from rescore.lm.counting import NgramIndex, count_ngrams
-from rescore.lm.estimate import Estimate, estimate
 from rescore.lm.mixture import em
 from rescore.lm.mixture.clustering import cluster
-from rescore.lm.mixture.expected import expected_masses
+from rescore.lm.mixture.expected_kneser_ney import expected_masses
+from rescore.lm.mixture.lsa import cut_documents, word_vectors
 from rescore.lm.mixture.model import POOLED, MixtureModel, assemble
-from rescore.lm.mixture.semantics import cut_documents, word_vectors
 from rescore.lm.mixture.weights import static_weights
-from rescore.lm.pruning import cut_off
-from rescore.lm.smoothing import smooth
-from rescore.lm.spilling import Array
-from rescore.text.reading import PathLike
+from rescore.lm.training import held_out as holding
+from rescore.lm.training.backoff import Estimate, estimate
+from rescore.lm.training.corpus import START, Corpus
+from rescore.lm.training.counting import NgramIndex, count_ngrams
+from rescore.lm.training.pruning import cut_off
+from rescore.lm.training.smoothing import smooth
 
 log = logging.getLogger(__name__)
 

@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from rescore.io.reading import PathLike
 from rescore.plots import plot
-from rescore.text.reading import PathLike
 
 _MOST_SHOWN = 10  # as many as there are distinct colours
 

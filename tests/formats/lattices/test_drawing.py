@@ -5,7 +5,7 @@ from xml.etree import ElementTree
 from rescore.formats.lattices import parse_lattice
 from rescore.formats.lattices.drawing import lattice_dot, lattice_svg
 from rescore.lattice import Lattice, Weights
-from rescore.vocabulary import parse_token
+from rescore.tokens import parse_token
 from tests.random_lattices import random_lattice, sausage
 
 NS = "{http://www.w3.org/2000/svg}"

@@ -5,7 +5,7 @@ import pytest
 from rescore.errors import InputError
 from rescore.formats.lattices import parse_lattice, scan
 from rescore.lattice import Weights, Word
-from rescore.vocabulary import parse_token
+from rescore.tokens import parse_token
 from tests.lattice_samples import (
     JULIUS_BANNER,
     JULIUS_GRAPH,

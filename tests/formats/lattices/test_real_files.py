@@ -9,7 +9,7 @@ import pytest
 from rescore.config.settings import Config
 from rescore.errors import InputError
 from rescore.formats.lattices import read_lattices, scan, write_lattices
-from rescore.formats.lattices.slf_writer import own_weights
+from rescore.formats.lattices.slf.writer import own_weights
 from rescore.pipeline.rescorer import Rescorer
 from rescore.search.paths import best_path, nbest
 from tests.lattice_samples import sentences, spans

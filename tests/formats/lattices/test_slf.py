@@ -5,8 +5,8 @@ import pytest
 
 from rescore.errors import InputError
 from rescore.formats.lattices import parse_lattice
+from rescore.io import limits
 from rescore.lattice import Weights
-from rescore.text import limits
 from tests.lattice_samples import POCKETSPHINX, SLF, SPHINX, SUBLATTICES, sentences, spans
 
 EXPECTED = {"表 です": -46.0, "ごはん です": -45.0}

@@ -8,7 +8,7 @@ import pytest
 from rescore.errors import RescoreError
 from rescore.formats.lattices import parse_lattice, read_lattices, write_lattices
 from rescore.lattice import Lattice, Weights, Word
-from rescore.vocabulary import NULL, parse_token
+from rescore.tokens import NULL, parse_token
 from tests.lattice_samples import JULIUS, SLF, sentences, spans
 from tests.random_lattices import random_lattice
 

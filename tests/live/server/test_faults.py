@@ -23,7 +23,7 @@ ONE = bursts(0.5, 1.2, 0.1)
 
 @pytest.fixture
 def impatient(monkeypatch):
-    monkeypatch.setattr("rescore.live.server.client.PATIENCE", 0.5)
+    monkeypatch.setattr("rescore.live.server.connection.PATIENCE", 0.5)
 
 
 class Stuck(FakeDecoder):
@@ -167,9 +167,9 @@ def test_stopping_hears_the_audio_that_had_come(start):
 
 
 def test_stopping_does_not_wait_for_a_socket_that_never_spoke(start, monkeypatch):
-    from rescore.live.server import listener
+    from rescore.live.server import server
 
-    monkeypatch.setattr(listener, "serve", partial(listener.serve, open_timeout=None))
+    monkeypatch.setattr(server, "serve", partial(server.serve, open_timeout=None))
     server = start()
     with sockets.create_connection(("127.0.0.1", server.port), timeout=30) as spare:
         assert finals(server, ONE)

@@ -10,14 +10,14 @@ from prosody.boundaries import Boundary
 from rescore.errors import InputError
 from rescore.lattice import Word
 from rescore.lm.boundary.classes import classify, in_scheme
-from rescore.lm.boundary.evidence import Hearing
+from rescore.lm.boundary.evidence import BoundaryEvidence
 from rescore.lm.boundary.fitting import fit
 from rescore.lm.boundary.model import BoundaryModel
 from rescore.lm.boundary.phrased import Phrased
 from rescore.lm.boundary.rates import Rates, class_names
 from rescore.lm.boundary.switched import switched_perplexity
-from rescore.lm.corpus import read_corpus
-from rescore.vocabulary import parse_token
+from rescore.lm.training.corpus import read_corpus
+from rescore.tokens import parse_token
 
 STORED = Path(__file__).parents[2] / "stored"
 CLASSES = {"i": "pronoun", "he": "pronoun", "wa": "particle", "go": "verb"}
@@ -94,7 +94,7 @@ def test_boundaries_snap_within_40_ms_and_come_after_a_comma():
     words = list(map(Word, map(parse_token, "abc、def"), edges, edges[1:]))
     times = [(0.53, 0.53), (1.1, 1.2), (1.84, 1.84), (2.35, 2.35)]
     for posterior, text in ((1, "a b | c 、 | d | e f"), (0.9, "a | b | c 、 | d | e f")):
-        hearing = Hearing.of_boundaries([Boundary(*span, posterior) for span in times])
+        hearing = BoundaryEvidence.of_boundaries([Boundary(*span, posterior) for span in times])
         assert str(Phrased.heard(words, hearing)) == text
     assert str(*phrased("| a | 、 b |")) == "a 、 | b"
 

@@ -6,12 +6,12 @@ from typing import Annotated
 
 from typer import Option
 
-from rescore.cli.flags import grouped
+from rescore.cli.flags.run import grouped
 from rescore.cli.lattice_input import Batch, InputFlags, Output, To
 from rescore.config.settings import Config
 from rescore.formats.lattices import write_lattices
 from rescore.lattice import Lattice
-from rescore.pipeline.weighting import weigh
+from rescore.pipeline.weights import weigh
 
 
 @grouped

@@ -6,15 +6,15 @@ from typing import Annotated
 
 from typer import Option
 
-from rescore.cli.flags import grouped
+from rescore.cli.flags.run import grouped
 from rescore.cli.lattice_input import Batch, InputFlags, ScoreFlags
 from rescore.components.base import Evidence
 from rescore.errors import RescoreError, unknown
 from rescore.formats.lattices.drawing import lattice_dot, lattice_svg
 from rescore.formats.lattices.writing import file_name
-from rescore.lattice import Lattice
-from rescore.pipeline.reshaping import confusion_network
-from rescore.text.writing import write_text
+from rescore.io.writing import write_text
+from rescore.lattice import Lattice, Weights
+from rescore.search.transforms import confusion_network
 
 _DRAWERS = {"dot": lattice_dot, "svg": lattice_svg}
 _EXTENSIONS = {".dot": "dot", ".gv": "dot", ".svg": "svg"}
@@ -49,8 +49,10 @@ def command(
     def picture(lattice: Lattice) -> str:
         scored = rescorer.score(lattice, Evidence(), {})
         batch.warn(lattice, scored.warnings)
-        scored = confusion_network(scored) if network else scored
-        return _DRAWERS[format](scored.lattice, scored.weights, scored.posterior_scale, most)
+        drawn = scored.lattice, scored.weights, scored.posterior_scale
+        if network:
+            drawn = confusion_network(*drawn), Weights(), 1.0
+        return _DRAWERS[format](*drawn, most)
 
     def to_folder(lattice: Lattice) -> None:
         with write_text(Path(output, file_name(lattice.id, format))) as file:

@@ -7,13 +7,13 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from rescore.cli.flags import grouped
+from rescore.cli.flags.run import grouped
 from rescore.cli.lattice_input import AsJson, Batch, InputFlags, Unit, reference_of
 from rescore.formats.transcripts import read_transcripts
+from rescore.io.width import pad, width
 from rescore.lattice import Lattice
 from rescore.metrics.normalisers import Normaliser
-from rescore.search.size import size
-from rescore.text.width import pad, width
+from rescore.search.stats import size
 
 _SUMMED = ("nodes", "arcs", "word_arcs", "seconds", "reference_length")
 _CELLS = {"nodes": "d", "arcs": "d", "word_arcs": "d", "words": "d", "seconds": ".2f",

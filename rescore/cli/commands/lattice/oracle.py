@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from rescore.cli.flags import grouped
+from rescore.cli.flags.run import grouped
 from rescore.cli.lattice_input import AsJson, Batch, InputFlags, Unit, reference_of
 from rescore.formats.transcripts import read_transcripts
 from rescore.lattice import Lattice

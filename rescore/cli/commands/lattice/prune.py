@@ -5,13 +5,13 @@ from typing import Annotated
 
 from typer import Option
 
-from rescore.cli.flags import grouped
+from rescore.cli.flags.run import grouped
 from rescore.cli.lattice_input import Batch, InputFlags, Output, ScoreFlags, To
 from rescore.components.base import Evidence
 from rescore.errors import RescoreError
 from rescore.formats.lattices import write_lattices
 from rescore.lattice import Lattice
-from rescore.pipeline.reshaping import surviving
+from rescore.search.transforms import surviving
 
 log = logging.getLogger(__name__)
 
@@ -37,7 +37,7 @@ def command(
         nonlocal before, after
         scored = rescorer.score(lattice, Evidence(), {}, beam, unbounded=False)
         batch.warn(lattice, scored.warnings)
-        kept = surviving(lattice, scored)
+        kept = surviving(lattice, scored.lattice)
         before, after = before + lattice.n_arcs, after + kept.n_arcs
         return kept
 

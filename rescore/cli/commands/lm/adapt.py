@@ -7,10 +7,10 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from rescore.cli import recipe_options as shared
-from rescore.cli.flags import grouped
+from rescore.cli.flags import lm as shared
+from rescore.cli.flags.run import grouped
 from rescore.lm.adaptation import Adapted, adapt_model
-from rescore.lm.blending import Method
+from rescore.lm.training.interpolation import Method
 
 
 def _summary(adapted: Adapted, output: Path) -> str:

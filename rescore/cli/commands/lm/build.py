@@ -7,8 +7,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from rescore.cli import recipe_options as shared
-from rescore.cli.flags import grouped
+from rescore.cli.flags import lm as shared
+from rescore.cli.flags.run import grouped
 from rescore.lm.building import build_model
 
 

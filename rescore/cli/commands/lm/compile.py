@@ -9,8 +9,8 @@ from typing import Annotated
 
 import typer
 
-from rescore.cli.model_options import AddMarkers, Backward
-from rescore.lm.model import NgramModel, is_arpa_name
+from rescore.cli.flags.model_file import AddMarkers, Backward
+from rescore.lm.ngram.model import NgramModel, is_arpa_name
 
 log = logging.getLogger(__name__)
 

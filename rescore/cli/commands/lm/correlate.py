@@ -9,16 +9,23 @@ from typing import Annotated
 
 import typer
 
-from rescore.components.text_scores import score_documents
+from rescore.components.perplexity import score_documents
 from rescore.config.language_models import load_language_model
 from rescore.errors import RescoreError
 from rescore.formats.transcripts import read_transcripts
-from rescore.lm.correlation import Fit, Texts, correlate, group_texts, plot_fits, read_table
-from rescore.metrics.advice import advice
+from rescore.io.width import pad, width
+from rescore.lm.evaluation.correlation import (
+    Fit,
+    Texts,
+    correlate,
+    group_texts,
+    plot_fits,
+    read_table,
+)
+from rescore.metrics.diagnostics import advice
 from rescore.metrics.normalisers import NORMALISERS, Normaliser
 from rescore.metrics.scoring import score
 from rescore.plots import check_plot
-from rescore.text.width import pad, width
 
 log = logging.getLogger(__name__)
 

@@ -10,15 +10,15 @@ from typing import Annotated, Literal
 
 import typer
 
-from rescore.cli.model_options import AddMarkers, Backward
-from rescore.cli.recipe_options import Tokenise
-from rescore.components.text_scores import score_documents
+from rescore.cli.flags.lm import Tokenise
+from rescore.cli.flags.model_file import AddMarkers, Backward
+from rescore.components.perplexity import score_documents
 from rescore.config.language_models import load_language_model
 from rescore.errors import RescoreError
-from rescore.lm.documents import read_documents
-from rescore.lm.japanese import JapaneseTokeniser
+from rescore.io.width import pad, width
+from rescore.lm.evaluation.documents import read_documents
+from rescore.lm.japanese.tokeniser import JapaneseTokeniser
 from rescore.lm.perplexity import Perplexity
-from rescore.text.width import pad, width
 
 log = logging.getLogger(__name__)
 

@@ -7,10 +7,10 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from rescore.cli import recipe_options as shared
+from rescore.cli.flags import lm as shared
 from rescore.lm.building import Recipe
+from rescore.lm.evaluation.sweep_plot import plot_sweep
 from rescore.lm.sweep import Setting, Sweep, sweep_models
-from rescore.lm.sweep_plot import plot_sweep
 from rescore.plots import check_plot
 
 _HEADER = ("words", "vocabulary", "cut-offs", "N-grams", "unknown", "perplexity", "adjusted")

@@ -5,11 +5,11 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from rescore.cli import recipe_options as shared
+from rescore.cli.flags import lm as shared
+from rescore.io.writing import write_text
 from rescore.lm.building import check_outputs
-from rescore.lm.documents import read_documents
+from rescore.lm.evaluation.documents import read_documents
 from rescore.lm.mixture.topic_change import Speed, changing_topics
-from rescore.text.writing import write_text
 
 
 def command(

@@ -10,12 +10,12 @@ from typer import Argument, Option
 from rescore.components.base import Heard
 from rescore.components.mixture import Mixture
 from rescore.errors import InputError, RescoreError, unknown
+from rescore.io.reading import read_lines
 from rescore.lm.building import check_outputs
-from rescore.lm.documents import read_documents
+from rescore.lm.evaluation.documents import read_documents
 from rescore.lm.mixture.weights_plot import plot_weights
 from rescore.plots import check_plot
-from rescore.text.reading import read_lines
-from rescore.vocabulary import parse_token
+from rescore.tokens import parse_token
 
 log = logging.getLogger(__name__)
 

@@ -6,12 +6,12 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from rescore.cli import recipe_options as shared
+from rescore.cli.flags import lm as shared
 from rescore.errors import RescoreError
+from rescore.io.width import pad, width
 from rescore.lm.building import check_outputs
 from rescore.lm.mixture.model import MixtureModel
-from rescore.text.width import pad, width
-from rescore.vocabulary import split_tag
+from rescore.tokens import split_tag
 
 _WORDS = 10
 

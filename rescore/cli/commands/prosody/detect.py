@@ -6,7 +6,7 @@ from pathlib import Path
 
 from prosody.audio import audio_blocks
 from prosody.detector import Detector
-from rescore.cli import prosody_options as shared
+from rescore.cli.flags import prosody as shared
 from rescore.formats.prosody.tracks import Track
 
 

@@ -10,11 +10,11 @@ from typing import Annotated
 import typer
 
 from prosody.detector import Detector
-from rescore.cli import prosody_options as shared
+from rescore.cli.flags import prosody as shared
 from rescore.cli.progress import track
 from rescore.errors import RescoreError
 from rescore.formats.prosody.labels import read_phrasings
-from rescore.pipeline.detectors import judge, labelled_audio, shared_ids
+from rescore.prosody_data.detector_examples import judge, labelled_audio, shared_ids
 
 
 def command(

@@ -12,9 +12,9 @@ import typer
 from typer import Argument, Option
 
 from prosody.detector import Detector
-from rescore.cli import prosody_options as shared
+from rescore.cli.flags import prosody as shared
 from rescore.cli.progress import track
-from rescore.components.boundary import Listener
+from rescore.components.boundary import BoundaryFinder
 from rescore.config.files import load_config
 from rescore.config.settings import Config
 from rescore.errors import RescoreError
@@ -25,10 +25,10 @@ from rescore.lm.boundary.fitting import fit, read_classes
 from rescore.lm.boundary.model import bigram_paths
 from rescore.lm.boundary.phrased import Phrased, read_phrased, write_phrased
 from rescore.lm.building import check_outputs, read_vocabulary
-from rescore.lm.corpus import read_corpus
+from rescore.lm.training.corpus import read_corpus
 from rescore.pipeline.batch import lattice_sources
-from rescore.pipeline.detectors import audio_by_id
-from rescore.pipeline.phrasing import from_labels, from_lattices
+from rescore.prosody_data.boundary_sentences import from_labels, from_lattices
+from rescore.prosody_data.detector_examples import audio_by_id
 
 log = logging.getLogger(__name__)
 
@@ -53,7 +53,7 @@ def _sentences(
     # Beside audio, labels only time the words; beside lattices, they are the boundaries.
     is_labelled = labels and (lattices or not config.audio)
     listed = read_phrasings(labels, tier=tier, encoding=encoding) if is_labelled else None
-    listener = Listener(Detector.load(detector), listed)
+    listener = BoundaryFinder(Detector.load(detector), listed)
     if lattices and (labels or config.audio):
         sources, config = lattice_sources(lattices, config, encoding=encoding)
         return from_lattices(sources() if callable(sources) else sources, config, listener, texts)

@@ -9,7 +9,7 @@ from typer import Option
 
 from prosody.audio import audio_blocks
 from prosody.pitch import CEILING, FLOOR, Method, PitchTracker
-from rescore.cli import prosody_options as shared
+from rescore.cli.flags import prosody as shared
 from rescore.formats.prosody.tracks import Track
 
 

@@ -14,14 +14,14 @@ from prosody import examples
 from prosody.detector import Detector
 from prosody.synthesis.voice import Voice
 from prosody.training import EPOCHS, train
-from rescore.cli import prosody_options as shared
+from rescore.cli.flags import prosody as shared
 from rescore.cli.progress import track
 from rescore.errors import RescoreError
 from rescore.formats.prosody.labels import read_full_context, read_phrasings
+from rescore.io.reading import read_text
+from rescore.io.writing import write_binary
 from rescore.lm.building import check_outputs
-from rescore.pipeline.detectors import recorded_examples
-from rescore.text.reading import read_text
-from rescore.text.writing import write_binary
+from rescore.prosody_data.detector_examples import recorded_examples
 
 log = logging.getLogger(__name__)
 

@@ -1,0 +1,164 @@
+"""Flags that several commands share, declared once as the fields of a dataclass."""
+
+import inspect
+import re
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, is_dataclass
+from functools import wraps
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from rescore.config.files import load_config
+from rescore.config.settings import Config
+from rescore.errors import RescoreError
+from rescore.parallel import Workers
+from rescore.pipeline.sharding import ShardSpec
+
+
+def grouped(command: Callable[..., None]) -> Callable[..., None]:
+    """Let a command take a dataclass of flags as one argument."""
+    own = inspect.signature(command, eval_str=True).parameters
+    groups: dict[str, Any] = {n: p.annotation for n, p in own.items() if is_dataclass(p.annotation)}
+    members = {n: inspect.signature(cls, eval_str=True).parameters for n, cls in groups.items()}
+
+    @wraps(command)
+    def gather(**given: Any) -> None:
+        for name, cls in groups.items():
+            given[name] = cls(**{key: given.pop(key) for key in members[name]})
+        command(**given)
+
+    flat = [p for n in own for p in (members[n].values() if n in groups else [own[n]])]
+    flat = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in flat]
+    gather.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
+    gather.__dict__["__signature__"] = inspect.Signature(flat)
+    return gather
+
+
+def _file(help: str, *names: str) -> Any:
+    return Option(*names, metavar="FILE", help=help, show_default=False)
+
+
+@dataclass(frozen=True)
+class ModelFlags:
+    """A config, and the flags that override how it scores."""
+
+    config: Annotated[Path | None, _file("A YAML config.", "-c", "--config")] = None
+    lm: Annotated[
+        list[Path] | None, _file("An N-gram: ARPA, Julius's binary or ours. Can be repeated.")
+    ] = None
+    lm_scale: Annotated[
+        float | None, Option(metavar="S", help="The LM's weight. Default: the lattice's, or 10.")
+    ] = None
+    word_penalty: Annotated[
+        float | None,
+        Option(metavar="P", help="Added for each word, as a natural log. Default: the lattice's."),
+    ] = None
+    word_map: Annotated[Path | None, _file("Respell words, by lines like `mr mister`.")] = None
+    beam: Annotated[
+        float | None, Option(metavar="B", help="The search's beam; inf is exact. Default: 10.")
+    ] = None
+    max_arcs: Annotated[
+        int | None, Option(metavar="N", help="The most arcs that one lattice may expand to.")
+    ] = None
+    decode: Annotated[
+        str | None,
+        Option(metavar="map|mbr", help="The best path, or the fewest expected word errors."),
+    ] = None
+    posterior_scale: Annotated[
+        float | None, Option(metavar="K", help="For MBR and confidences. Default: 1 / LM scale.")
+    ] = None
+    max_unknown: Annotated[
+        float | None,
+        Option(metavar="SHARE", help="Stop if an LM lacks more of the words. Default: 0.8."),
+    ] = None
+
+    def settle(self, bare: Config | None = None) -> Config:
+        """The config with the flags applied. `bare` is for when no config and no LM is given."""
+        flags: dict[str, Any] = {key: x for key, x in asdict(self).items() if x is not False}
+        path = flags.pop("config")
+        default = bare if bare and not self.lm else Config()
+        return (load_config(path) if path else default).override(**flags)
+
+
+@dataclass(frozen=True)
+class ConfigFlags(ModelFlags):
+    """Those, and the flags that place utterances in their recordings."""
+
+    audio: Annotated[
+        Path | None, Option(metavar="DIR", help="Audio files, named by utterance or recording.")
+    ] = None
+    recordings: Annotated[
+        str | None, Option(metavar="REGEX", help="Its first group finds the recording in an id.")
+    ] = None
+    utt2spk: Annotated[Path | None, _file("Lines of `utterance recording`.")] = None
+    segments: Annotated[Path | None, _file("Lines of `utterance recording start end`.")] = None
+    causal: Annotated[
+        bool, Option("--causal", help="Take context only from earlier utterances, as live does.")
+    ] = False
+
+
+@dataclass(frozen=True)
+class OutputFlags:
+    """What to write, and where."""
+
+    output: Annotated[
+        str, Option("-o", "--output", metavar="OUT", help="A file, or a folder for SLF.")
+    ] = "-"
+    to: Annotated[
+        str | None,
+        Option(
+            metavar="FORMAT",
+            help="text, trn, mlf, ctm, jsonl, nbest, cn, srt, vtt, slf or kaldi. "
+            "Default: by OUT's extension, or text.",
+        ),
+    ] = None
+    nbest: Annotated[
+        int, Option(metavar="N", min=0, help="List the N best sentences.", show_default=False)
+    ] = 0
+    ref: Annotated[Path | None, _file("References, to print the error rate.")] = None
+    first_pass: Annotated[
+        Path | None, _file("The decoder's own transcripts, to compare with, if lattices lack them.")
+    ] = None
+    report: Annotated[
+        Path | None,
+        Option(metavar="FILE.html", help="Write a page that shows what changed, and why."),
+    ] = None
+    unit: Annotated[str, Option(metavar="word|char", help="What --ref counts.")] = "word"
+    as_json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False
+
+
+@dataclass(frozen=True)
+class WorkerFlags:
+    """Where the work runs."""
+
+    jobs: Annotated[
+        int, Option("--jobs", "-j", metavar="N", min=0, help="Processes; 0 is one for each core.")
+    ] = 1
+    scheduler: Annotated[
+        str | None,
+        Option(metavar="ADDRESS", help="Work on a Dask cluster: HOST:PORT, or a scheduler file."),
+    ] = None
+
+    @property
+    def workers(self) -> Workers:
+        return Workers(self.jobs, self.scheduler)
+
+
+@dataclass(frozen=True)
+class ShardFlags(WorkerFlags):
+    """Where the work runs, and which part of it."""
+
+    shard: Annotated[
+        str | None,
+        Option(metavar="K/N", help="Take only the Kth of N parts of the recordings, from 1."),
+    ] = None
+
+    @property
+    def share(self) -> ShardSpec | None:
+        if self.shard is None:
+            return None
+        if not (numbers := re.fullmatch(r"(\d{1,9})/(\d{1,9})", self.shard.strip())):
+            raise RescoreError(f"--shard takes two numbers, as in 3/10, not {self.shard!r}")
+        return int(numbers[1]), int(numbers[2])

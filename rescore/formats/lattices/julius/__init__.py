@@ -1,0 +1,1 @@
+"""Julius's word graphs and N-best lists, from its log or its module mode."""

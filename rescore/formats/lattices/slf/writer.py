@@ -1,0 +1,89 @@
+"""Writing a lattice as HTK SLF, with words on the links.
+
+What SLF has no place for goes where other readers pass over it: further score columns in the
+fields `x1=`, `x2=`..., a printed form in `out=`, and the columns' names and weights and the first
+pass in one comment of JSON. Such a reader still finds our best path, as `l=` is then the weighted
+mean of those columns.
+"""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from rescore.errors import RescoreError
+from rescore.formats.lattices.slf.reader import MARK, SCORES, VERSION
+from rescore.formats.lattices.slf.syntax import escape
+from rescore.lattice import FIRST_PASS_LM, Floats, Lattice, Weights
+from rescore.tokens import NULL, Token, parse_token
+
+_MAX_EXTRAS = 32
+_FIELDS = {SCORES[field][0]: field for field in "alr"}
+
+
+def own_weights(lattice: Lattice) -> Weights:
+    """The weights that a lattice states or, as in HTK and Kaldi, 1 for every column."""
+    return lattice.weights or Weights(dict.fromkeys(lattice.columns, 1.0))
+
+
+def _word(token: Token) -> str:
+    word = f"W={escape(token.form or NULL.form)}"
+    return (
+        word
+        if parse_token(token.form).shown == token.shown
+        else f"{word} out={escape(token.shown)}"
+    )
+
+
+def _scores(lattice: Lattice, notes: dict[str, Any]) -> tuple[dict[str, Floats], dict[str, float]]:
+    """The score fields and the header's weights. The extra columns are described in `notes`."""
+    weights = own_weights(lattice)
+    fields = {f: lattice.columns[name] for name, f in _FIELDS.items() if name in lattice.columns}
+    header = {SCORES[field][1]: weights.of(SCORES[field][0]) for field in fields}
+    if FIRST_PASS_LM in weights.columns:
+        header["lmscale"] = weights.of(FIRST_PASS_LM)
+    if lattice.columns.keys() - _FIELDS.keys():
+        names = [name for name in lattice.columns if _FIELDS.get(name, "l") == "l"]
+        if len(names) > _MAX_EXTRAS:
+            raise RescoreError(f"{lattice.id}: SLF holds at most {_MAX_EXTRAS} further scores")
+        extras = {f"x{k}": name for k, name in enumerate(names, 1)}
+        scale = sum(abs(weights.of(name)) for name in names) or 1.0
+        parts = [weights.of(name) / scale * lattice.columns[name] for name in names]
+        fields["l"], header["lmscale"] = sum(parts[1:], parts[0]), scale
+        fields |= {field: lattice.columns[name] for field, name in extras.items()}
+        notes["columns"] = {field: (name, weights.of(name)) for field, name in extras.items()}
+    if header.get("acscale") == 1:
+        del header["acscale"]
+    return fields, header | {"wdpenalty": weights.word_penalty}
+
+
+def slf_text(lattice: Lattice) -> Iterator[str]:
+    """A lattice's SLF, in pieces. Numbers keep all their digits."""
+    notes: dict[str, Any] = {}
+    fields, header = _scores(lattice, notes)
+    if lattice.first_pass is not None:
+        notes["first_pass"] = [(w.token.form, w.token.shown, *w[1:]) for w in lattice.first_pass]
+    yield f"{MARK} {VERSION} {json.dumps(notes, ensure_ascii=False)}\n"
+    yield f"VERSION=1.0\nUTTERANCE={escape(lattice.id)}\n"
+    if lattice.weights or "columns" in notes:
+        yield " ".join(f"{name}={float(value)!r}" for name, value in header.items()) + "\n"
+    yield f"N={lattice.n_nodes} L={lattice.n_arcs}\n"
+    yield "".join(
+        f"I={node}\n" if math.isnan(time) else f"I={node} t={time!r}\n"
+        for node, time in enumerate(lattice.times.tolist())
+    )
+    words = [_word(token) for token in lattice.tokens]
+    template = "J=%d S=%d E=%d %s" + "".join(f" {field}=%r" for field in fields) + "\n"
+    for first in range(0, lattice.n_arcs, 1 << 16):
+        part = slice(first, first + (1 << 16))
+        rows = zip(
+            range(lattice.n_arcs)[part],
+            lattice.source[part].tolist(),
+            lattice.target[part].tolist(),
+            map(words.__getitem__, lattice.label[part].tolist()),
+            *(column[part].tolist() for column in fields.values()),
+            strict=True,
+        )
+        yield "".join(map(template.__mod__, rows))

@@ -1,0 +1,219 @@
+"""Reading a text file in any common compression, encoding and line ending, as a stream."""
+
+from __future__ import annotations
+
+import codecs
+import io
+import lzma
+import os
+import sys
+import zlib
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import cache
+from itertools import chain
+from typing import cast
+
+from rescore.errors import InputError
+from rescore.io import encodings, limits
+
+PathLike = str | os.PathLike[str]
+
+_BLOCK = 1 << 20
+_STEP = 1 << 17
+_UNSUPPORTED = {b"PK\x03\x04": "a zip archive", b"\x28\xb5\x2f\xfd": "compressed with zstd"}
+
+
+@cache
+def _gzip() -> tuple[Callable[..., io.BufferedIOBase], type[Exception]]:
+    """The reader of gzip files and its error: ISA-L's where it is installed, for its speed."""
+    try:
+        from isal import igzip, isal_zlib
+    except ImportError:
+        import gzip
+
+        return gzip.GzipFile, zlib.error
+    return igzip.IGzipFile, cast(type[Exception], isal_zlib.error)
+
+
+@contextmanager
+def open_binary(path: PathLike) -> Iterator[io.BufferedIOBase]:
+    """Open a file, or `-`, undoing gzip, bzip2 or xz as its first bytes (not its name) say.
+
+    A fault in reading or unpacking within the block becomes an InputError.
+    """
+    damage: tuple[type[Exception], ...] = (zlib.error, lzma.LZMAError)
+    try:
+        with ExitStack() as stack:
+            if os.fspath(path) == "-":
+                raw = cast(io.BufferedReader, sys.stdin.buffer)
+            else:
+                raw = stack.enter_context(open(path, "rb"))
+            magic = raw.peek(6)[:6]
+            if magic.startswith(b"\x1f\x8b"):
+                reader, fault = _gzip()
+                damage = (fault,)
+                yield stack.enter_context(reader(fileobj=raw, mode="rb"))
+            elif magic.startswith(b"BZh") and magic[4:6] in (b"1A", b"\x17r"):
+                import bz2
+
+                yield stack.enter_context(bz2.BZ2File(raw))
+            elif magic == b"\xfd7zXZ\0":
+                yield stack.enter_context(lzma.LZMAFile(raw))
+            else:
+                yield raw
+    except EOFError:
+        raise InputError(path, "the compressed file is cut off") from None
+    except damage as error:
+        raise InputError(path, f"the compressed file is damaged ({error})") from None
+    except OSError as error:
+        raise InputError(path, error.strerror or str(error)) from None
+
+
+def _chunks(path: PathLike, first: int) -> Generator[bytes, None, None]:
+    with open_binary(path) as stream:
+        if kind := _UNSUPPORTED.get((head := stream.read1(min(first, _STEP)))[:4]):
+            raise InputError(path, f"this is {kind}: unpack it first (gzip, bzip2 and xz are read)")
+        # A pipe is passed on as it arrives, so that a running decoder can be followed.
+        regular = os.fspath(path) != "-" and os.path.isfile(path)
+        parts, size, wanted = [head], len(head), first
+        while True:
+            if parts and (size >= wanted or not regular):
+                yield b"".join(parts)
+                parts, size, wanted = [], 0, _BLOCK
+            try:
+                part = stream.read1(_STEP)
+            except EOFError:  # what came before the cut is good
+                yield b"".join(parts)
+                raise
+            if not part:
+                yield b"".join(parts)
+                return
+            parts.append(part)
+            size += len(part)
+
+
+def _whole_lines(chunks: Iterable[bytes]) -> Iterator[bytes]:
+    """Regroup chunks so that each ends at a line's end, with LF for CRLF and CR."""
+    waiting: list[bytes] = []
+    size, after_cr = 0, False
+    for chunk in chunks:
+        if after_cr and chunk.startswith(b"\n"):
+            chunk = chunk[1:]
+        after_cr = chunk.endswith(b"\r")
+        if b"\r" in chunk:
+            # CR CR LF is what a second conversion to Windows's line ends leaves.
+            chunk = chunk.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        if cut := chunk.rfind(b"\n") + 1:
+            yield b"".join((*waiting, memoryview(chunk)[:cut])) if size else chunk[:cut]
+            waiting, size = [], 0
+        waiting.append(chunk[cut:])
+        size += len(chunk) - cut
+        if size > limits.MAX_LINE_BYTES:
+            raise OverflowError
+    if size:
+        yield b"".join(waiting)
+
+
+class RawText:
+    """A text file as blocks of whole lines that are not yet decoded, for files that mix encodings.
+
+    Line ends become LF, and the last line lacks one if it does in the file. UTF-16, UTF-32 and
+    ISO-2022-JP become UTF-8, so that ASCII can be searched for in any block.
+
+    Attributes:
+        encoding: That of the blocks, if it was given or the file announces it.
+    """
+
+    def __init__(self, path: PathLike, encoding: str | None = None, first: int = _BLOCK) -> None:
+        """Open the file and read its `first` bytes."""
+        given = encodings.codec_name(encoding) if encoding else None
+        self._path = path
+        self._file = _chunks(path, first)
+        head = next(self._file, b"")
+        self.encoding = encodings.announced(head) or given
+        self._chunks: Iterable[bytes] = chain([head.removeprefix(codecs.BOM_UTF8)], self._file)
+        self._stored = self.encoding or "utf-8"
+        if self._stored.startswith(("utf-16", "utf-32", "iso2022")):
+            self._chunks = (text.encode() for text in codecs.iterdecode(self._chunks, self._stored))
+            self.encoding = "utf-8"
+
+    def __iter__(self) -> Iterator[bytes]:
+        try:
+            yield from _whole_lines(self._chunks)
+        except UnicodeError as error:
+            raise InputError(self._path, f"this is not valid {self._stored}: {error}") from None
+        except OverflowError:
+            cause = f"a line is longer than the limit of {limits.MAX_LINE_BYTES >> 20} MB"
+            raise InputError(self._path, cause) from None
+
+    def close(self) -> None:
+        """Close the file before its end is reached."""
+        self._file.close()
+
+
+def decode(data: bytes, encoding: str | None, path: PathLike, line: int = 1) -> str:
+    """Decode a piece of a file that starts at `line`, strictly, guessing a missing encoding."""
+    name = encoding or "utf-8"
+    try:
+        return data.decode(name)
+    except UnicodeDecodeError as error:
+        if not encoding and (likely := encodings.guess(data + b"\n")):
+            return decode(data, likely, path, line)
+        line += data.count(b"\n", 0, error.start)
+        raise InputError(path, encodings.explain(error, name), line) from None
+
+
+def joined(blocks: Iterable[bytes], path: PathLike) -> bytes:
+    """All the blocks in one, unless they pass the limit on what is held whole."""
+    rest = iter(blocks)
+    kept = io.BytesIO(next(rest, b""))  # which copies nothing unless a second block comes
+    size = kept.seek(0, io.SEEK_END)
+    for block in chain([b""], rest):
+        size += kept.write(block)
+        if size > limits.MAX_TEXT_BYTES:
+            raise InputError(
+                path, f"the text is over the limit of {limits.MAX_TEXT_BYTES >> 20} MB"
+            )
+    return kept.getvalue()
+
+
+def _count_lines(block: bytes) -> int:
+    import numpy as np
+
+    return int(np.count_nonzero(np.frombuffer(block, np.uint8) == 10))  # faster than bytes.count
+
+
+def read_blocks(path: PathLike, encoding: str | None = None) -> Iterator[bytes]:
+    """Yield a text file as blocks of whole lines in valid UTF-8, each line ending in LF.
+
+    With no `encoding`, a byte order mark decides, or else the first text that is not ASCII.
+    Decoding is strict: no byte is ever replaced or dropped.
+    """
+    raw = RawText(path, encoding)
+    name, line = raw.encoding, 1
+    for block in raw:
+        block = block if block.endswith(b"\n") else block + b"\n"
+        if not block.isascii():
+            name = name or encodings.guess(block) or "utf-8"
+            text = decode(block, name, path, line)
+            if "\ufeff" in text:  # files that were joined leave their marks at the start of lines
+                block = f"\n{text}".replace("\n\ufeff", "\n")[1:].encode()
+            elif name != "utf-8":
+                block = text.encode()
+        yield block
+        line += _count_lines(block)
+
+
+def read_lines(path: PathLike, encoding: str | None = None) -> Iterator[tuple[int, str]]:
+    """Yield each line's number, from 1, and its text without the line end."""
+    number = 1
+    for block in read_blocks(path, encoding):
+        lines = block.decode().split("\n")[:-1]
+        yield from enumerate(lines, number)
+        number += len(lines)
+
+
+def read_text(path: PathLike, encoding: str | None = None) -> str:
+    """The whole of a small text file."""
+    return joined(read_blocks(path, encoding), path).decode()

@@ -1,0 +1,1 @@
+"""Judging language models: documents, and perplexity against accuracy."""

@@ -1,0 +1,1 @@
+"""Japanese text for language models: tokens, readings and Julius dictionaries."""

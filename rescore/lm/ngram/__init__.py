@@ -1,0 +1,1 @@
+"""Back-off N-gram models: their file formats, and scoring with them."""

@@ -1,0 +1,143 @@
+"""Finding the word of a model that a lattice's token stands for."""
+
+from __future__ import annotations
+
+import logging
+import unicodedata
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from rescore.errors import InputError
+from rescore.io.reading import PathLike
+from rescore.io.tables import read_rows
+from rescore.lattice import Ints
+from rescore.lm.ngram.model import NgramModel
+from rescore.tokens import Token, parse_token, split_tag
+
+log = logging.getLogger(__name__)
+
+_MOST_REMEMBERED = 1 << 15
+
+
+def read_word_map(path: PathLike) -> dict[str, str]:
+    """Read lines of two words: one as lattices spell it, and the same as the model does."""
+    pairs: dict[str, str] = {}
+    for line, cells in read_rows(path):
+        words = " ".join(cells).split()
+        if len(words) != 2:
+            cause = f"a word map has two words a line, such as 'mr mister', not {len(words)}"
+            raise InputError(path, cause, line)
+        source, target = (parse_token(word).form for word in words)
+        if pairs.setdefault(source, target) != target:
+            raise InputError(path, f"'{source}' is already mapped to '{pairs[source]}'", line)
+    if not pairs:
+        raise InputError(path, "the word map is empty")
+    return pairs
+
+
+def respell(token: Token, word_map: Mapping[str, str]) -> Token:
+    """The token under its new spelling. A line without a tag fits any tag, and keeps it."""
+    new = word_map.get(token.form) or (token.pos and word_map.get(split_tag(token.form)[0]))
+    if not new:
+        return token
+    keeps_tag = token.pos and token.form not in word_map and not split_tag(new)[1]
+    return parse_token(f"{new}+{token.pos}" if keeps_tag else new)
+
+
+class WordMapper:
+    """Gives each token its number in a model.
+
+    The word map comes first. Then the word is looked up as it is. Failing that, a tagged token
+    may match an untagged word, and an untagged token takes the most probable of the model's
+    tagged words. A token whose tag differs from the model's is unknown, as it is to Julius.
+
+    Args:
+        word_map: Replacements, or the file that holds them.
+        ignore_case: Let a word that is still unknown match one that differs only in case.
+    """
+
+    def __init__(
+        self,
+        model: NgramModel,
+        word_map: PathLike | Mapping[str, str] | None = None,
+        *,
+        ignore_case: bool = False,
+    ) -> None:
+        self._model = model
+        self._ignore_case = ignore_case
+        self._recent: dict[str, int] = {}
+        if word_map is None or isinstance(word_map, Mapping):
+            self._map = dict(word_map or {})
+        else:
+            self._map = read_word_map(word_map)
+        lacking = [to for to in self._map.values() if model.id(to) < 0 and self._nearest(to) < 0]
+        if lacking:
+            log.warning(
+                "the model lacks %d of the words that the word map leads to, such as %r; "
+                "the model's word goes second on each line",
+                len(lacking),
+                lacking[0],
+            )
+
+    def id(self, token: Token) -> int:
+        """The token's word number, or -1 if the model does not know it."""
+        if (found := self._recent.get(token.form)) is None:
+            if len(self._recent) > _MOST_REMEMBERED:
+                self._recent = {}
+            form = self._mapped(token.form)
+            found = self._model.id(form)
+            found = self._nearest(form) if found < 0 else found
+            found = self._recent[token.form] = -1 if found == self._model.unknown_id else found
+        return found
+
+    def ids(self, tokens: Sequence[Token]) -> Ints:
+        """Each token's word number, or -1 if the model does not know it."""
+        return self.ids_of_forms([token.form for token in tokens])
+
+    def ids_of_forms(self, forms: Sequence[str]) -> Ints:
+        """The same for words of a text."""
+        if self._map:
+            forms = [self._mapped(form) for form in forms]
+        ids = self._model.ids(forms)
+        for at in np.flatnonzero(ids < 0).tolist():
+            ids[at] = self._nearest(forms[at])
+        ids[ids == self._model.unknown_id] = -1
+        return ids
+
+    def _mapped(self, form: str) -> str:
+        return self._map.get(form) or ("+" in form and self._map.get(split_tag(form)[0])) or form
+
+    def _nearest(self, form: str) -> int:
+        surface, tag = split_tag(form)
+        spellings = (form, f"{surface}+{tag}", surface) if tag else (form,)
+        if not form.isascii():
+            for spelling in spellings:
+                for composition in ("NFC", "NFD"):
+                    if (found := self._model.id(unicodedata.normalize(composition, spelling))) >= 0:
+                        return found
+        if self._ignore_case:
+            keys = (spelling.casefold() for spelling in spellings)
+            if (found := max(self._by_lower_case.get(key, -1) for key in keys)) >= 0:
+                return found
+        return -1 if tag else self._by_surface.get(self._key(form), -1)
+
+    def _key(self, surface: str) -> str:
+        return surface.casefold() if self._ignore_case else surface
+
+    def _rarest_first(self) -> list[tuple[str, int]]:
+        """So that in a dictionary made of them the most probable word wins."""
+        ranked = np.argsort(self._model.unigrams, kind="stable").tolist()
+        return [(self._model.words[id], id) for id in ranked]
+
+    @cached_property
+    def _by_lower_case(self) -> dict[str, int]:
+        return {word.casefold(): id for word, id in self._rarest_first()}
+
+    @cached_property
+    def _by_surface(self) -> dict[str, int]:
+        marks = np.count_nonzero(self._model.arrays["text"] == ord("+"))
+        if 4 * marks < self._model.counts[0]:  # an untagged model is spared this table
+            return {}
+        return {self._key(split_tag(word)[0]): id for word, id in self._rarest_first()}

@@ -1,0 +1,1 @@
+"""Estimating N-grams from text: counting, smoothing, pruning and interpolation."""

@@ -1,0 +1,132 @@
+"""The finished work of a run, kept beside its output until that is whole.
+
+The first line is `rescore-journal VERSION SETTINGS`. Each other is `CRC KEY JSON`, with the
+results of one job. A line that a kill or a full disk has torn fails its CRC, and is done again.
+"""
+
+from __future__ import annotations
+
+import json
+import logging
+import os
+import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import BinaryIO
+
+from rescore.errors import RescoreError
+from rescore.io.locking import acquire
+from rescore.io.reading import PathLike
+from rescore.io.writing import hidden_beside
+from rescore.pipeline.resume.serialisation import from_record, to_record
+from rescore.pipeline.sharding import ShardSpec
+from rescore.result import Result
+
+log = logging.getLogger(__name__)
+
+VERSION = 1
+_MAGIC = b"rescore-journal"
+_DYING_SECONDS = 3.0  # the workers of a run that was just killed may still hold its lock
+
+
+class Journal:
+    """Results by the key of their job. Only their places in the file are held in memory."""
+
+    def __init__(self, file: BinaryIO, path: Path, settings: str) -> None:
+        self._file = file
+        self._path = path
+        self._places: dict[int, int] = {}
+        self._full = False
+        heading = b"%s %d %s\n" % (_MAGIC, VERSION, settings.encode())
+        found = file.readline(200)
+        if found == heading:
+            self._end = self._index(len(heading))
+        else:
+            self._pass_over(found.split())
+            self._end = 0
+        file.truncate(self._end)
+        self._heading = b"" if self._end else heading
+
+    def _pass_over(self, heading: list[bytes]) -> None:
+        if len(heading) < 3 or heading[0] != _MAGIC or not heading[1].isdigit():
+            return
+        if int(heading[1]) > VERSION:
+            raise RescoreError(f"{self._path}: a newer rescore wrote this: upgrade, or delete it")
+        log.info("starting over: the settings or models have changed since the unfinished run")
+
+    def _index(self, end: int) -> int:
+        for line in self._file:
+            if not line.endswith(b"\n"):
+                break
+            if line[:9] == b"%08x " % zlib.crc32(line[9:]):
+                self._places[int(line[9 : line.index(b" ", 9)], 16)] = end
+            end += len(line)
+        if self._places:
+            log.info("going on from the unfinished run in %s", self._path)
+        return end
+
+    def __contains__(self, key: str) -> bool:
+        return int(key, 16) in self._places
+
+    def __getitem__(self, key: str) -> list[Result]:
+        self._file.seek(self._places[int(key, 16)])
+        return list(map(from_record, json.loads(self._file.readline().split(b" ", 2)[2])))
+
+    def add(self, key: str, results: Sequence[Result]) -> None:
+        """Keep a job's results, unless one failed. A journal's trouble never stops the run."""
+        if self._full or any(result.error is not None for result in results):
+            return
+        try:
+            text = json.dumps(list(map(to_record, results)), separators=(",", ":"))
+        except (TypeError, ValueError):  # a plugin's details are not JSON
+            return
+        body = f"{key} {text}\n".encode()
+        line = b"%s%08x %s" % (self._heading, zlib.crc32(body), body)
+        try:
+            self._file.seek(self._end)
+            self._file.write(line)
+            self._file.flush()
+        except OSError as error:
+            self._full = True
+            log.warning("%s: %s: further work is not kept", self._path, error.strerror)
+        else:
+            self._heading, self._end = b"", self._end + len(line)
+
+
+@contextmanager
+def journal_beside(
+    output: PathLike, settings: str, share: ShardSpec | None = None
+) -> Iterator[Journal | None]:
+    """The journal of an output, which is removed if the block ends well. A stream has none."""
+    is_stream = os.path.exists(output) and not (os.path.isfile(output) or os.path.isdir(output))
+    if os.fspath(output) == "-" or is_stream:
+        yield None
+        return
+    suffix = "journal" if share is None else f"{share[0]}of{share[1]}.journal"
+    path = hidden_beside(Path(os.path.realpath(output)), suffix)
+    if (file := _open(path, output)) is None:
+        yield None
+        return
+    finished = False
+    try:
+        yield Journal(file, path, settings)
+        finished = True
+    finally:
+        with suppress(OSError):
+            if finished or not path.stat().st_size:
+                path.unlink()
+        with suppress(OSError):
+            file.close()
+
+
+def _open(path: Path, output: PathLike) -> BinaryIO | None:
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        return open(acquire(path, _DYING_SECONDS), "r+b")
+    except TimeoutError:
+        raise RescoreError(f"{output}: another run is writing it: give each its own") from None
+    except OSError as error:
+        if os.path.isdir(output):  # a file here cannot be written either, which is told later
+            log.warning("%s: %s: this run cannot be resumed", path, error.strerror)
+        return None

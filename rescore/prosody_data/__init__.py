@@ -1,0 +1,1 @@
+"""Training data for the boundary detector and the boundary model."""

@@ -1,0 +1,1 @@
+"""The optimisation methods that `tune --method` chooses between."""

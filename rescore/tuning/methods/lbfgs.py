@@ -1,0 +1,104 @@
+"""The default method: `fitting`'s weights, and a search of the components' own options."""
+
+from __future__ import annotations
+
+import inspect
+import logging
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from rescore.components.base import Component
+from rescore.config.settings import Config
+from rescore.lattice import FIRST_PASS_LM, Floats
+from rescore.metrics.bootstrap import Comparison
+from rescore.tuning.methods.base import Method
+from rescore.tuning.optimiser import USUAL_SCALE, Fit, fit
+from rescore.tuning.parameters import WORD_PENALTY, owner
+
+log = logging.getLogger(__name__)
+
+_NEAR = 0.06  # as `Fit.angle` measures
+_LEAST_GAIN = 0.5  # expected errors that another value of an option must save
+# The likelihood flattens the posteriors, to leave room for oracle paths that are far behind.
+# Confidences and minimum Bayes risk decoding do best with sharper ones.
+_FOR_DECODING = 1.5
+
+
+def _with_option(config: Config, name: str, key: str, value: float) -> Config:
+    part = config.components[name]
+    part = replace(part, options={**part.options, key: value})
+    return replace(config, components={**config.components, name: part})
+
+
+class Default(Method):
+    """Quasi-Newton on the likelihood with a prior, then a refinement on expected errors."""
+
+    _fit: Fit | None = None
+
+    def _start(self) -> Floats:
+        layout = self.dev.layout
+        return layout.vector(layout.weights, self._fit.likeliest[0] if self._fit else USUAL_SCALE)
+
+    def step(self) -> bool:
+        layout, start, before = self.dev.layout, self._start(), self.config.posterior_scale
+        self._fit = found = fit(self.dev, start)
+        # The data say nothing of a column that is the same on all paths: it keeps its weight.
+        silent = (name for name, mute in zip(layout.free, found.silent[1:], strict=True) if mute)
+        weights = layout.named(found.vector) | {name: layout.weights[name] for name in silent}
+        scale = _FOR_DECODING * found.scale
+        self.adopt(weights, scale)
+        before = before or 1 / max(layout.lm_scale(layout.weights), 1e-3)
+        return found.angle(start) < _NEAR and 2 / 3 < scale / before < 3 / 2
+
+    def refit(self, without: int) -> Floats:
+        assert self._fit
+        return fit(self.dev, self._fit.likeliest, without=without).vector
+
+    def try_options(self, components: Mapping[str, Component]) -> bool:
+        """Walk along each option's values in turn, for as long as the expected errors fall."""
+        wanted = [(name, key) for name, each in components.items() for key in each.tunable]
+        if not wanted:
+            return False
+        least = self._risk(self.config)
+        for name, key in wanted:
+            component = components[name]
+            parameter = inspect.signature(type(component)).parameters.get(key)
+            now = self.config.components[name].options.get(key, parameter and parameter.default)
+            for values in _ways(sorted(component.tunable[key]), now):
+                for value in values:
+                    config = _with_option(self.config, name, key, value)
+                    risk = self._risk(config)
+                    log.info("%s.%s = %g: %+.1f expected errors", name, key, value, risk - least)
+                    if risk > least - _LEAST_GAIN:
+                        break
+                    least, self.config, self.options[f"{name}.{key}"] = risk, config, value
+                if f"{name}.{key}" in self.options:
+                    break
+        return True
+
+    def _risk(self, config: Config) -> float:
+        """Expected errors with the weights fitted again. A lost utterance counts as all wrong."""
+        self.dev.compose(config, self.lattice_beam)
+        return fit(self.dev, self._start()).risk - float(self.dev.lengths.sum())
+
+    def earnings(self) -> dict[str, Comparison]:
+        assert self._fit
+        dev, start = self.dev, self._fit.likeliest
+        names = dict.fromkeys(map(owner, dev.layout.free))
+        errors = dev.errors(self._fit.vector)
+        earned = {
+            name: dev.compare(dev.errors(fit(dev, start, lacking=[name]).vector), errors)
+            for name in names
+            if name not in (WORD_PENALTY, FIRST_PASS_LM) or name in self.config.components
+        }
+        # A lone LM chose the paths that are held, so they hide most of what it earns.
+        models = set(map(owner, dev.layout.language_models))
+        return {n: c for n, c in earned.items() if {n} != models or not c.significant}
+
+
+def _ways(values: Sequence[float], now: object) -> tuple[list[float], list[float]]:
+    """The values above the present one and those below it, nearest first."""
+    if not isinstance(now, int | float):
+        middle = len(values) // 2
+        return list(values[middle:]), list(values[:middle])[::-1]
+    return [v for v in values if v > now], [v for v in reversed(values) if v < now]

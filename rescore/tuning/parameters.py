@@ -1,0 +1,108 @@
+"""Between a config's weights and the vector that the optimisers move.
+
+The vector's first entry weighs the base score: the acoustic one, plus whatever is not being
+fitted. So a vector holds the posterior scale there, and the weights are the rest over the first.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rescore.config.settings import Config
+from rescore.lattice import ACOUSTIC, FIRST_PASS_LM, Floats, Lattice, Weights
+from rescore.pipeline.rescorer import Rescorer
+
+WORD_PENALTY = "word_penalty"
+
+
+def owner(column: str) -> str:
+    """The component that a column belongs to."""
+    return column.partition(".")[0]
+
+
+def rounded(value: float) -> float:
+    """Four digits are more than any development set can tell."""
+    return float(f"{value:.4g}")
+
+
+@dataclass(frozen=True)
+class ParameterLayout:
+    """Which weights there are.
+
+    Attributes:
+        weights: Each column's weight as the lattices were composed, and `word_penalty`.
+        free: Those that are fitted, in the order of the vector's entries after the first.
+        language_models: The columns whose weights add up to the LM scale.
+    """
+
+    weights: Mapping[str, float]
+    free: tuple[str, ...]
+    language_models: frozenset[str]
+
+    @classmethod
+    def of(cls, rescorer: Rescorer, weights: Weights, fixed: Collection[str]) -> ParameterLayout:
+        """From the weights that a lattice was scored with. `fixed` names what must not move."""
+        parts = rescorer.components
+        columns = [column for name in parts for column in weights.columns if owner(column) == name]
+        models = [column for column in columns if parts[owner(column)].language_model]
+        if not models:
+            models, columns = [FIRST_PASS_LM], [FIRST_PASS_LM, *columns]
+        unit = weights.of(ACOUSTIC) or 1.0
+        given = {column: weights.of(column) / unit for column in columns}
+        given[WORD_PENALTY] = weights.word_penalty / unit
+        free = (name for name in given if name not in fixed and owner(name) not in fixed)
+        return cls(given, tuple(free), frozenset(models))
+
+    @property
+    def is_lm(self) -> NDArray[np.bool_]:
+        """For each entry of a vector, whether it weighs a language model."""
+        return np.array([False, *(name in self.language_models for name in self.free)])
+
+    def lm_scale(self, weights: Mapping[str, float]) -> float:
+        return sum(weight for name, weight in weights.items() if name in self.language_models)
+
+    def vector(self, weights: Mapping[str, float], scale: float = 1.0) -> Floats:
+        return np.array([scale, *(scale * weights[name] for name in self.free)], np.float64)
+
+    def named(self, vector: Floats) -> dict[str, float]:
+        """All the weights, with a vector's in place of the free ones."""
+        fitted = map(rounded, vector[1:] / vector[0])
+        return {**self.weights, **dict(zip(self.free, fitted, strict=True))}
+
+    def features(self, lattice: Lattice, weights: Weights) -> Floats:
+        """A row for each arc, whose product with a vector is the arc's score."""
+        held = _with(weights, dict.fromkeys(self.free, 0.0))
+        columns = {**lattice.columns, WORD_PENALTY: lattice.is_word}
+        table = np.zeros((lattice.n_arcs, 1 + len(self.free)))
+        table[:, 0] = lattice.scores(held) / (weights.of(ACOUSTIC) or 1.0)
+        for i, name in enumerate(self.free, 1):
+            table[:, i] = columns.get(name, 0.0)
+        return table
+
+
+def _with(weights: Weights, changes: Mapping[str, float]) -> Weights:
+    columns = {**weights.columns, WORD_PENALTY: weights.word_penalty, **changes}
+    penalty = columns.pop(WORD_PENALTY)
+    return Weights(columns, penalty)
+
+
+def reweighted(weights: Weights, named: Mapping[str, float]) -> Weights:
+    """A lattice's weights with the named ones replaced, all relative to the acoustic weight."""
+    unit = weights.of(ACOUSTIC) or 1.0
+    columns = {name: weight / unit for name, weight in weights.columns.items()}
+    return _with(Weights(columns, weights.word_penalty / unit), named)
+
+
+def configured(config: Config, named: Mapping[str, float]) -> Config:
+    """A config with these weights. A component that has none among them keeps its own."""
+    parts = dict(config.components)
+    for name, part in parts.items():
+        own = {c.partition(".")[2] or name: w for c, w in named.items() if owner(c) == name}
+        if own:
+            parts[name] = replace(part, weight=own[name] if list(own) == [name] else own)
+    lm_scale = None if FIRST_PASS_LM in parts else named.get(FIRST_PASS_LM)
+    return replace(config, components=parts, lm_scale=lm_scale, word_penalty=named[WORD_PENALTY])
