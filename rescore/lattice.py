@@ -20,6 +20,8 @@ Floats = NDArray[np.float64]
 ACOUSTIC = "acoustic"
 FIRST_PASS_LM = "first_pass_lm"
 
+_DECODER_COLUMNS = (ACOUSTIC, "pronunciation", "word_class")  # a decoder's scores that are no LM's
+
 
 class LatticeError(RescoreError):
     """A graph that is no lattice. `arc` is the offending arc, numbered as it was given."""
@@ -36,6 +38,18 @@ class Word(NamedTuple):
     start: float | None = None
     end: float | None = None
     confidence: float | None = None
+
+
+class Segment(NamedTuple):
+    """A span of a recording, in seconds. With no `end` it runs to the recording's.
+
+    `channel` is the channel's name, such as `A` or `2`, where one was given.
+    """
+
+    recording: str
+    start: float = 0.0
+    end: float | None = None
+    channel: str | None = None
 
 
 @dataclass(frozen=True)
@@ -72,6 +86,9 @@ class Lattice:
         weights: The weights that the file states, if it states any.
         first_pass: The decoder's own answer, if the file gives it.
         origin: For a lattice derived from another, each arc's number in the one that was read.
+        lm_columns: The columns that a language model wrote, which a new one replaces. None if
+            the file does not say: see `language_models`.
+        segment: Where the utterance lies in its recording, if that is known.
     """
 
     id: str
@@ -84,6 +101,8 @@ class Lattice:
     weights: Weights | None = None
     first_pass: tuple[Word, ...] | None = None
     origin: Ints | None = None
+    lm_columns: frozenset[str] | None = None
+    segment: Segment | None = None
 
     def __post_init__(self) -> None:
         for numbers in (self.source, self.target, self.label):
@@ -174,6 +193,13 @@ class Lattice:
     @property
     def n_arcs(self) -> int:
         return len(self.source)
+
+    @property
+    def language_models(self) -> list[str]:
+        """The LM columns. Unless they are stated, they are all but the decoder's other scores."""
+        if self.lm_columns is None:
+            return [name for name in self.columns if name not in _DECODER_COLUMNS]
+        return [name for name in self.columns if name in self.lm_columns]
 
     @cached_property
     def is_word(self) -> NDArray[np.bool_]:

@@ -31,9 +31,9 @@ class Hypothesis:
 
 
 class Slot(NamedTuple):
-    """One position of a confusion network: rival words and their posteriors, likeliest first.
+    """One position of a confusion network: competing words and their posteriors, likeliest first.
 
-    The posteriors sum to 1. The choice of no word at all is the token `vocabulary.NULL`.
+    The posteriors sum to 1. The choice of no word at all is the token `tokens.NULL`.
     """
 
     choices: tuple[tuple[Token, float], ...]
@@ -52,6 +52,9 @@ class Result(Hypothesis):
         id: The utterance's name.
         recording: The name of the recording that it is part of.
         offset: Where it starts in that recording, if known. Word times count from there.
+        end: Where it ends in that recording, if known.
+        channel: The name of its channel of that recording, such as `A`, if one was given.
+        speaker: Who speaks, if a table or the channel tells.
         nbest: The best distinct word sequences, best first, if they were asked for.
         network: The confusion network, if confidences were asked for.
         first_pass: The decoder's own answer, if its output gave one.
@@ -66,6 +69,9 @@ class Result(Hypothesis):
     id: str
     recording: str = ""
     offset: float | None = None
+    end: float | None = None
+    channel: str | None = None
+    speaker: str | None = None
     nbest: tuple[Hypothesis, ...] = ()
     network: tuple[Slot, ...] = ()
     first_pass: tuple[Word, ...] | None = None

@@ -10,8 +10,9 @@ from typer import Argument, Exit, Option
 
 from rescore.cli.progress import track
 from rescore.errors import InputError, RescoreError
-from rescore.formats.lattices import FORMATS, Entry, scan
+from rescore.formats.lattices import FORMATS, scan
 from rescore.lattice import Lattice
+from rescore.source import Source
 
 if TYPE_CHECKING:
     from rescore.formats.transcripts.collection import Transcripts
@@ -93,7 +94,7 @@ class Batch:
             flags.lattices, format=flags.format, encoding=flags.encoding, words=flags.words
         )
 
-    def _chosen(self) -> Iterator[Entry]:
+    def _chosen(self) -> Iterator[Source]:
         missing = dict.fromkeys(self._wanted or ())
         for entry in self._entries:
             if not self._wanted or entry.id in self._wanted:

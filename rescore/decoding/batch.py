@@ -13,11 +13,11 @@ from rescore.decoding.endpointer import PAUSE
 from rescore.decoding.saving import save_lattice, save_segments
 from rescore.errors import InputError, RescoreError
 from rescore.io.reading import PathLike
+from rescore.lattice import Segment
 from rescore.parallel import DIED, Workers
 from rescore.pipeline.batch import rescore_sources
 from rescore.pipeline.rescorer import Rescorer, Wanted
 from rescore.pipeline.sharding import ShardSpec
-from rescore.pipeline.utterances import Segment
 from rescore.result import Result
 
 

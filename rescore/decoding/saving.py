@@ -11,7 +11,8 @@ from rescore.errors import InputError, RescoreError
 from rescore.formats.lattices import write_lattices
 from rescore.io.locking import taking_turns
 from rescore.io.writing import hidden_beside, write_binary, write_text
-from rescore.pipeline.utterances import Segment, read_segments
+from rescore.lattice import Segment
+from rescore.pipeline.utterances import read_segments
 
 _SUFFIXES = (".slf", ".log")
 
@@ -64,7 +65,7 @@ def _merge_segments(path: Path, new: dict[str, Segment]) -> None:
     for id in (old.keys() - kept.keys() | recordings) - new.keys():
         for file in _files(path.parent, id):
             file.unlink(missing_ok=True)
-    kept |= {id: segment for id, segment in new.items() if segment != (id, 0.0, None)}
+    kept |= {id: segment for id, segment in new.items() if segment != Segment(id)}
     if old or kept:
         with write_text(path) as table:  # sorted, so that the order of the shards does not show
             table.writelines(_line(*row) for row in sorted(kept.items(), key=lambda r: r[1][:2]))

@@ -32,10 +32,10 @@ from rescore.decoding.endpointer import PAUSE, Endpointer, Piece
 from rescore.decoding.saving import append_segment, save_lattice, start_segments
 from rescore.errors import RescoreError
 from rescore.io.reading import PathLike
+from rescore.lattice import Segment
 from rescore.live.events import Event, Final, Gap, Lost, Partial
 from rescore.live.stream_rescorer import Turns
 from rescore.pipeline.rescorer import Rescorer
-from rescore.pipeline.utterances import Segment
 
 log = logging.getLogger(__name__)
 

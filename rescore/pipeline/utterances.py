@@ -8,13 +8,13 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 from rescore.components.base import Evidence
 from rescore.config.settings import Config
 from rescore.errors import InputError
 from rescore.io.reading import read_lines
-from rescore.lattice import Lattice
+from rescore.lattice import Lattice, Segment
 from rescore.tokens import nfc
 
 log = logging.getLogger(__name__)
@@ -37,14 +37,6 @@ class Utterance:
     recording: str
     evidence: Evidence
     offset: float | None = None
-
-
-class Segment(NamedTuple):
-    """A span of a recording, in seconds. With no `end` it runs to the recording's."""
-
-    recording: str
-    start: float
-    end: float | None
 
 
 def _rows(path: Path, layout: str) -> Iterator[tuple[int, list[str]]]:

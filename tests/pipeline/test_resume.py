@@ -13,9 +13,9 @@ import pytest
 
 import rescore
 from rescore.cli import main
-from rescore.formats.lattices import Entry
 from rescore.io.writing import write_text
 from rescore.pipeline.resume.journal import journal_beside
+from rescore.source import Source
 from tests.fake_decoder import eventually
 
 STORED = Path(__file__).parents[1] / "stored"
@@ -37,7 +37,7 @@ def loads(monkeypatch):
     class Loads(list):
         stop_at = None
 
-    def load(entry, real=Entry.load):
+    def load(entry, real=Source.load):
         if len(seen) == seen.stop_at:
             seen.stop_at = None
             seen.clear()
@@ -46,7 +46,7 @@ def loads(monkeypatch):
         return real(entry)
 
     seen = Loads()
-    monkeypatch.setattr(Entry, "load", load)
+    monkeypatch.setattr(Source, "load", load)
     return seen
 
 

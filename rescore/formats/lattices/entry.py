@@ -1,47 +1,22 @@
-"""An utterance that has been found but not yet parsed."""
+"""Where an utterance starts in a file, and making its `Source`."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
 
 from rescore.errors import InputError
 from rescore.io.reading import decode
 from rescore.lattice import Lattice
+from rescore.source import Source
 
 _EXTENSIONS = re.compile(
     r"(?<=.)(?:(?:\.(?:slf|lat|htk|out|log|ark|txt|wav|raw|flac|mfc|plp))+|\.[a-z][a-z0-9]{0,7})?"
     r"(?:\.(?:gz|bz2|xz))?$",
     re.IGNORECASE,
 )
-
-
-@dataclass(frozen=True)
-class Entry:
-    """One utterance of the input. It can be pickled, and loaded in another process.
-
-    Attributes:
-        id: The utterance's name.
-        path: The file that holds it.
-        recording: The name of the audio file, if the decoder cut that into several utterances
-            and this is not the first. The first has that name as its id.
-    """
-
-    id: str
-    path: str
-    _parse: Callable[[], Lattice] = field(repr=False)
-    recording: str | None = None
-
-    def load(self) -> Lattice:
-        """Parse the lattice.
-
-        Raises:
-            InputError: With the file, the line and the cause, if it is not a valid lattice.
-        """
-        return self._parse()
 
 
 class Origin(NamedTuple):
@@ -67,18 +42,18 @@ class Origin(NamedTuple):
         """The piece in valid UTF-8."""
         return data if data.isascii() else self.decode(data).encode()
 
-    def entry(self, parse: Callable[..., Lattice], *arguments: object) -> Entry:
+    def entry(self, parse: Callable[..., Lattice], *arguments: object) -> Source:
         """The entry that loads by calling `parse(self, *arguments)`."""
-        return Entry(self.id, self.path, partial(parse, self, *arguments))
+        return Source(self.id, self.path, partial(parse, self, *arguments))
 
 
 def _fail(error: InputError) -> Lattice:
     raise error
 
 
-def failed(id: str, error: InputError) -> Entry:
+def failed(id: str, error: InputError) -> Source:
     """The entry for an utterance that is already known to be unreadable."""
-    return Entry(id, error.path, partial(_fail, error))
+    return Source(id, error.path, partial(_fail, error))
 
 
 def id_of(path: str) -> str:

@@ -11,12 +11,13 @@ from itertools import chain, groupby
 
 from rescore.errors import InputError
 from rescore.formats.lattices import detection, folders
-from rescore.formats.lattices.entry import Entry, Origin, failed, id_of
+from rescore.formats.lattices.entry import Origin, failed, id_of
 from rescore.formats.lattices.slf.reader import parse_slf
 from rescore.formats.lattices.slf.syntax import split_archive, unescape
 from rescore.io import encodings
 from rescore.io.reading import PathLike, RawText, joined
 from rescore.lattice import Lattice
+from rescore.source import Source
 
 log = logging.getLogger(__name__)
 
@@ -42,7 +43,7 @@ def _load_single(origin: Origin, format: str) -> Lattice:
     return _parse_single(origin._replace(encoding=text.encoding), format, joined(text, origin.path))
 
 
-def _scan_archive(origin: Origin, blocks: Iterable[bytes], format: str) -> Iterator[Entry]:
+def _scan_archive(origin: Origin, blocks: Iterable[bytes], format: str) -> Iterator[Source]:
     """SLF lattices that follow one another, named by their UTTERANCE fields or else numbered."""
     line, count = origin.line, 0
     for between, parts in groupby(split_archive(blocks), key=lambda part: part is None):
@@ -60,7 +61,7 @@ def _scan_archive(origin: Origin, blocks: Iterable[bytes], format: str) -> Itera
             yield failed(here.id, error)
 
 
-def _scan_blocks(origin: Origin, blocks: Iterable[bytes], format: str) -> Iterator[Entry]:
+def _scan_blocks(origin: Origin, blocks: Iterable[bytes], format: str) -> Iterator[Source]:
     # Each reader is imported when it is needed, as a run's start-up is kept short.
     if format == "julius":
         from rescore.formats.lattices.julius.log import scan_julius
@@ -97,7 +98,7 @@ def _detect(path: str, blocks: Iterator[bytes]) -> tuple[str, bytes]:
     raise _Unrecognised(path, f"this does not look like {known}; name its format with --format")
 
 
-def _scan_file(origin: Origin, format: str | None) -> Iterator[Entry]:
+def _scan_file(origin: Origin, format: str | None) -> Iterator[Source]:
     """Raises InputError for a file that cannot be read to its end, or that holds nothing."""
     regular = origin.path != "-" and os.path.isfile(origin.path)
     if regular and format in _SINGLE:
@@ -121,7 +122,7 @@ def _scan_file(origin: Origin, format: str | None) -> Iterator[Entry]:
         text.close()
 
 
-def _scan_folder(folder: Origin, format: str | None) -> Iterator[Entry]:
+def _scan_folder(folder: Origin, format: str | None) -> Iterator[Source]:
     passed_over, first, found = 0, "", False
     for path in folders.walk(folder.path):
         if isinstance(path, InputError):
@@ -144,7 +145,7 @@ def _scan_folder(folder: Origin, format: str | None) -> Iterator[Entry]:
         raise InputError(folder.path, "there is no lattice in this folder")
 
 
-def _scan_path(origin: Origin, format: str | None) -> Iterator[Entry]:
+def _scan_path(origin: Origin, format: str | None) -> Iterator[Source]:
     if origin.path != "-" and os.path.isdir(origin.path):
         yield from _scan_folder(origin, format)
         return
@@ -170,7 +171,7 @@ def scan(
     format: str | None = None,
     encoding: str | None = None,
     words: PathLike | None = None,
-) -> Iterator[Entry]:
+) -> Iterator[Source]:
     """Find the utterances in files, folders or `-`, in order, without parsing their lattices.
 
     An utterance or a file that cannot be read gives an entry whose `load` raises the error.

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rescore.lattice import Lattice, Weights, Word
+from rescore.lattice import Lattice, Segment, Weights, Word
 from rescore.result import Hypothesis, Result, Slot
 from rescore.tokens import Token
 
@@ -38,18 +38,24 @@ def _lattice_record(lattice: Lattice) -> dict[str, Any]:
         "columns": {name: _text(column, _FLOATS) for name, column in lattice.columns.items()},
         "weights": lattice.weights and vars(lattice.weights),
         "first_pass": lattice.first_pass,
+        "lm_columns": None if lattice.lm_columns is None else sorted(lattice.lm_columns),
+        "segment": lattice.segment,
     }
 
 
 def _lattice(record: dict[str, Any]) -> Lattice:
+    arrays: dict[str, Any] = {n: _array(record[n], _INTS) for n in _LATTICE_INTS if n in record}
+    models, segment = record.get("lm_columns"), record.get("segment")
     return Lattice(
+        lm_columns=None if models is None else frozenset(models),
+        segment=segment and Segment(*segment),
         id=record["id"],
         tokens=tuple(Token(*token) for token in record["tokens"]),
         times=_array(record["times"], _FLOATS),
         columns={name: _array(text, _FLOATS) for name, text in record["columns"].items()},
         weights=record["weights"] and Weights(**record["weights"]),
         first_pass=None if record["first_pass"] is None else _words(record["first_pass"]),
-        **{name: _array(record[name], _INTS) for name in _LATTICE_INTS if name in record},
+        **arrays,
     )
 
 

@@ -8,10 +8,11 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 
 from rescore.errors import InputError
-from rescore.formats.lattices.entry import Entry, Origin, failed, id_of
+from rescore.formats.lattices.entry import Origin, failed, id_of
 from rescore.formats.lattices.julius.nbest import Settings, no_result, parse_nbest
 from rescore.formats.lattices.julius.word_graph import parse_graph
 from rescore.io import limits
+from rescore.source import Source
 
 log = logging.getLogger(__name__)
 
@@ -71,7 +72,7 @@ class _Log:
     def here(self) -> Origin:
         return self.origin._replace(line=self.line)
 
-    def read(self, block: bytes) -> Iterator[Entry]:
+    def read(self, block: bytes) -> Iterator[Source]:
         text, at = b"\n" + block, 1
         for marker in _MARKER.finditer(text):
             self._take(text[at : marker.start() + 1])
@@ -84,7 +85,7 @@ class _Log:
             self.collecting.add(text)
         self.line += text.count(b"\n")
 
-    def _meet(self, kind: str, value: bytes) -> Iterator[Entry]:
+    def _meet(self, kind: str, value: bytes) -> Iterator[Source]:
         self.collecting = None
         if self.graph:
             yield self._graph_entry(self.graph, whole=kind == "graph_end")
@@ -120,7 +121,7 @@ class _Log:
         elif kind == "graphs":
             self.graphs_expected = True
 
-    def _start_input(self, path: bytes, readable: bool) -> Iterator[Entry]:
+    def _start_input(self, path: bytes, readable: bool) -> Iterator[Source]:
         try:
             name = self.here._replace(encoding=None).decode(path)
         except InputError:
@@ -145,7 +146,7 @@ class _Log:
     def _settings(self, recogniser: str) -> Settings:
         return self.settings.get(recogniser, Settings())._replace(frame=self.frame)
 
-    def _graph_entry(self, graph: _Piece, whole: bool) -> Entry:
+    def _graph_entry(self, graph: _Piece, whole: bool) -> Source:
         id, recording = self._name(self.recogniser)
         sentences = self.sentences.pop(self.recogniser, _Piece(self.here))
         if not whole:
@@ -156,7 +157,7 @@ class _Log:
         entry = origin.entry(parse_graph, nodes, answer, self._settings(self.recogniser))
         return replace(entry, recording=recording)
 
-    def _lists(self, at_end: bool = False) -> Iterator[Entry]:
+    def _lists(self, at_end: bool = False) -> Iterator[Source]:
         """The sentences that no graph followed."""
         for recogniser, piece in self.sentences.items():
             (id, recording), text = self._name(recogniser), piece.text
@@ -175,20 +176,20 @@ class _Log:
             yield replace(entry, recording=recording)
         self.sentences = {}
 
-    def _unanswered(self) -> Iterator[Entry]:
+    def _unanswered(self) -> Iterator[Source]:
         if origin := self.unanswered:
             cause = "Julius printed no result for this input: it stopped, or ran with -module"
             yield failed(origin.id, origin.error(cause))
         self.unanswered = None
 
-    def finish(self) -> Iterator[Entry]:
+    def finish(self) -> Iterator[Source]:
         if self.graph:
             yield self._graph_entry(self.graph, whole=False)
         yield from self._lists(at_end=True)
         yield from self._unanswered()
 
 
-def scan_julius(origin: Origin, blocks: Iterable[bytes]) -> Iterator[Entry]:
+def scan_julius(origin: Origin, blocks: Iterable[bytes]) -> Iterator[Source]:
     """An entry for each result. That of a graph comes as soon as the graph's last line is read."""
     reader = _Log(origin)
     for block in blocks:

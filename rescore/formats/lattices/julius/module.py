@@ -9,7 +9,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Iterator
 
-from rescore.formats.lattices.entry import Entry, Origin, failed
+from rescore.formats.lattices.entry import Origin, failed
 from rescore.formats.lattices.julius.nbest import (
     Sentence,
     Settings,
@@ -19,6 +19,7 @@ from rescore.formats.lattices.julius.nbest import (
 )
 from rescore.io import limits
 from rescore.lattice import Lattice
+from rescore.source import Source
 
 _ATTRIBUTE = re.compile(r' ([A-Z]{1,20})="(.{0,500}?)"(?= [A-Z]{1,20}="|/?>\s*$)')
 _ENTITIES = {"&lt;": "<", "&gt;": ">", "&quot;": '"', "&apos;": "'", "&amp;": "&"}
@@ -52,7 +53,7 @@ def _parse(origin: Origin, message: bytes) -> Lattice:
     return nbest_lattice(origin, sentences, settings)
 
 
-def scan_module(origin: Origin, blocks: Iterable[bytes]) -> Iterator[Entry]:
+def scan_module(origin: Origin, blocks: Iterable[bytes]) -> Iterator[Source]:
     """An entry for each final result. Julius sends no names, so they are numbered."""
     message = bytearray()
     count = first = 0

@@ -13,11 +13,12 @@ import numpy as np
 
 from rescore import _core
 from rescore.errors import InputError
-from rescore.formats.lattices.entry import Entry, Origin, failed, id_of
+from rescore.formats.lattices.entry import Origin, failed, id_of
 from rescore.formats.lattices.graph import Graph, tokenise
 from rescore.io import limits
 from rescore.io.reading import read_text
 from rescore.lattice import ACOUSTIC, FIRST_PASS_LM, Floats, Lattice
+from rescore.source import Source
 from rescore.tokens import NULL, Token, parse_token
 
 log = logging.getLogger(__name__)
@@ -132,7 +133,7 @@ def _pieces(origin: Origin, blocks: Iterable[bytes]) -> Iterator[tuple[int, byte
         yield first, b"".join(parts), False
 
 
-def scan_kaldi(origin: Origin, blocks: Iterable[bytes]) -> Iterator[Entry]:
+def scan_kaldi(origin: Origin, blocks: Iterable[bytes]) -> Iterator[Source]:
     """An entry for each lattice of an archive, as soon as the blank line after it is read."""
     if not origin.words and origin.path != "-":
         tables = table_beside(origin.path), os.path.join(os.path.dirname(origin.path), "words.txt")

@@ -1,0 +1,54 @@
+"""An utterance that has been found, and whose lattice is not yet read or decoded."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+
+from rescore.lattice import Lattice, Segment
+
+
+@dataclass(frozen=True)
+class Source:
+    """What the pipeline knows of an utterance. It can be pickled, and loaded in another process.
+
+    Attributes:
+        id: The utterance's name.
+        path: The file that holds it.
+        loader: What `load` calls.
+        recording: The recording that it is part of, if that is known but its span is not.
+        segment: Its span in its recording, if the source knows it.
+        speaker: Who speaks, if the source knows it. Context is shared within a speaker.
+        audio: The file that it is decoded from. `segment` is then its span in that file.
+        align: Returns the forced alignment of some words, if its decoder can make one.
+        decoder: A hash of the settings and models of its decoder, if it has one.
+    """
+
+    id: str
+    path: str
+    loader: Callable[[], Lattice] = field(repr=False)
+    recording: str | None = None
+    segment: Segment | None = None
+    speaker: str | None = None
+    audio: Path | None = None
+    align: Callable[[Sequence[str]], Lattice | None] | None = field(default=None, repr=False)
+    decoder: str | None = None
+
+    def load(self) -> Lattice:
+        """Read or decode the lattice.
+
+        Raises:
+            InputError: For a fault in this utterance alone, with the file, the line and the cause.
+        """
+        return self.loader()
+
+    @classmethod
+    def of(cls, lattice: Lattice) -> Source:
+        """The source of a lattice that is in memory."""
+        return cls(lattice.id, "", partial(_same, lattice), segment=lattice.segment)
+
+
+def _same(lattice: Lattice) -> Lattice:
+    return lattice
