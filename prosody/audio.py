@@ -122,8 +122,27 @@ def duration(path: PathLike) -> float:
         return float(file.frames / file.samplerate)
 
 
+def channel_index(name: str, count: int) -> int:
+    """The column of a channel that is named A, B, ... or 1, 2, ..., among `count`."""
+    key = str(name).strip().upper()
+    if key.isdecimal():
+        index = int(key) - 1
+    else:
+        index = ord(key) - ord("A") if len(key) == 1 else -1
+    if count == 1:
+        return 0  # corpora keep the channel's name when they split a call into mono files
+    if not 0 <= index < count:
+        raise AudioError(f"there is no channel {name}: it has {count}, named 1, 2... or A, B...")
+    return index
+
+
 def audio_blocks(
-    path: PathLike, rate: int = RATE, *, start: float = 0.0, end: float | None = None
+    path: PathLike,
+    rate: int = RATE,
+    *,
+    start: float = 0.0,
+    end: float | None = None,
+    channel: str | None = None,
 ) -> Iterator[Samples]:
     """Yield a file of any length, or the span from `start` to `end` seconds, in bounded memory.
 
@@ -143,17 +162,24 @@ def audio_blocks(
         size = _BLOCK_VALUES // file.channels
         while left > 0 and len(block := file.read(min(size, left), "float32")):
             left -= len(block)
+            if channel is not None and block.ndim == 2:
+                block = block[:, channel_index(channel, file.channels)]
             yield resampler.push(block)
         if len(rest := resampler.finish()):
             yield rest
 
 
 def read_audio(
-    path: PathLike, rate: int = RATE, *, start: float = 0.0, end: float | None = None
+    path: PathLike,
+    rate: int = RATE,
+    *,
+    start: float = 0.0,
+    end: float | None = None,
+    channel: str | None = None,
 ) -> Samples:
     """All of `audio_blocks` in one array. More than `MAX_SECONDS` is refused."""
     blocks, total = [np.empty(0, np.float32)], 0
-    for block in audio_blocks(path, rate, start=start, end=end):
+    for block in audio_blocks(path, rate, start=start, end=end, channel=channel):
         blocks.append(block)
         total += len(block)
         if total > MAX_SECONDS * rate:
