@@ -1,14 +1,21 @@
 import math
 import random
+from dataclasses import replace
+from pathlib import Path
 
 import pytest
 
 from rescore.errors import InputError
-from rescore.formats.lattices import parse_lattice
+from rescore.formats.lattices import parse_lattice, read_lattices
+from rescore.formats.lattices.entry import Origin
+from rescore.formats.lattices.slf.header import stated_id, stated_segment
+from rescore.formats.lattices.slf.writer import slf_text
 from rescore.io import limits
-from rescore.lattice import Weights
+from rescore.lattice import Lattice, Segment, Weights, Word
+from rescore.tokens import Token, parse_token
 from tests.lattice_samples import POCKETSPHINX, SLF, SPHINX, SUBLATTICES, sentences, spans
 
+STORED = Path(__file__).parents[2] / "stored"
 EXPECTED = {"表 です": -46.0, "ごはん です": -45.0}
 
 
@@ -192,8 +199,9 @@ def test_native_sphinx_lattices():
         (SLF.replace("W=表", "W=new 表"), ":6: expected a field"),
         (SLF.replace("\nJ=3", " J=3"), ":12: a second 'J'"),
         (SLF + SLF, ":15: a second lattice starts here.*slf-archive"),
-        ("# rescore-slf 2 {}\n" + SLF, ":1: a newer rescore wrote this"),
+        ("# rescore-slf 3 {}\n" + SLF, ":1: a newer rescore wrote this"),
         ('# rescore-slf 1 {"columns": 3}\n' + SLF, ":1: this comment.*is damaged"),
+        ('# rescore-slf 2 {"segment": ["a", NaN, 1, null]}\n' + SLF, ":1: this comment.*damaged"),
         (SUBLATTICES.replace("I=1 L=digit", "I=1 L=pair"), ":16: the sub-lattice 'pair' is not"),
         (SUBLATTICES.partition("N=3")[0], "no main lattice"),
         (SPHINX.replace("3 2 -", "3 7 -"), ":16: node 7 is not defined"),
@@ -211,3 +219,56 @@ def test_a_lattice_at_the_limit_is_read(monkeypatch):
     assert parse_lattice(SLF).n_arcs == 5
     with pytest.raises(InputError, match=":15: the lattice is over the limit of 5 links"):
         parse_lattice(SLF + "J=5 S=0 E=4\n")
+
+
+def test_stored_files_say_which_columns_are_language_models_from_version_2():
+    old, new = read_lattices([STORED / "lattice-v1.slf", STORED / "lattice-v2.slf"])
+    assert (old.lm_columns, old.segment) == (None, None)
+    assert list(new.columns) == ["acoustic", "lm", "hotwords"] and new.lm_columns == {"lm"}
+    assert new.segment == Segment("会議 1", 5.2, 5.9, "A")
+    assert sentences(new) == {"ひょう": -19.0, "ごはん": -15.0}
+
+
+@pytest.mark.parametrize(
+    ("changes", "version"),
+    [
+        ({}, 1),
+        ({"lm_columns": frozenset({"first_pass_lm"})}, 1),
+        ({"lm_columns": frozenset()}, 2),
+        ({"segment": Segment("talk")}, 2),
+    ],
+)
+def test_a_file_has_the_lowest_version_that_holds_it(changes, version):
+    lattice = replace(parse_lattice(SLF), **changes)
+    text = "".join(slf_text(lattice))
+    assert text.startswith(f"# rescore-slf {version} ")
+    back = parse_lattice(text)
+    assert (back.lm_columns, back.segment) == (lattice.lm_columns, lattice.segment)
+
+
+def test_odd_words_ids_and_segments_read_back_the_same():
+    rng, origin = random.Random(0), Origin("file", "file")
+    pieces = [
+        *"a表é\\'\"=#.~[]/ \t\n\r\0\x1b\x7f\x85\xa0\u2028\u3000",
+        " U=",
+        "012",
+        "\x1b$B",
+        "L=0",
+    ]
+
+    def odd():
+        return "".join(rng.choices(pieces, k=rng.randint(1, 4)))
+
+    for _ in range(500):
+        tokens = (parse_token(odd()), parse_token(odd(), odd()), Token("ahem", "", "", False))
+        lattice = replace(
+            Lattice.of_words(odd(), tokens),
+            first_pass=tuple(map(Word, tokens)),
+            segment=Segment(odd(), 0.1, rng.choice([None, 2.5]), rng.choice([None, odd()])),
+        )
+        text = "".join(slf_text(lattice)).encode()
+        back = parse_lattice(text, "slf")
+        assert tuple(back.tokens[label] for label in back.label) == tokens
+        assert (back.first_pass, back.segment) == (lattice.first_pass, lattice.segment)
+        assert stated_id(origin, text) == lattice.id
+        assert stated_segment(origin, text[: text.index(b', "non_words"')]) == lattice.segment

@@ -2,25 +2,21 @@
 
 from __future__ import annotations
 
-import json
 import math
 import re
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from rescore.formats.lattices.entry import Origin
 from rescore.formats.lattices.graph import Graph
 from rescore.formats.lattices.slf.graph import section_graph
+from rescore.formats.lattices.slf.header import OUR_LINE, Notes, as_read, read_notes
 from rescore.formats.lattices.slf.sublattices import Sublattices
 from rescore.formats.lattices.slf.syntax import Section, sections
 from rescore.io import limits
-from rescore.lattice import ACOUSTIC, FIRST_PASS_LM, Lattice, Weights, Word
-from rescore.tokens import parse_token
+from rescore.lattice import ACOUSTIC, FIRST_PASS_LM, Lattice, Weights
 
-VERSION = 1
-MARK = "# rescore-slf"
 # Each score field, with its column and the header field that holds its weight.
 SCORES = {
     "a": (ACOUSTIC, "acscale"),
@@ -29,44 +25,17 @@ SCORES = {
     "n": ("first_pass_ngram", "ngscale"),
 }
 
-Extras = dict[str, tuple[str, str]]  # the name and the weight of x1, x2...
-
-_OUR_LINE = re.compile(MARK.encode() + rb" (\d{1,9})(.*)")
 _OWN_FIELDS = ("SUBLAT", "N", "L", "start", "end")
 _SPHINX = re.compile(rb"generated\W+by\W+(?:(PocketSphinx)|Sphinx\W+III)")
 _SPHINX_4 = re.compile(rb"\sbase=1\.0001\b.*\sNODES=", re.DOTALL)
 
 
 def _dialect(head: bytes) -> str:
-    if _OUR_LINE.search(head):
+    if OUR_LINE.search(head):
         return "rescore"
     if writer := _SPHINX.search(head):
         return "pocketsphinx" if writer[1] else "sphinx3"
     return "sphinx4" if _SPHINX_4.search(head) else "htk"
-
-
-def _our_notes(origin: Origin, data: bytes) -> tuple[Extras, list[Word] | None]:
-    """The further scores, and the first pass, from the comment that we write."""
-    if not (found := _OUR_LINE.search(data)):
-        return {}, None
-    line = data.count(b"\n", 0, found.start())
-    if int(found[1]) > VERSION:
-        cause = (
-            f"a newer rescore wrote this (version {int(found[1])} of its SLF): upgrade to read it"
-        )
-        raise origin.error(cause, line)
-    try:
-        notes: dict[str, Any] = json.loads(origin.decode(found[2]).strip() or "{}")
-        listed = notes.get("columns", {}).items()
-        extras = {field: (str(name), str(float(weight))) for field, (name, weight) in listed}
-        if "first_pass" not in notes:
-            return extras, None
-        return extras, [
-            Word(parse_token(str(form), str(shown)), *(x if x is None else float(x) for x in rest))
-            for form, shown, *rest in notes["first_pass"]
-        ]
-    except (ValueError, TypeError, AttributeError, OverflowError, RecursionError):
-        raise origin.error("this comment, which rescore wrote, is damaged", line) from None
 
 
 def _check_size(section: Section) -> None:
@@ -147,17 +116,20 @@ def _main_lattice(origin: Origin, data: bytes, dialect: str) -> tuple[Section, G
 def parse_slf(origin: Origin, data: bytes, dialect: str | None = None) -> Lattice:
     """The lattice in the text of one SLF file, in the dialect that is named or detected."""
     dialect = dialect or _dialect(data[:4096])
-    extras, first_pass = _our_notes(origin, data) if dialect == "rescore" else ({}, None)
+    notes = read_notes(origin, data) if dialect == "rescore" else Notes({})
     main, graph = _main_lattice(origin, data, dialect)
     _check_last_line(main, data)
     names = {field: SCORES[field][0] if field in SCORES else field for field in graph.columns}
-    if extras:  # l= is then only their weighted mean, for other readers
+    if extras := notes.columns:  # l= is then only their weighted mean, for other readers
         names.pop("l", None)
         main.header.pop("lmscale", None)
         for field in [field for field in names if field in extras]:
             names[field], weight = extras[field]
-            main.header[f"{field}scale"] = (weight, 0)
+            main.header[f"{field}scale"] = (str(weight), 0)
     if "l" not in names and "n" in names:
         names["n"] = FIRST_PASS_LM
     graph = replace(graph, columns={name: graph.columns[f] for f, name in names.items()})
-    return graph.lattice(main.origin, _weights(main, names, dialect), first_pass)
+    if notes.non_words:
+        graph = replace(graph, tokens=[as_read(token, notes.non_words) for token in graph.tokens])
+    lattice = graph.lattice(main.origin, _weights(main, names, dialect), notes.first_pass)
+    return replace(lattice, lm_columns=notes.lm_columns, segment=notes.segment)

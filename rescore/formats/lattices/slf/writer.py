@@ -1,20 +1,19 @@
 """Writing a lattice as HTK SLF, with words on the links.
 
 What SLF has no place for goes where other readers pass over it: further score columns in the
-fields `x1=`, `x2=`..., a printed form in `out=`, and the columns' names and weights and the first
-pass in one comment of JSON. Such a reader still finds our best path, as `l=` is then the weighted
-mean of those columns.
+fields `x1=`, `x2=`..., a printed form in `out=`, and the rest in one comment of JSON (see
+`header`). Such a reader still finds our best path, as `l=` is then the weighted mean of those
+columns.
 """
 
 from __future__ import annotations
 
-import json
 import math
 from collections.abc import Iterator
-from typing import Any
 
 from rescore.errors import RescoreError
-from rescore.formats.lattices.slf.reader import MARK, SCORES, VERSION
+from rescore.formats.lattices.slf.header import comment
+from rescore.formats.lattices.slf.reader import SCORES
 from rescore.formats.lattices.slf.syntax import escape
 from rescore.lattice import FIRST_PASS_LM, Floats, Lattice, Weights
 from rescore.tokens import NULL, Token, parse_token
@@ -37,8 +36,11 @@ def _word(token: Token) -> str:
     )
 
 
-def _scores(lattice: Lattice, notes: dict[str, Any]) -> tuple[dict[str, Floats], dict[str, float]]:
-    """The score fields and the header's weights. The extra columns are described in `notes`."""
+def _scores(
+    lattice: Lattice,
+) -> tuple[dict[str, Floats], dict[str, float], dict[str, tuple[str, float]]]:
+    """The score fields, the header's weights, and each further field's column and weight."""
+    extras: dict[str, str] = {}
     weights = own_weights(lattice)
     fields = {f: lattice.columns[name] for name, f in _FIELDS.items() if name in lattice.columns}
     header = {SCORES[field][1]: weights.of(SCORES[field][0]) for field in fields}
@@ -53,21 +55,18 @@ def _scores(lattice: Lattice, notes: dict[str, Any]) -> tuple[dict[str, Floats],
         parts = [weights.of(name) / scale * lattice.columns[name] for name in names]
         fields["l"], header["lmscale"] = sum(parts[1:], parts[0]), scale
         fields |= {field: lattice.columns[name] for field, name in extras.items()}
-        notes["columns"] = {field: (name, weights.of(name)) for field, name in extras.items()}
     if header.get("acscale") == 1:
         del header["acscale"]
-    return fields, header | {"wdpenalty": weights.word_penalty}
+    further = {field: (name, weights.of(name)) for field, name in extras.items()}
+    return fields, header | {"wdpenalty": weights.word_penalty}, further
 
 
 def slf_text(lattice: Lattice) -> Iterator[str]:
     """A lattice's SLF, in pieces. Numbers keep all their digits."""
-    notes: dict[str, Any] = {}
-    fields, header = _scores(lattice, notes)
-    if lattice.first_pass is not None:
-        notes["first_pass"] = [(w.token.form, w.token.shown, *w[1:]) for w in lattice.first_pass]
-    yield f"{MARK} {VERSION} {json.dumps(notes, ensure_ascii=False)}\n"
+    fields, header, further = _scores(lattice)
+    yield comment(lattice, further)
     yield f"VERSION=1.0\nUTTERANCE={escape(lattice.id)}\n"
-    if lattice.weights or "columns" in notes:
+    if lattice.weights or further:
         yield " ".join(f"{name}={float(value)!r}" for name, value in header.items()) + "\n"
     yield f"N={lattice.n_nodes} L={lattice.n_arcs}\n"
     yield "".join(
