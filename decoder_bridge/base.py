@@ -1,4 +1,4 @@
-"""The one protocol: samples in; the decoder's lattice, its format's name and its 1-best out.
+"""The decoder contract: samples in; the decoder's lattice, its format's name and its 1-best out.
 
 Weights are in rescore's convention: a path scores `acoustic + lm_scale × ln P(words) +
 word_penalty × words` in natural logs. Each bridge converts them for its decoder.
@@ -7,12 +7,13 @@ word_penalty × words` in natural logs. Each bridge converts them for its decode
 from __future__ import annotations
 
 import hashlib
+import inspect
 import math
 import os
 import shutil
 import wave
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -67,10 +68,27 @@ class Alignment:
     acoustic: float
 
 
-class Decoder(ABC):
-    """A decoder's settings, and its process once one is needed.
+class LanguageModel(NamedTuple):
+    """A decoder's own LM, as a component of a config.
 
-    An instance serves one thread. A copy or a pickle has the settings and starts its own process.
+    Attributes:
+        name: What its score column is called.
+        type, options: The component that loads it.
+        weights: The LM scale and word penalty to rescore with, or None for the lattice's.
+    """
+
+    name: str
+    type: str
+    options: Mapping[str, Any]
+    weights: tuple[float, float] | None = None
+
+
+class Decoder(ABC):
+    """A decoder's settings, and its process or model once one is needed.
+
+    A subclass needs only `decode`. The keyword arguments of its `__init__` are its keys in a
+    config. It loads its models in `start`, not in `__init__`: each thread and process gets a copy
+    of the settings, and starts that copy.
 
     Attributes:
         rate: The sampling rate that it takes, in Hz. Samples are 16-bit and mono.
@@ -78,19 +96,49 @@ class Decoder(ABC):
             for the utterance, and so should not be saved as it is.
         encoding: That of its lattices, or None if it has to be detected.
         repeatable: Whether equal samples and fingerprints give equal lattices.
+        has_lm_scores: False if its lattices lack them, so that `language_model` has to be added.
+        default_weights: The LM scale and word penalty that suit a second pass on its lattices,
+            where the config gives none. None leaves them to the lattices.
+        exclusive: True if there can be only one, as it stands for a program that already runs.
+        has_own_input: True if it listens by itself, and is read with `follow`.
+        in_utterance: While it is followed, whether it has begun an utterance and not ended it.
         lm_scale, word_penalty: The weights that it searches with.
         timeout: The seconds after which an utterance counts as hung. None allows a minute and
             ten times the utterance's length.
     """
 
-    name: str
+    name = "decoder"
+    rate = 16000
     suffix: str | None = None
     encoding: str | None = "utf-8"
     repeatable = True
+    has_lm_scores = True
+    default_weights: tuple[float, float] | None = None
+    exclusive = False
+    has_own_input = False
+    in_utterance = False
+    lm_scale, word_penalty = 10.0, 0.0
+    timeout: float | None = None
+
+    _arguments: Mapping[str, Any]
+    _scope: ProcessScope
+    _fed: list[Samples]
+
+    def __new__(cls, *arguments: Any, **options: Any) -> Self:
+        """Set up here, so that a subclass need not call `__init__`."""
+        self = super().__new__(cls)
+        self._arguments = {**{str(i): value for i, value in enumerate(arguments)}, **options}
+        self._scope, self._fed = ProcessScope(cls.name), []
+        return self
 
     def __init__(
-        self, rate: int, lm_scale: float, word_penalty: float, timeout: float | None
+        self,
+        rate: int | None = None,
+        lm_scale: float = 10.0,
+        word_penalty: float = 0.0,
+        timeout: float | None = None,
     ) -> None:
+        rate = self.rate if rate is None else rate
         if not 1000 <= rate <= 384000:
             raise SetupError(f"the decoder's rate must be 1000 to 384000 Hz, not {rate}")
         if not (0 < lm_scale < math.inf and math.isfinite(word_penalty)):
@@ -101,8 +149,6 @@ class Decoder(ABC):
         self.lm_scale = float(lm_scale)
         self.word_penalty = float(word_penalty)
         self.timeout = timeout
-        self._scope = ProcessScope(self.name)
-        self._fed: list[Samples] = []
 
     @abstractmethod
     def decode(self, samples: Samples) -> Decoded:
@@ -130,6 +176,14 @@ class Decoder(ABC):
         fed, self._fed = self._fed, []
         return self.decode(np.concatenate([np.zeros(0, np.int16), *fed]))
 
+    def follow(self, seconds: float) -> Iterator[Decoded | str]:
+        """With `has_own_input`: the partial texts and the utterances that come within so long."""
+        raise SetupError(f"{self.name} has no input of its own")
+
+    def language_model(self) -> LanguageModel | None:
+        """The LM that it searches with, if a component can load that."""
+        return None
+
     def heading(self, id: str) -> bytes:
         """What a saved lattice must begin with, to be read back under this name."""
         return b""
@@ -142,18 +196,31 @@ class Decoder(ABC):
         self._fed = []
         self._scope.close()
 
-    @abstractmethod
     def command_line(self) -> list[str]:
         """What is run, with the weights in the decoder's own convention."""
+        given = (f"{key}={value}" for key, value in sorted(self._arguments.items()))
+        return [f"{type(self).__module__}:{type(self).__qualname__}", *given]
 
-    @abstractmethod
+    def input_files(self) -> list[Path]:
+        """All the files that it reads, which no output may replace."""
+        return list(dict.fromkeys([*self._model_files(), *self._files_given()]))
+
+    def _files_given(self) -> Iterator[Path]:
+        for key, value in self._arguments.items():
+            for item in value if isinstance(value, list | tuple) else [value]:
+                if isinstance(item, Path) and key != "folder" and item.exists():
+                    yield from files_at(item)
+
     def _model_files(self) -> Iterable[Path]:
-        """The files whose contents decide the output."""
+        """The files whose contents decide the output: by default its code and those it is given."""
+        return [*_source_files(type(self)), *self._files_given()]
 
     @cached_property
     def fingerprint(self) -> str:
         """A hash of the settings and the contents of the models."""
         total = hashlib.sha256(repr((self.rate, self.command_line())).encode())
+        if not _source_files(type(self)):  # it may be defined again under the same name
+            total.update(f"{os.getpid()} {id(type(self))}".encode())
         for path in self._model_files():
             try:
                 with open(path, "rb") as file:
@@ -188,6 +255,13 @@ def find_program(name: str, folder: Path) -> str:
     if found is None:
         raise SetupError(f"no program {name!r} was found: install it, or give its full path")
     return os.path.abspath(found)
+
+
+def _source_files(cls: type) -> list[Path]:
+    try:
+        return [path for path in [Path(inspect.getfile(cls))] if path.is_file()]
+    except (TypeError, OSError):  # as in a notebook
+        return []
 
 
 def files_at(path: Path) -> list[Path]:

@@ -1,4 +1,4 @@
-"""The decoders by the names that a config gives them."""
+"""The built-in decoders, by the names that a config gives them."""
 
 from __future__ import annotations
 
