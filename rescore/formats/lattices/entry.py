@@ -2,21 +2,15 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
 from rescore.errors import InputError
+from rescore.io.names import id_of as id_of
 from rescore.io.reading import decode
 from rescore.lattice import Lattice
 from rescore.source import Source
-
-_EXTENSIONS = re.compile(
-    r"(?<=.)(?:(?:\.(?:slf|lat|htk|out|log|ark|txt|wav|raw|flac|mfc|plp))+|\.[a-z][a-z0-9]{0,7})?"
-    r"(?:\.(?:gz|bz2|xz))?$",
-    re.IGNORECASE,
-)
 
 
 class Origin(NamedTuple):
@@ -54,12 +48,3 @@ def _fail(error: InputError) -> Lattice:
 def failed(id: str, error: InputError) -> Source:
     """The entry for an utterance that is already known to be unreadable."""
     return Source(id, error.path, partial(_fail, error))
-
-
-def id_of(path: str) -> str:
-    """A file's name without its folders and extensions. A dot within the name stays."""
-    if path == "-":
-        return "stdin"
-    name = path.replace("\\", "/").rpartition("/")[2][-1000:]
-    # A name that is not valid UTF-8 must still be printable.
-    return _EXTENSIONS.sub("", name).encode(errors="backslashreplace").decode()
