@@ -18,7 +18,15 @@ from pathlib import Path
 import numpy as np
 
 from decoder_bridge import julius_alignment
-from decoder_bridge.base import Alignment, Decoded, Decoder, Samples, TimedWord, find_program
+from decoder_bridge.base import (
+    Alignment,
+    Decoded,
+    Decoder,
+    LanguageModel,
+    Samples,
+    TimedWord,
+    find_program,
+)
 from decoder_bridge.errors import DecodeError, SetupError
 from decoder_bridge.jconf import Option, model_files, read_jconf
 from decoder_bridge.process import START_SECONDS
@@ -88,6 +96,12 @@ class Julius(Decoder):
 
     def _model_files(self) -> Iterator[Path]:
         yield from (Path(self._program), *self._files)
+
+    def language_model(self) -> LanguageModel | None:
+        for option in filter(None, map(self._last, ("-d", "-nrl", "-nlr"))):
+            model = {"model": Path(option.values[0]), "backward": option.name == "-nrl"}
+            return LanguageModel(self.name, "ngram", model)
+        return None
 
     def start(self) -> None:
         self._scope.close_if_dead()

@@ -43,6 +43,7 @@ class JuliusModule(Decoder):
 
     name = "julius"
     repeatable = False
+    exclusive = True
 
     def __init__(
         self,
@@ -58,6 +59,7 @@ class JuliusModule(Decoder):
             raise SetupError("a port is a number from 1 to 65535")
         super().__init__(rate, 8.0, 0.0, timeout)  # the weights are not ours to know or to set
         self.host, self.port, self.adinnet = host, port, adinnet
+        self.has_own_input = adinnet is None
         self.encoding = encoding
         self._sockets: list[socket.socket] = []
         self._unread = b""
@@ -121,15 +123,15 @@ class JuliusModule(Decoder):
                         return heard
             raise OSError(f"it gave no answer in {seconds:.3g} s")
 
-    def follow(self, wait: float) -> Iterator[Decoded | str]:
-        """The results and partial texts that have come, after at most `wait` seconds.
+    def follow(self, seconds: float) -> Iterator[Decoded | str]:
+        """The results and partial texts that have come, after at most so many seconds.
 
         Raises:
             DecodeError: Once Julius has closed the connection.
         """
         self.start()
         with self._guarded():
-            yield from self._heard(wait)
+            yield from self._heard(seconds)
 
     def _connect(self, port: int, option: str) -> socket.socket:
         deadline = time.monotonic() + _CONNECT_SECONDS

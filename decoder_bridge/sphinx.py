@@ -22,7 +22,15 @@ from typing import Any
 
 import numpy as np
 
-from decoder_bridge.base import Alignment, Decoded, Decoder, Samples, TimedWord, files_at
+from decoder_bridge.base import (
+    Alignment,
+    Decoded,
+    Decoder,
+    LanguageModel,
+    Samples,
+    TimedWord,
+    files_at,
+)
 from decoder_bridge.errors import SetupError
 from decoder_bridge.process import START_SECONDS
 
@@ -35,6 +43,7 @@ _FILE_OPTIONS = {
 # The passes that prune follow lm_scale down only to this share of their own weights. With a weak
 # LM their beams hold nearly every word, and a few seconds of speech take minutes.
 _LEAST_SHARE = 0.75
+_BUNDLED_WEIGHTS = 8.0, -12.0  # the LM scale and word penalty that did best on LibriSpeech
 _BLOCK_SECONDS = 0.2
 _PRIMING_SECONDS = 2.0
 
@@ -53,6 +62,7 @@ class PocketSphinx(Decoder):
 
     name = "pocketsphinx"
     suffix = ".slf"
+    has_lm_scores = False
 
     def __init__(
         self,
@@ -92,7 +102,17 @@ class PocketSphinx(Decoder):
             if abs(word_penalty / ratio) > 85:  # it keeps wip in a 32-bit float
                 raise SetupError(f"pocketsphinx takes a word_penalty within ±{85 * ratio:.0f}")
             self._settings["wip"] = math.exp(word_penalty / ratio)
+        self._as_bundled = (
+            lm_scale is None and word_penalty is None and not {"hmm", "lm"} & self._settings.keys()
+        )
         self._primed = self._speaking = False
+
+    def language_model(self) -> LanguageModel | None:
+        if self.lm is None:
+            return None
+        options = {"model": self.lm} if "lm" in self._settings else {}
+        weights = _BUNDLED_WEIGHTS if self._as_bundled else (self.lm_scale, self.word_penalty)
+        return LanguageModel(self.name, "pocketsphinx", options, weights)
 
     def command_line(self) -> list[str]:
         pairs = ((f"-{key}", str(value)) for key, value in sorted(self._settings.items()))
