@@ -62,10 +62,13 @@ class Alignment:
         slots: For each word or silence, the dictionary's entries that fit it equally well, such
             as one spelling with several parts of speech. Only an LM can choose among them.
         acoustic: The total, a natural log that compares with those of the lattice's paths.
+        in_class: For each entry of each slot in turn, the natural log of its probability within
+            its class, if the dictionary has those.
     """
 
     slots: tuple[tuple[TimedWord, ...], ...]
     acoustic: float
+    in_class: tuple[float, ...] = ()
 
 
 class LanguageModel(NamedTuple):
@@ -234,7 +237,7 @@ class Decoder(ABC):
 
     def _write_wav(self, samples: Samples) -> Path:
         path = self._scope.folder / "utterance.wav"
-        with wave.open(os.fspath(path), "wb") as file:
+        with open(path, "wb") as raw, wave.open(raw, "wb") as file:
             file.setparams((1, 2, self.rate, len(samples), "NONE", ""))
             file.writeframes(samples.tobytes())
         return path

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import io
+import lzma
 import math
 import os
 import re
 import shlex
 import shutil
+import zlib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -15,6 +18,13 @@ from decoder_bridge.errors import DecodeError, SetupError
 
 _FIELD = re.compile(r"\{\{|\}\}|\{(\w+)\}")
 _FILES = ("audio", "list", "lattice", "best", "output")
+_COMPRESSED = (".gz", ".bz2", ".xz")
+
+
+def with_compression(path: Path) -> Path:
+    """`path`, or if only that exists, the same with a suffix such as `.gz`."""
+    names = (Path(f"{path}{suffix}") for suffix in ("", *_COMPRESSED))
+    return next(filter(Path.exists, names), path)
 
 
 class Command(Decoder):
@@ -90,15 +100,28 @@ class Command(Decoder):
             files = dict(zip(_FILES, map(str, (audio, listed, lattice, best, output)), strict=True))
             text = self._scope.run(self._filled(files), self._folder)
             if self._fields & {"lattice", "output"}:
-                text = lattice.read_bytes() if lattice.exists() else b""
+                text = self._written(lattice) or b""
             if not text.strip():
-                raise DecodeError(f"{self.name} wrote no lattice{self._scope.last_words()}")
+                raise DecodeError(f"{self.name} wrote no lattice{self._scope.last_output()}")
             return Decoded(text, self._format, self._best(best))
+
+    def _written(self, path: Path) -> bytes | None:
+        """What the program wrote under this name, compressed or not."""
+        from xopen import xopen
+
+        if not (path := with_compression(path)).exists():
+            return None
+        data = self._scope.read(path)
+        try:
+            with xopen(io.BytesIO(data), "rb", threads=0) as file:
+                return file.read() if data else b""
+        except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+            raise DecodeError(f"{self.name} wrote a damaged {path.name}: {error}") from None
 
     def _best(self, path: Path) -> tuple[TimedWord, ...] | None:
         try:
-            return self._read_best(path.read_bytes())
-        except (OSError, UnicodeDecodeError, LookupError):
+            return None if (data := self._written(path)) is None else self._read_best(data)
+        except (UnicodeDecodeError, LookupError):
             return None  # it serves only for comparison, and the lattice is still good
 
     def _read_best(self, data: bytes) -> tuple[TimedWord, ...]:

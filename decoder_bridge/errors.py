@@ -2,7 +2,7 @@
 
 
 class BridgeError(Exception):
-    """A decoder's fault. The message gives the cause, and the decoder's last words."""
+    """A decoder's fault. The message gives the cause, and the decoder's last output."""
 
 
 class SetupError(BridgeError):

@@ -1,6 +1,8 @@
 """HTK's HVite and HDecode, whose weights are already in our convention.
 
 The options follow the HTK Book's descriptions of the two programs. HTK itself was not run.
+Its config may pass files through filters, as in `HLANGMODFILTER = 'gunzip -c $.gz'` and
+`HNETOFILTER = 'gzip -c > $.gz'`. A file then has a suffix on disk that its name here lacks.
 """
 
 from __future__ import annotations
@@ -10,7 +12,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from decoder_bridge.base import TimedWord
-from decoder_bridge.command import Command
+from decoder_bridge.command import Command, with_compression
 
 _LABEL = re.compile(rb"^(\d+) (\d+) (\S+)", re.MULTILINE)
 _ESCAPE = re.compile(rb"\\([0-3][0-7]{2})|\\(.)")
@@ -50,7 +52,7 @@ class Htk(Command):
         def literal(path: Path) -> str:
             return str(path.absolute()).replace("{", "{{").replace("}", "}}")
 
-        # HVite keeps rival words only if it has several tokens in each state.
+        # HVite keeps competing words only if it has several tokens in each state.
         tokens = ["-n", "8", "1"] if "hvite" in program.lower() and "-n" not in options else []
         command = [
             *(program, "-C", literal(config), "-w", literal(lm)),
@@ -63,7 +65,7 @@ class Htk(Command):
             command=command,
             format="slf",
             encoding=encoding,
-            models=[config, *hmms, lm, dictionary, hmm_list],
+            models=[config, *map(with_compression, (*hmms, lm, dictionary, hmm_list))],
             rate=rate,
             lm_scale=lm_scale,
             word_penalty=word_penalty,

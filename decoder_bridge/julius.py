@@ -1,8 +1,8 @@
 """Julius, as a long-lived child that takes file names on one pipe and answers on another.
 
 The user's jconf gives the models and the search. Options that would open a socket or a
-microphone, cut or strip the audio, hide the log or write files are left out. Julius takes one
-file at a time, and each answer is read to its end, so graphs are never paired by counting.
+microphone, cut, strip or reject the audio, hide the log or write files are left out. Julius takes
+one file at a time, and each answer is read to its end, so graphs are never paired by counting.
 Its scores are log10: the LM weight carries over as it is, and the penalty is divided by ln 10.
 """
 
@@ -17,6 +17,7 @@ from pathlib import Path
 
 import numpy as np
 
+from decoder_bridge import jconf as jconfs
 from decoder_bridge import julius_alignment
 from decoder_bridge.base import (
     Alignment,
@@ -28,7 +29,14 @@ from decoder_bridge.base import (
     find_program,
 )
 from decoder_bridge.errors import DecodeError, SetupError
-from decoder_bridge.jconf import Option, model_files, read_jconf
+from decoder_bridge.jconf import Option
+from decoder_bridge.julius_dictionary import (
+    SKIPPED_LINE,
+    Dictionary,
+    as_text,
+    encoding_of,
+    unpacked,
+)
 from decoder_bridge.process import START_SECONDS
 
 LN_10 = math.log(10)
@@ -39,21 +47,28 @@ _LEFT_OUT = {
     "-debug", "-callbackdebug", "-progout", "-charconv", "-nocharconv", "-kanji", "-check",
     "-cutsilence", "-pausesegment", "-spsegment", "-realtime", "-force_realtime", "-fvad",
     "-1pass", "-nolattice", "-confnet", "-lattice", "-graphout", "-nostrip", "-separatescore",
+    "-rejectshort", "-rejectlong", "-powerthres", "-fvad_param", "-help", "-version", "-C",
 }  # fmt: skip
-_ALWAYS = ("-input", "rawfile", "-nostrip", "-nocutsilence", "-separatescore")
+_ALWAYS = ("-input", "rawfile", "-nostrip", "-nocutsilence", "-norealtime", "-separatescore")
 # -lattice alone gives a thin graph, and its default merging of nodes blurs their scores.
 _UNLESS_SET = {"-graphrange": "-1", "-n": "100"}
 _ZERO_RUN = 16
+_FRAMING = re.compile(rb"(?m)^[ \t]+(?:sample frequency|frame shift|frame splicing) = +(\d+).*\n")
+_NODE = re.compile(
+    r'(?m) wid=(\d+) name=".*?" lname="(.*?)" f=\S+ f_prev=\S+ g_head=\S+ g_prev=\S+'
+)
 
 
 class Julius(Decoder):
     """Julius 4 with the user's jconf.
 
     Args:
-        program: The executable.
-        rate: The acoustic model's sampling rate, if the jconf does not state it.
-        encoding: The dictionary's, if it is not UTF-8, EUC-JP or Shift_JIS.
-        folder: Where a `program` with a slash in its name is looked for.
+        jconf: One or several, as with `-C`.
+        options: Further options, which come last. It may be a whole command line.
+        program: The executable, if `options` does not begin with it.
+        rate: The acoustic model's sampling rate, if its settings do not state it.
+        encoding: The dictionary's, if it is not to be detected.
+        folder: Where `options`, and a `program` with a slash in its name, are taken from.
     """
 
     name = "julius"
@@ -62,8 +77,9 @@ class Julius(Decoder):
     def __init__(
         self,
         *,
-        jconf: Path,
-        program: str = "julius",
+        jconf: Path | list[Path] | None = None,
+        options: str | list[str | int | float] = "",
+        program: str | None = None,
         rate: int | None = None,
         encoding: str | None = None,
         lm_scale: float | None = None,
@@ -71,21 +87,29 @@ class Julius(Decoder):
         timeout: float | None = None,
         folder: Path = Path(),
     ) -> None:
-        self._program = find_program(program, folder)
-        self._options = [o for o in read_jconf(jconf) if o.name not in _LEFT_OUT]
-        self._files = list(model_files(self._options))
+        paths = [jconf] if isinstance(jconf, str | os.PathLike) else jconf or []
+        typed, further = jconfs.read_arguments(options, folder)
+        given = [option for path in paths for option in jconfs.read_jconf(path)] + further
+        if not paths and not further:
+            raise SetupError("julius needs the key 'jconf', or 'options'")
+        self._program = find_program(program or typed or "julius", folder)
+        self._options = [o for o in jconfs.in_force(given) if o.name not in _LEFT_OUT]
+        self._files = list(jconfs.model_files(self._options))
+        self._included = [Path(option.values[0]) for option in given if option.name == "-C"]
         self._given_encoding = encoding
-        if sum(option.name == "-SR" for option in self._options) > 1:
-            raise SetupError(f"{jconf}: it has several recognisers (-SR); keep one")
-        weight, penalty = self._numbers("-lmp2", 2) or (8.0, -2.0)
+        for option in [option for option in self._options if option.name == "-SR"][1:]:
+            raise SetupError(f"{option.origin}: there are several recognisers (-SR); keep one")
+        stated = self._last("-lmp2")
+        weight, penalty = jconfs.numbers(stated, 2) if stated else (8.0, -2.0)
         super().__init__(
-            rate or self._stated_rate(),
+            rate or jconfs.sampling_rate(self._options),
             weight if lm_scale is None else lm_scale,
             penalty * LN_10 if word_penalty is None else word_penalty,
             timeout,
         )
         self._reweighted = lm_scale is not None or word_penalty is not None
-        self._weights_line = b""
+        self._settings = b""  # the lines of the banner that a graph's reader needs
+        self._skipped: set[int] = set()
 
     def command_line(self) -> list[str]:
         added = [x for item in _UNLESS_SET.items() if not self._has(item[0]) for x in item]
@@ -96,6 +120,9 @@ class Julius(Decoder):
 
     def _model_files(self) -> Iterator[Path]:
         yield from (Path(self._program), *self._files)
+
+    def input_files(self) -> list[Path]:
+        return [*super().input_files(), *self._included]
 
     def language_model(self) -> LanguageModel | None:
         for option in filter(None, map(self._last, ("-d", "-nrl", "-nlr"))):
@@ -114,41 +141,58 @@ class Julius(Decoder):
             if stated and int(stated[1]) != self.rate:
                 cure = f"set rate: {int(stated[1])} for the decoder"
                 raise SetupError(f"julius's model does not take {self.rate} Hz: {cure}")
-        # The graph's reader needs the weights, and the banner rounds them to one decimal.
         line = re.search(rb".*\(-lmp2\).*\n", banner)
-        self._weights_line = line[0] if line else b""
-        if line and (self._reweighted or self._has("-lmp2")):
+        weights = line[0] if line else b""
+        if line and (self._reweighted or self._has("-lmp2")):  # the banner has only one decimal
             exact = (self.lm_scale, self.word_penalty / LN_10)
-            self._weights_line = b"\t(-lmp2) pass2 LM weight = %f  ins. penalty = %f\n" % exact
+            weights = b"\t(-lmp2) pass2 LM weight = %f  ins. penalty = %f\n" % exact
+        self._settings = weights + b"".join(line[0] for line in _FRAMING.finditer(banner))
+        self._skipped = set(map(int, re.findall(SKIPPED_LINE, banner)))
 
     def decode(self, samples: Samples) -> Decoded:
         self.start()
         with self._scope.watch(self._allowance(len(samples))):
-            self._scope.send(os.fsencode(self._write_wav(_dithered(samples))) + b"\n")
+            self._scope.send(os.fsencode(self._write_wav(dithered(samples))) + b"\n")
             log = self._text(self._scope.receive(_READY))
         forms = re.search(r"^wseq1: (.*)$", log, re.MULTILINE)
         if forms is None:
-            return Decoded(best=())
-        score = re.search(r"^score1: \S+ \(AM: (-[\d.]+)", log, re.MULTILINE)
+            rejected = re.search(r"^<input rejected .*>\n", log, re.MULTILINE)
+            return Decoded(rejected[0].encode(), "julius", ()) if rejected else Decoded(best=())
+        score = re.search(r"^score1: \S+ \(AM: (-?[\d.]+) +LM: (?!-1000000)", log, re.MULTILINE)
         # Left out: the scratch file's name, and the graph's picture, which is most of the bytes.
         log = log[log.index("\nsentence1:") + 1 :].partition("-" * 26 + " begin wordgraph show")[0]
+        if self._dictionary.has_probabilities:
+            log = _NODE.sub(self._with_probability, log)
         return Decoded(
-            self._weights_line + log.encode(),
+            self._settings + log.encode(),
             "julius",
             tuple(TimedWord(form) for form in forms[1].split(" ") if form),
             float(score[1]) * LN_10 if score else None,
         )
 
+    def _with_probability(self, node: re.Match[str]) -> str:
+        """Add a field of ours to a node, so that the graph can be read without the dictionary."""
+        wid, entries = int(node[1]), self._dictionary.entries
+        if wid < len(entries) and entries[wid].form == node[2]:
+            return f"{node[0]} in_class={entries[wid].in_class:f}"
+        if node[2].isdigit():  # a grammar's category
+            return node[0]
+        raise DecodeError(
+            f"julius's word {wid} is {node[2]}, but not in its dictionary as it is now"
+        )
+
     def align(self, samples: Samples, words: Sequence[str], decoded: Decoded) -> Alignment | None:
         """A second Julius decodes with a grammar of the one sentence. Its scores are absolute."""
-        grammar = self._lexicon.grammar(words)
+        if "_dictionary" not in vars(self) and self._has("-forcedict"):
+            self.start()  # only Julius can tell which entries its acoustic model lacks
+        grammar = self._lexicon.grammar(words, self.lm_scale)
         if grammar is None:
             return None
         with self._scope.watch(self._allowance(len(samples))):
             folder = self._scope.folder
             (folder / "sentence.dfa").write_text(grammar.automaton)
             (folder / "sentence.dict").write_text(grammar.dictionary)
-            (folder / "list").write_bytes(os.fsencode(self._write_wav(_dithered(samples))) + b"\n")
+            (folder / "list").write_bytes(os.fsencode(self._write_wav(dithered(samples))) + b"\n")
             kept = [o for o in self._options if o.name not in julius_alignment.LEFT_OUT]
             files = ["-dfa", "sentence.dfa", "-v", "sentence.dict", "-filelist", "list"]
             command = [*self._command(kept), *files, *julius_alignment.OPTIONS]
@@ -156,8 +200,10 @@ class Julius(Decoder):
                 # In a grammar, Julius would score the pauses and then leave them out of the answer.
                 command += ["-spmodel", "none"]
             log = self._scope.run(command, folder)
-        (shift,) = self._numbers("-fshift", 1) or (160.0,)
-        return grammar.read(log.decode("latin-1"), shift / self.rate)
+        stated = {line[0].split()[1]: int(line[1]) for line in _FRAMING.finditer(log)}
+        frame = stated.get(b"shift", 160) / self.rate
+        offset = frame * (stated.get(b"splicing", 1) - 1) / 2
+        return grammar.read(log.decode("latin-1"), frame, offset)
 
     def heading(self, id: str) -> bytes:
         return f"Stat: adin_file: input speechfile: {id}.wav\n".encode()
@@ -170,42 +216,30 @@ class Julius(Decoder):
         return any(option.name == name for option in self._options)
 
     def _last(self, name: str) -> Option | None:
-        return next((o for o in reversed(self._options) if o.name == name and o.values), None)
+        return jconfs.last(self._options, name)
 
-    def _numbers(self, name: str, count: int) -> tuple[float, ...]:
-        option = self._last(name)
-        if option is None:
-            return ()
-        try:
-            return tuple(float(option.values[i]) for i in range(count))
-        except (ValueError, IndexError):
-            raise SetupError(f"{option.origin}: {name} takes {count} number(s)") from None
+    def _dictionary_parts(self) -> list[bytes]:
+        """The dictionaries and single entries, in the order in which Julius loads them."""
 
-    def _stated_rate(self) -> int:
-        if frequency := self._numbers("-smpFreq", 1):
-            return int(frequency[0])
-        period = self._numbers("-smpPeriod", 1)
-        return round(1e7 / period[0]) if period and period[0] else 16000
+        def added(name: str) -> list[str]:
+            return [o.values[0] for o in reversed(self._options) if o.name == name and o.values]
 
-    @cached_property
-    def _dictionary(self) -> bytes:
-        paths = [Path(o.values[0]) for o in self._options if o.name in ("-v", "-adddict", "-w")]
+        paths = [Path(name) for name in (*added("-v"), *added("-w"), *added("-adddict"))]
         paths += [path for path in self._files if path.suffix == ".dict" and path not in paths]
-        return b"\n".join(map(julius_alignment.unpacked, paths))
+        entries = added("-addentry")
+        if self._has("-iwspword"):
+            entries += added("-iwspentry")[:1] or ["<UNK> [sp] sp sp"]
+        return [*map(unpacked, paths), *map(os.fsencode, entries)]
 
     @cached_property
     def _codec(self) -> str:
         """Julius passes on its dictionary's bytes. One utterance is too short to tell them by."""
-        names = [self._given_encoding] if self._given_encoding else ["utf-8", "euc_jp", "cp932"]
-        for name in names:
-            try:
-                self._dictionary.decode(name)
-            except (UnicodeDecodeError, LookupError):
-                continue
-            return name
-        raise SetupError(
-            f"julius's dictionary is not in {' or '.join(names)}: set the decoder's encoding"
-        )
+        return self._given_encoding or encoding_of(b"\n".join(self._dictionary_parts()))
+
+    @cached_property
+    def _dictionary(self) -> Dictionary:
+        texts = [as_text(part, self._codec) for part in self._dictionary_parts()]
+        return Dictionary(texts, self._skipped)
 
     @cached_property
     def _lexicon(self) -> julius_alignment.Lexicon:
@@ -213,18 +247,14 @@ class Julius(Decoder):
             option.values[0] if (option := self._last(name)) else default
             for name, default in (("-silhead", "<s>"), ("-siltail", "</s>"), ("-spmodel", "sp"))
         )
-        return julius_alignment.Lexicon(self._dictionary.decode(self._codec), head, tail, pause)
+        return julius_alignment.Lexicon(self._dictionary.entries, head, tail, pause)
 
     def _text(self, log: bytes) -> str:
         start = log.find(b"\n", max(0, log.find(b"input speechfile:")))
-        try:
-            return log[start:].decode(self._codec).replace("\r\n", "\n")
-        except UnicodeDecodeError as error:
-            byte = error.object[error.start]
-            raise DecodeError(f"julius printed byte 0x{byte:02X}, not {self._codec}") from None
+        return as_text(log[start:], self._codec).replace("\r\n", "\n")
 
 
-def _dithered(samples: Samples) -> Samples:
+def dithered(samples: Samples) -> Samples:
     """Fill runs of zeros with the faintest noise: Julius cuts them out, or else crashes on them."""
     edges = np.flatnonzero(np.diff(samples == 0, prepend=False, append=False)).reshape(-1, 2)
     runs = edges[edges[:, 1] - edges[:, 0] >= _ZERO_RUN]

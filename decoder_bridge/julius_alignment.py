@@ -2,37 +2,25 @@
 
 from __future__ import annotations
 
-import gzip
 import math
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from pathlib import Path
-from typing import NamedTuple
 
 from decoder_bridge.base import Alignment, TimedWord
+from decoder_bridge.julius_dictionary import Entry
 
 LEFT_OUT = {
     "-v", "-d", "-nlr", "-nrl", "-dfa", "-gram", "-gramlist", "-w", "-wlist", "-adddict",
     "-addentry", "-iwspword", "-iwspentry", "-n", "-output", "-b", "-bs", "-palign", "-salign",
     "-fallback1pass", "-mbr", "-mbr_wwer",
 }  # fmt: skip
-# Every word pays the penalty, so it tells only on pauses: about what one costs under an N-gram.
+# Every word pays the penalty, so it matters only for pauses: about what one costs under an N-gram.
 OPTIONS = ("-walign", "-b", "0", "-n", "1", "-penalty1", "-12", "-penalty2", "-12")
 
-_ENTRY = re.compile(
-    r"(?P<form>[^ \t]+)(?:[ \t]+@\S+[ \t]+[^ \t]+)?(?:[ \t]+:\S+)?"
-    r"(?:[ \t]+[\[{](?P<shown>.*)[\]}])?[ \t]+(?P<phones>\S.*)"
-)
 _ROW = re.compile(r"^\[ *(\d+) +(\d+)\] +\S+ +\d+\t\[(\d+)\]", re.MULTILINE)
-
-
-class Entry(NamedTuple):
-    form: str
-    shown: str
-    phones: str
 
 
 @dataclass(frozen=True)
@@ -43,33 +31,46 @@ class Grammar:
     dictionary: str
     homophones: tuple[tuple[Entry, ...], ...]
 
-    def read(self, log: str, frame_seconds: float) -> Alignment | None:
-        """The alignment in Julius's output, if it found one."""
-        total = re.search(r"^re-computed AM score: (-[\d.]+)", log, re.MULTILINE)
-        slots = []
+    def read(self, log: str, frame: float, offset: float) -> Alignment | None:
+        """The alignment in Julius's output, if it found one. Frame 0 is at `offset` seconds."""
+        total = re.search(r"^re-computed AM score: (-?[\d.]+)", log, re.MULTILINE)
+        slots, in_class = [], []
         for first, last, index in (map(int, row) for row in _ROW.findall(log)):
-            span = round(first * frame_seconds, 6), round((last + 1) * frame_seconds, 6)
-            slots.append(tuple(TimedWord(e.form, e.shown, *span) for e in self.homophones[index]))
-        return Alignment(tuple(slots), float(total[1]) * math.log(10)) if total and slots else None
+            start, end = (round(offset + number * frame, 6) for number in (first, last + 1))
+            slots.append(tuple(TimedWord(*e[:2], start, end) for e in self.homophones[index]))
+            in_class += [entry.in_class * math.log(10) for entry in self.homophones[index]]
+        if not total or not slots:
+            return None
+        return Alignment(tuple(slots), float(total[1]) * math.log(10), tuple(in_class))
 
 
 class Lexicon:
-    """A Julius dictionary, in which a word is found by its LM form or its printed form."""
+    """A dictionary's entries by their LM forms and printed forms, and those that are pauses.
 
-    def __init__(self, text: str, head: str, tail: str, pause_phone: str) -> None:
+    A pause is a word whose phones are all the pause model or the sentence's own silence. A phone
+    may carry its place in the word, as `sp_S` does.
+    """
+
+    def __init__(self, entries: Iterable[Entry], head: str, tail: str, pause_phone: str) -> None:
         self._head, self._tail = head, tail
         self._entries: dict[str, list[Entry]] = defaultdict(list)
-        self._pauses = []
-        for match in filter(None, map(_ENTRY.match, text.replace("\r", "").split("\n"))):
-            shown = match["form"] if match["shown"] is None else match["shown"]
-            entry = Entry(match["form"], shown, match["phones"].strip())
-            for key in {_key(entry.form), _key(shown)}:
+        words = list(entries)
+        for entry in words:
+            for key in {_key(entry.form), _key(entry.shown)}:
                 self._entries[key].append(entry)
-            if entry.phones == pause_phone:
-                self._pauses.append(entry)
+        silent = {pause_phone, *(f"{pause_phone}_{place}" for place in "SBIE")}
+        silent.update(entry.phones for entry in words if entry.form in (head, tail))
+        self._pauses = [
+            entry
+            for entry in words
+            if entry.form not in (head, tail) and silent.issuperset(entry.phones.split())
+        ]
 
-    def grammar(self, words: Sequence[str]) -> Grammar | None:
-        """The grammar of one sentence, or None if the dictionary lacks a word of it."""
+    def grammar(self, words: Sequence[str], lm_scale: float = 0.0) -> Grammar | None:
+        """The grammar of one sentence, or None if the dictionary lacks a word of it.
+
+        In-class probabilities, times `lm_scale`, count in the choice of a pronunciation.
+        """
         slots = [self._entries.get(_key(word), []) for word in (self._head, *words, self._tail)]
         slots = [slot for slot in slots if not (slot and slot[0] in self._pauses)]
         if not all(slots):
@@ -86,15 +87,12 @@ class Lexicon:
         for category, slot in enumerate(slots):
             for entry in dict.fromkeys(slot):
                 sounds[category, entry.phones].append(entry)
-        dictionary = "".join(f"{c} [{i}] {phones}\n" for i, (c, phones) in enumerate(sounds))
+        dictionary = "".join(
+            f"{category} @{lm_scale * max(e.in_class for e in alike):f} - [{i}] {phones}\n"
+            for i, ((category, phones), alike) in enumerate(sounds.items())
+        )
         return Grammar(automaton, dictionary, tuple(map(tuple, sounds.values())))
 
 
 def _key(word: str) -> str:
     return unicodedata.normalize("NFKC", word)
-
-
-def unpacked(path: Path) -> bytes:
-    """A dictionary's bytes. Julius reads gzipped ones too."""
-    data = path.read_bytes()
-    return gzip.decompress(data) if data.startswith(b"\x1f\x8b") else data

@@ -1,14 +1,15 @@
 """Child processes that cannot hang us and do not outlive us.
 
 Signal handlers and `atexit` do not run on SIGKILL. So the children join the process group of a
-small guardian, which waits on a pipe that only we hold. However we end, the pipe closes, and the
-guardian removes the scratch folder and kills the group, grandchildren included. Being outside
+small watchdog, which waits on a pipe that only we hold. However we end, the pipe closes, and the
+watchdog removes the scratch folder and kills the group, grandchildren included. Being outside
 the terminal's group, the children never see Ctrl-C: live recognition can finish its last segment.
 Windows has no such groups; there, children are ended by `close` and at a normal exit.
 """
 
 from __future__ import annotations
 
+import errno
 import io
 import os
 import re
@@ -28,7 +29,7 @@ from decoder_bridge.errors import BridgeError, DecodeError, SetupError
 
 START_SECONDS = 900.0
 _POSIX = os.name == "posix"
-_GUARDIAN = """
+_WATCHDOG = """
 import os, sys
 os.read(0, 1)
 import shutil
@@ -37,10 +38,13 @@ os.killpg(0, 9)
 """
 _LAST_BYTES = 2000
 _LAST_LINES = 6
+_NO_ROOM = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
+_FIND_ROOM = "free some space, or set TMPDIR to another folder"
+_SPARE_BYTES = 1 << 14
 
 
 class _Group:
-    """A scratch folder, a guardian, and the processes under it."""
+    """A scratch folder, a watchdog, and the processes under it."""
 
     def __init__(self) -> None:
         self.owner = os.getpid()
@@ -48,18 +52,18 @@ class _Group:
         self.processes: list[subprocess.Popen[bytes]] = []
         self.id: int | None = None
         if _POSIX:
-            guardian = subprocess.Popen(
-                [sys.executable, "-I", "-S", "-c", _GUARDIAN, self.folder],
+            watchdog = subprocess.Popen(
+                [sys.executable, "-I", "-S", "-c", _WATCHDOG, self.folder],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.DEVNULL,
                 stderr=subprocess.DEVNULL,
                 process_group=0,
             )
-            self.processes.append(guardian)
-            self.id = guardian.pid
+            self.processes.append(watchdog)
+            self.id = watchdog.pid
 
     def kill(self) -> None:
-        # The guardian is reaped only in `end`, so the group's number cannot be another's yet.
+        # The watchdog is reaped only in `end`, so the group's number cannot be another's yet.
         with suppress(OSError):
             if self.id is not None:
                 os.killpg(self.id, signal.SIGKILL)
@@ -87,7 +91,7 @@ class ProcessScope:
         self.name = name
         self.server: subprocess.Popen[bytes] | None = None
         self._group: _Group | None = None
-        self._heard = b""
+        self._printed = b""
 
     @property
     def folder(self) -> Path:
@@ -116,7 +120,7 @@ class ProcessScope:
             lines.append(line)
             if line.endswith(b"\n") and last_line in (None, line.rstrip(b"\r\n")):
                 return b"".join(lines)
-        self._heard = b"".join(lines[-50:])
+        self._printed = b"".join(lines[-50:])
         raise _Ended(self.server)
 
     def run(self, command: Sequence[str], cwd: Path | None = None) -> bytes:
@@ -126,22 +130,41 @@ class ProcessScope:
             process = self._spawn(command, subprocess.DEVNULL, output, cwd)
             process.wait()
             self._open().processes.remove(process)
-            output.seek(0)
-            printed = output.read()
-        self._heard = printed[-_LAST_BYTES:]
+        printed = self.read(self.folder / "stdout")
+        self._printed = printed[-_LAST_BYTES:]
         if process.returncode:
             raise _Ended(process)
         return printed
 
+    def read(self, path: Path) -> bytes:
+        """A scratch file that a child has written, inside `watch`.
+
+        Decoders do not check their writes. So a file that could not grow counts as cut off.
+        """
+        data = path.read_bytes()
+        _check_room(path)
+        return data
+
     @contextmanager
     def watch(self, seconds: float, error: type[BridgeError] = DecodeError) -> Iterator[None]:
-        """Raise `error` if a child dies in the block, or if the block takes too long.
+        """Raise `error` if a child dies in the block, or if it takes too long or the disk fills.
 
         Any exception closes the scope, since a server left in mid-answer is of no more use.
         """
+        try:
+            with self._watch(seconds, error):
+                yield
+        except OSError as fault:
+            self.close()
+            place = f"the scratch folder in {tempfile.gettempdir()}"
+            state = "has no room" if fault.errno in _NO_ROOM else "cannot be used"
+            raise error(f"{place} {state} ({fault.strerror or fault}): {_FIND_ROOM}") from None
+
+    @contextmanager
+    def _watch(self, seconds: float, error: type[BridgeError]) -> Iterator[None]:
         group = self._open()
         (group.folder / "stderr").write_bytes(b"")
-        self._heard = b""
+        self._printed = b""
         hung = threading.Event()
 
         def give_up() -> None:
@@ -158,9 +181,11 @@ class ProcessScope:
                 timer.cancel()
                 timer.join()
         except (_Ended, BrokenPipeError) as ended:
+            for path in filter(Path.is_file, group.folder.rglob("*")):
+                _check_room(path)
             process = ended.process if isinstance(ended, _Ended) else self.server
-            fate = f"gave no answer in {seconds:.3g} s" if hung.is_set() else _fate(process)
-            message = f"{self.name} {fate}{self.last_words()}"
+            cause = f"gave no answer in {seconds:.3g} s" if hung.is_set() else _exit_cause(process)
+            message = f"{self.name} {cause}{self.last_output()}"
             self.close()
             raise error(message) from None
         except BaseException:
@@ -169,13 +194,13 @@ class ProcessScope:
         if hung.is_set():  # the answer came at the last moment
             self.close()
 
-    def last_words(self) -> str:
+    def last_output(self) -> str:
         """The end of what the children printed under the latest `watch`, as a clause."""
         with open(self.folder / "stderr", "rb") as log:
             log.seek(max(0, log.seek(0, os.SEEK_END) - _LAST_BYTES))
-            streams = (self._heard, log.read())
+            streams = (self._printed, log.read())
         lines = [line for stream in streams for line in _readable(stream)[-_LAST_LINES:]]
-        return "".join(["; its last words:", *(f"\n    {x}" for x in lines)]) if lines else ""
+        return "".join(["; its last output:", *(f"\n    {x}" for x in lines)]) if lines else ""
 
     def close(self) -> None:
         if self._group is not None:
@@ -185,7 +210,10 @@ class ProcessScope:
 
     def _open(self) -> _Group:
         if self._group is None:
-            self._group = _Group()
+            try:
+                self._group = _Group()
+            except OSError as error:
+                raise SetupError(f"no scratch folder can be made ({error}): {_FIND_ROOM}") from None
             self._end = weakref.finalize(self, self._group.end)
             _OPEN.add(self)
         return self._group
@@ -219,7 +247,16 @@ class _Ended(Exception):
         self.process = process
 
 
-def _fate(process: subprocess.Popen[bytes] | None) -> str:
+def _check_room(path: Path) -> None:
+    """Raise the OSError that more writing to this file would meet."""
+    with suppress(PermissionError), open(path, "ab") as file:
+        size = file.tell()
+        file.write(bytes(_SPARE_BYTES))
+        file.flush()
+        file.truncate(size)
+
+
+def _exit_cause(process: subprocess.Popen[bytes] | None) -> str:
     try:
         status = process.wait(2) if process else 0
     except subprocess.TimeoutExpired:
@@ -239,11 +276,11 @@ def _readable(printed: bytes) -> list[str]:
 _OPEN: weakref.WeakSet[ProcessScope] = weakref.WeakSet()
 
 
-def _let_go() -> None:
-    """A forked copy of us must neither share the children nor hold the guardian's pipe open."""
+def _close_in_child() -> None:
+    """A forked copy of us must neither share the children nor hold the watchdog's pipe open."""
     for scope in list(_OPEN):
         scope.close()
 
 
 if _POSIX:
-    os.register_at_fork(after_in_child=_let_go)
+    os.register_at_fork(after_in_child=_close_in_child)

@@ -186,7 +186,7 @@ class PocketSphinx(Decoder):
             answer = json.loads(self._scope.receive())
             self._speaking = method == "feed"
             if method in ("decode", "finish") and answer["words"] is not None:
-                answer["lattice"] = (self._scope.folder / "lattice").read_bytes()
+                answer["lattice"] = self._scope.read(self._scope.folder / "lattice")
         return answer
 
     @staticmethod

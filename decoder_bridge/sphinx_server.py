@@ -80,9 +80,13 @@ class Server:
         return Decoder(**{"loglevel": "ERROR", **self.settings, **changes})
 
     def _answer(self) -> dict[str, Any]:
-        lattice = self.decoder.get_lattice() if self.decoder.hyp() else None
-        if lattice is None:
+        if not self.decoder.hyp():
             return {"words": None}
+        if (lattice := self.decoder.get_lattice()) is None:  # keyphrase and phone searches
+            words = _in_sequence(self._words(self.decoder))
+            with open(self.lattice_path, "w", encoding="utf-8") as file:
+                file.write(_one_path(words))
+            return {"words": words or None, "acoustic": None}
         lattice.write_htk(self.lattice_path)
         # The last node has no link out of it, so the lattice leaves its score out.
         scores = [segment.ascore for segment in self.decoder.seg()][:-1]
@@ -93,6 +97,31 @@ class Server:
     def _words(decoder: Any) -> list[tuple[str, float, float]]:
         rate = decoder.config["frate"]
         return [(s.word, s.start_frame / rate, (s.end_frame + 1) / rate) for s in decoder.seg()]
+
+
+def _in_sequence(found: list[tuple[str, float, float]]) -> list[tuple[str, float, float]]:
+    """Detections as words in time order, with silence between. A phrase's words share its span."""
+    words, now = [], 0.0
+    for phrase, start, end in sorted(found, key=lambda item: item[1:]):
+        if start > now:
+            words.append(("<sil>", now, start))
+        start, now = max(start, now), max(end, now)
+        step = (now - start) / len(parts := phrase.split())
+        words += [
+            (word, round(start + i * step, 3), round(start + (i + 1) * step, 3))
+            for i, word in enumerate(parts)
+        ]
+    return words
+
+
+def _one_path(words: list[tuple[str, float, float]]) -> str:
+    """The SLF lattice of these words alone."""
+    lines = [f"VERSION=1.0\nN={len(words) + 1} L={len(words)}\nI=0 t=0"]
+    lines += [f"I={i} t={end}" for i, (_, _, end) in enumerate(words, 1)]
+    for i, (word, _, _) in enumerate(words):
+        escaped = word.replace("\\", "\\\\").replace('"', '\\"')
+        lines.append(f'J={i} S={i} E={i + 1} W="{escaped}" a=0')
+    return "\n".join(lines) + "\n"
 
 
 def _whole(decoder: Any, audio: bytes) -> None:

@@ -34,7 +34,7 @@ def test_standard_output_is_the_lattice_if_no_file_is_named(tmp_path):
 @pytest.mark.parametrize(
     ("fault", "message"),
     [
-        (CRASH, r"crashed \(Killed.*\); its last words:\n    out of beam\[2J$"),
+        (CRASH, r"crashed \(Killed.*\); its last output:\n    out of beam\[2J$"),
         (HANG, "gave no answer in 1 s"),
         (MUTE, "wrote no lattice"),
     ],

@@ -16,6 +16,7 @@ from decoder_bridge.errors import SetupError
 from decoder_bridge.jconf import read_jconf
 from decoder_bridge.julius import Julius
 from decoder_bridge.julius_alignment import Lexicon
+from decoder_bridge.julius_dictionary import Dictionary
 from rescore.decoding.decoders import aligned_lattice, to_lattice
 from rescore.decoding.saving import save_lattice
 from rescore.formats.lattices import read_lattices
@@ -135,9 +136,9 @@ def test_weights_reach_julius_in_its_own_convention(real):
     assert printed * math.log(10) == pytest.approx(10 * log_prob - 5 * len(forms), abs=0.01)
 
 
-def test_a_failure_to_start_shows_its_last_words(real, folder):
+def test_a_failure_to_start_shows_its_last_output(real, folder):
     (folder / "words.dict").write_text("x [x] no-such-phone\n")
-    with real() as julius, pytest.raises(SetupError, match=r"(?s)last words.*words\.dict"):
+    with real() as julius, pytest.raises(SetupError, match=r"(?s)last output.*words\.dict"):
         julius.decode(SPEECH)
 
 
@@ -169,6 +170,7 @@ def test_a_jconf_as_people_save_it(tmp_path, monkeypatch, encoding):
     text = '# 辞書の表\n\n-C sub/lm.jconf\t# 表\n-lmp2 9\n  -2.5 -silhead "#"\n'
     (tmp_path / "a.jconf").write_text(text, encoding, newline="\r\n")
     assert [option[:2] for option in read_jconf(tmp_path / "a.jconf")] == [
+        ("-C", (str(tmp_path / "sub" / "lm.jconf"),)),
         ("-v", (str(tmp_path / "sub" / "my words"),)),
         ("-nlr", ("/models/a b",)),
         ("-lmp2", ("9", "-2.5")),
@@ -193,8 +195,8 @@ def test_a_bad_jconf_is_named_with_its_line(folder, line, message):
 
 def test_the_lexicon_knows_classes_transparent_words_and_bare_entries():
     text = "<s> [] silB\n</s> [] silE\nCITY @-0.3 kyoto [京都] ky o:\num {えー} e:\nok o k e\n"
-    grammar = Lexicon(text, "<s>", "</s>", "sp").grammar(["京都", "um", "ｏｋ"])
-    assert [entry for (entry,) in grammar.homophones[1:-1]] == [
+    grammar = Lexicon(Dictionary([text]).entries, "<s>", "</s>", "sp").grammar(["京都", "um", "ｏｋ"])
+    assert [entry[:3] for (entry,) in grammar.homophones[1:-1]] == [
         ("CITY", "京都", "ky o:"),
         ("um", "えー", "e:"),
         ("ok", "ok", "o k e"),

@@ -95,5 +95,5 @@ def test_bad_settings(tmp_path):
         PocketSphinx(options={"baem": 1})
     with pytest.raises(SetupError, match="absent: no such file"):
         PocketSphinx(lm=tmp_path / "absent")
-    with pytest.raises(SetupError, match=r"(?s)last words.*mdef"):
+    with pytest.raises(SetupError, match=r"(?s)last output.*mdef"):
         PocketSphinx(hmm=tmp_path).start()

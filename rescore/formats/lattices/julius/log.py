@@ -7,11 +7,13 @@ import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 
+from decoder_bridge.julius_dictionary import SKIPPED_LINE
 from rescore.errors import InputError
-from rescore.formats.lattices.entry import Origin, failed, id_of
+from rescore.formats.lattices.entry import Origin, failed
 from rescore.formats.lattices.julius.nbest import Settings, no_result, parse_nbest
 from rescore.formats.lattices.julius.word_graph import parse_graph
 from rescore.io import limits
+from rescore.io.names import id_of
 from rescore.source import Source
 
 log = logging.getLogger(__name__)
@@ -25,8 +27,10 @@ _MARKER = re.compile(
     rb"|(?P<next>------ *(?=\n)|pass1_best:|### read )"
     rb"|\[(?:#\d+ |SR\d+ \")(?P<recogniser>[^]\"\n]+)"
     rb"|[ \t]+\(-lmp2\) pass2 LM weight = *(?P<weights>[-+]?\d{1,6}\.\d+ .* [-+]?\d{1,6}\.\d+)"
-    rb"|[ \t]+frame shift = +\d+ samples \((?P<frame>\d{1,6}\.\d+) ms"
-    rb"|[ \t]+\(-confnet\) confusion network = (?P<graphs>no))"
+    rb"|[ \t]+(?:sample frequency = +(?P<rate>[1-9]\d{0,6})|frame splicing = (?P<splice>\d{1,3})"
+    rb"|frame shift = +(?P<frame>\d{1,6} samples \(\d{1,6}\.\d+) ms)|"
+    + SKIPPED_LINE
+    + rb"|[ \t]+\(-confnet\) confusion network = (?P<graphs>no))"
 )
 _FIRST_PASS_ONLY = re.compile(rb"cmscore1:( 0\.000)+ *\n")
 
@@ -57,7 +61,8 @@ class _Log:
         self.origin = origin
         self.line = origin.line
         self.settings: dict[str, Settings] = {}  # by recogniser (-SR)
-        self.frame = Settings().frame
+        self.shared = Settings()  # all but the weights
+        self.rate, self.skipped = 0, set[int]()
         self.recogniser = ""
         self.graphs_expected = self.warned = False
         # An -outfile file is named after its audio; elsewhere an input without a name is numbered.
@@ -116,8 +121,17 @@ class _Log:
         elif kind == "weights":
             numbers = value.split()
             self.settings[self.recogniser] = Settings(float(numbers[0]), float(numbers[-1]))
+            self.shared = self.shared._replace(skipped=frozenset(self.skipped))
         elif kind == "frame":
-            self.frame = float(value) / 1000
+            samples, _, rounded = value.partition(" samples (")
+            frame = int(samples) / self.rate if self.rate else float(rounded) / 1000
+            self.shared = self.shared._replace(frame=frame, splice=1)
+        elif kind == "rate":
+            self.rate = int(value)
+        elif kind == "splice":
+            self.shared = self.shared._replace(splice=max(1, int(value)))
+        elif kind == "skipped":
+            self.skipped.add(int(value))
         elif kind == "graphs":
             self.graphs_expected = True
 
@@ -144,7 +158,8 @@ class _Log:
         return (name, None) if part == 1 else (f"{name}_part{part}", name)
 
     def _settings(self, recogniser: str) -> Settings:
-        return self.settings.get(recogniser, Settings())._replace(frame=self.frame)
+        weight, penalty, *_ = self.settings.get(recogniser, Settings())
+        return self.shared._replace(weight=weight, penalty=penalty)
 
     def _graph_entry(self, graph: _Piece, whole: bool) -> Source:
         id, recording = self._name(self.recogniser)

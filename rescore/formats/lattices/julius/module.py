@@ -2,6 +2,9 @@
 
 Its word graphs (GRAPHOUT) have no scores, and are passed over. The messages look like XML, but
 Julius before 4.5, and later with `-noxmlescape`, escapes nothing: so no XML parser is used.
+
+Our bridge adds two attributes. A word's INCLASS is its probability in the dictionary. An utterance
+that Julius took in parts is one message with a RECOGOUT for each, whose START is in seconds.
 """
 
 from __future__ import annotations
@@ -27,30 +30,35 @@ _ENTITY = re.compile("|".join(_ENTITIES))
 
 
 def _parse(origin: Origin, message: bytes) -> Lattice:
-    settings = Settings()
-    sentences: list[Sentence] = []
+    lists: list[list[Sentence]] = []
+    start = 0.0
     for number, line in enumerate(origin.decode(message).split("\n")):
         fields = {
             name: _ENTITY.sub(lambda entity: _ENTITIES[entity[0]], value)
             for name, value in _ATTRIBUTE.findall(line[:4096])
         }
         try:
+            if line.lstrip().startswith("<RECOGOUT") or not lists:
+                lists.append([])
+                start = finite(fields.get("START", "0"))
             if line.lstrip().startswith("<SHYPO"):
                 names = [name for name in ("SCORE", "AMSCORE", "LMSCORE") if name in fields]
-                sentences.append(Sentence(scores=[finite(fields[name]) for name in names]))
+                lists[-1].append(Sentence(scores=[finite(fields[name]) for name in names]))
             elif line.lstrip().startswith("<WHYPO"):
-                sentence = sentences[-1]
+                sentence = lists[-1][-1]
                 sentence.forms.append(fields.get("CLASSID") or fields["WORD"])
                 sentence.shown += [fields["WORD"]] if "WORD" in fields else []
+                sentence.phones += [fields["PHONE"]] if "PHONE" in fields else []
+                sentence.in_class += [finite(fields["INCLASS"])] if "INCLASS" in fields else []
                 sentence.confidences += [finite(fields["CM"])] if "CM" in fields else []
                 if "BEGINFRAME" in fields:
                     begin, end = finite(fields["BEGINFRAME"]), finite(fields["ENDFRAME"]) + 1
-                    sentence.spans.append((begin / 100, end / 100))
+                    sentence.spans.append((start + begin / 100, start + end / 100))
         except (ValueError, KeyError, IndexError):
             raise origin.error("an attribute is missing, or is not a number", number) from None
-    if not sentences:
+    if not any(lists):
         raise origin.error("this result holds no sentence")
-    return nbest_lattice(origin, sentences, settings)
+    return nbest_lattice(origin, [part for part in lists if part], Settings())
 
 
 def scan_module(origin: Origin, blocks: Iterable[bytes]) -> Iterator[Source]:

@@ -20,9 +20,10 @@ from numpy.typing import NDArray
 from rescore import _core
 from rescore.formats.lattices.entry import Origin
 from rescore.formats.lattices.graph import Graph
-from rescore.formats.lattices.julius.dictionary import class_scores
+from rescore.formats.lattices.julius.dictionary import class_scores, dictionary_of
 from rescore.formats.lattices.julius.nbest import (
     LN10,
+    WORD_CLASS,
     Sentence,
     Settings,
     best_sentence,
@@ -32,14 +33,15 @@ from rescore.io import limits
 from rescore.lattice import ACOUSTIC, FIRST_PASS_LM, Floats, Ints, Lattice, Weights, Word
 from rescore.tokens import parse_token
 
-WORD_CLASS = "word_class"
 _MAX_BACKWARD_LINKS = 2000  # each costs a pass over the graph; real graphs have a handful
 
 # A printed form may hold spaces and quotes, so it ends only where the next field starts.
+# `in_class` is not Julius's: our bridge adds it from the dictionary.
 _NODE = re.compile(
     r"^(\d{1,9}): \[(\d{1,9})\.\.(\d{1,9})\](?: left=(\S+))?(?: right=(\S+))?"
     r"(?: left_lscore=(\S+))?(?: right_lscore=(\S+))? lscore_tmp=(\S+) wid=(\d{1,9})"
-    r' name="(.{0,500}?)" lname="(.{0,500}?)" f=(\S+) f_prev=(\S+) g_head=(\S+) g_prev=(\S+) .*',
+    r' name="(.{0,500}?)" lname="(.{0,500}?)" f=(\S+) f_prev=(\S+) g_head=(\S+) g_prev=(\S+) '
+    r"(?:in_class=(\S+))?.*",
     re.MULTILINE,
 )
 
@@ -191,6 +193,7 @@ class _Words(NamedTuple):
     lm_names: Sequence[str]
     wids: Sequence[str]
     begins: Floats
+    in_class: Floats | None
 
     @property
     def grammar(self) -> bool:
@@ -198,9 +201,9 @@ class _Words(NamedTuple):
         return all(map(str.isdigit, self.lm_names))
 
 
-def _graph(fields: _Fields, frame: float) -> tuple[Graph, _Words]:
+def _graph(fields: _Fields, settings: Settings) -> tuple[Graph, _Words]:
     """The graph in Julius's units. An arc carries its right word; a node stands where that ends."""
-    ids, begin, end, left, right, left_lm, right_lm, own, wids, names, lm_names, *rest = (
+    ids, begin, end, left, right, left_lm, right_lm, own, wids, names, lm_names, *rest, in_class = (
         fields.columns
     )
     for bad in np.flatnonzero(fields.numbers(ids) != np.arange(len(ids)))[:1]:
@@ -210,14 +213,16 @@ def _graph(fields: _Fields, frame: float) -> tuple[Graph, _Words]:
     node, neighbour, score = fields.neighbours(left, left_lm)
     acoustic = _acoustic_scores(links, _Links(neighbour, node, score), own_lm, f, f_prev, g_prev)
 
-    begins, ends = np.round(np.array([fields.numbers(begin), fields.numbers(end) + 1]) * frame, 6)
+    begins, ends = settings.seconds([fields.numbers(begin), fields.numbers(end) + 1])
     starts = np.flatnonzero((np.bincount(node, minlength=len(ids)) == 0) & (begins == begins.min()))
     finals = np.flatnonzero(
         (np.bincount(links.left, minlength=len(ids)) == 0) & (ends == ends.max())
     )
     if not len(starts) or not len(finals):
         raise fields.origin.error("no word starts the sentence, or none ends it")
-    words = _Words(names, lm_names, wids, begins)
+    words = _Words(
+        names, lm_names, wids, begins, fields.numbers(in_class) if all(in_class) else None
+    )
     tokens = [*map(parse_token, names if words.grammar else lm_names, names)]
     kept = _without_cycles(links, len(ids))
     source, target = links.left[kept], links.right[kept]
@@ -243,13 +248,17 @@ def _in_our_units(
     if words.grammar:  # every link scores just the word penalty
         return columns, Weights({}, float(weighted[0]) * LN10)
     is_word = np.array([token.is_word for token in graph.tokens])[graph.label]
-    columns[FIRST_PASS_LM], weights = settings.unweighted(weighted, is_word), settings.weights
-    if origin.words and (in_class := class_scores(origin, words.wids, words.lm_names)).any():
+    columns[FIRST_PASS_LM] = settings.unweighted(weighted, is_word)
+    in_class = words.in_class
+    if in_class is None and (dictionary := dictionary_of(origin, settings.skipped)):
+        pairs = [*zip(words.lm_names, words.names, strict=True)]
+        scores = class_scores(origin, dictionary, words.wids, pairs)
+        in_class = scores if dictionary.has_probabilities else None
+    if in_class is not None:
         in_class = np.append(in_class, np.zeros(len(graph.tokens) - len(in_class)))
         columns[WORD_CLASS] = in_class[graph.label] * LN10
         columns[FIRST_PASS_LM] -= columns[WORD_CLASS]
-        weights = replace(weights, columns={**weights.columns, WORD_CLASS: settings.weight})
-    return columns, weights
+    return columns, settings.weights(columns)
 
 
 def parse_graph(
@@ -261,7 +270,7 @@ def parse_graph(
     fields = _Fields(origin, origin.decode(data))
     if not fields.columns:
         return no_result(origin)
-    graph, words = _graph(fields, settings.frame)
+    graph, words = _graph(fields, settings)
     sentence = best_sentence(*sentences, settings)
     first_pass = _first_pass(graph, words, sentence) if sentence else None
     columns, weights = _in_our_units(origin, graph, words, settings)
