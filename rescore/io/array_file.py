@@ -4,6 +4,9 @@ The layout, little-endian: the 8 bytes of `MAGIC`; the header's length and its C
 each; the header, in JSON; then the arrays, each starting at a multiple of 64 bytes. The header
 holds a checksum for each block of the arrays. Opening checks all of them in a file of up to
 256 MB, and an even sample of that size in a larger one.
+
+A mapping follows its file, so a file that is overwritten in place changes under its reader.
+`checking_mapped_files` turns that into an error, and keeps what was computed from being used.
 """
 
 from __future__ import annotations
@@ -15,13 +18,17 @@ import mmap
 import os
 import re
 import struct
+import weakref
 import zlib
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from rescore import _core
 from rescore.errors import InputError
 from rescore.io.reading import PathLike, open_binary
 from rescore.io.writing import write_binary
@@ -33,6 +40,73 @@ _ALIGNMENT = 64
 _BLOCK = 1 << 18
 _MOST_CHECKED = 1024  # blocks
 _CURE = "make or copy it again"
+_in_use: ContextVar[set[MappedFile] | None] = ContextVar("mapped files in use", default=None)
+
+
+class FileChanged(InputError):
+    """A mapped file was written to. Nothing more can be computed from that mapping."""
+
+
+class MappedFile(mmap.mmap):
+    """A read-only mapping that knows whether its file has changed, and gives no bus error."""
+
+    def __new__(cls, path: PathLike, descriptor: int) -> MappedFile:
+        return super().__new__(cls, descriptor, 0, access=mmap.ACCESS_READ)  # type: ignore[call-arg]
+
+    def __init__(self, path: PathLike, descriptor: int) -> None:
+        self._path, self._descriptor = path, os.dup(descriptor)
+        weakref.finalize(self, os.close, self._descriptor).atexit = False
+        self._stamp = len(self), os.fstat(descriptor).st_mtime_ns
+        self._guard = _core.MappingGuard(np.frombuffer(self, np.uint8))
+
+    def check(self) -> None:
+        """Raise FileChanged if the file was written to. Renaming or removing it does no harm."""
+        try:
+            status = os.fstat(self._descriptor)
+            same = (status.st_size, status.st_mtime_ns) == self._stamp
+        except OSError:  # as when a network file system has dropped it
+            same = False
+        if self._guard.faulted or not same:
+            raise FileChanged(
+                self._path,
+                "changed on disk while it was in use: start again to load it anew. To replace a "
+                "model that is in use, write the new one beside it and rename it (mv, not cp)",
+            ) from None
+
+
+@contextmanager
+def checking_mapped_files(*files: MappedFile | None) -> Iterator[None]:
+    """Raise FileChanged on leaving, in place of any other error, if a file in use has changed.
+
+    Those in use are `files`, and those of every such block inside this one. So a model names its
+    file when it looks up a lattice's words, and a block around the search checks it afterwards.
+    """
+    outer, used = _in_use.get(), {file for file in files if file is not None}
+    token = _in_use.set(used)
+    try:
+        yield
+    finally:
+        _in_use.reset(token)
+        if outer is not None:
+            outer |= used
+        for file in used:
+            file.check()
+
+
+def map_file(path: PathLike, file: io.BufferedIOBase) -> MappedFile | bytes:
+    """The contents of a file from `open_binary`: mapped, or read if it is compressed or a pipe."""
+    plain = isinstance(file, io.BufferedReader) and isinstance(file.raw, io.FileIO)
+    if plain and os.path.isfile(path) and os.path.getsize(path):
+        return MappedFile(path, file.fileno())
+    return file.read()
+
+
+def mapped_file_of(array: NDArray[Any]) -> MappedFile | None:
+    """The mapping that an array is a view of, if any."""
+    owner: object = array
+    while isinstance(owner, np.ndarray | memoryview):
+        owner = owner.base if isinstance(owner, np.ndarray) else owner.obj
+    return owner if isinstance(owner, MappedFile) else None
 
 
 def _checksum(block: bytes | NDArray[np.uint8]) -> int:
@@ -68,7 +142,7 @@ def save_arrays(
     fields = {"kind": kind, "version": version, "meta": meta, "size": size, "arrays": layout}
     header = json.dumps(fields).encode()
     header = header.ljust(_aligned(_PREFIX.size + len(header)) - _PREFIX.size)
-    with write_binary(path) as file:
+    with write_binary(path) as file, checking_mapped_files(*map(mapped_file_of, arrays.values())):
         file.write(_PREFIX.pack(MAGIC, len(header), zlib.crc32(header)) + header)
         for body in bodies:
             file.write(body.data)
@@ -80,11 +154,7 @@ def load_arrays(
 ) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
     """Map a file of this kind, and of this version or an older one: its values and its arrays."""
     with open_binary(path) as file:
-        data: mmap.mmap | bytes
-        if isinstance(file, io.BufferedReader) and os.path.isfile(path) and file.peek(1):
-            data = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
-        else:
-            data = file.read()
+        if isinstance(data := map_file(path, file), bytes):
             file = io.BytesIO(data)
         try:
             header, base = _header(path, data, kind, version)

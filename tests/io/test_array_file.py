@@ -1,5 +1,10 @@
 import gzip
 import math
+import os
+import signal
+import subprocess
+import sys
+import weakref
 from pathlib import Path
 
 import numpy as np
@@ -8,8 +13,14 @@ from pytest import approx
 
 from rescore.errors import InputError
 from rescore.io import array_file
-from rescore.io.array_file import kind_of, load_arrays, save_arrays
-from rescore.lm.ngram.model import NgramModel
+from rescore.io.array_file import (
+    FileChanged,
+    checking_mapped_files,
+    kind_of,
+    load_arrays,
+    save_arrays,
+)
+from rescore.lm.ngram.model import NgramModel, Order
 
 STORED = Path(__file__).parent.parent / "stored"
 
@@ -63,3 +74,56 @@ def test_a_large_file_is_sampled_from_end_to_end(tmp_path, monkeypatch):
     (tmp_path / "a").write_bytes((tmp_path / "a").read_bytes()[:-640] + bytes(640))
     with pytest.raises(InputError, match="damaged near byte"):
         load_arrays(tmp_path / "a", "test", 1)
+
+
+def _big_model(path, shift=0.0):
+    words = ["<s>", "</s>", "<unk>", *(f"w{i}" for i in range(5000))]
+    unigrams = np.arange(len(words), dtype=np.int32)[:, None]
+    NgramModel.from_arrays(words, [Order(unigrams, np.full(len(words), shift - 5))]).save(path)
+    os.utime(path, ns=(0, 0))  # as a file that was not written a moment ago
+    return path
+
+
+@pytest.mark.parametrize("new", ["empty", "smaller", "as large"])
+def test_a_model_overwritten_in_place_is_named_and_gives_no_bus_error(tmp_path, new):
+    path = _big_model(tmp_path / "m.bin")
+    model, other = NgramModel.load(path), NgramModel.load(_big_model(tmp_path / "n.bin", 1))
+    sources = {
+        "empty": os.devnull,
+        "smaller": STORED / "ngram-v1.bin",
+        "as large": tmp_path / "n.bin",
+    }
+    with pytest.raises(FileChanged, match=r"m\.bin: changed on disk"), checking_mapped_files():
+        ids = model.ids(["w4999"])
+        path.write_bytes(Path(sources[new]).read_bytes())
+        model.table.follow(ids, 0)  # as the search does: native code, with no check of its own
+    for use in (lambda: model.score("w4999"), lambda: model.save(tmp_path / "copy.bin")):
+        with pytest.raises(FileChanged):
+            use()
+    assert not (tmp_path / "copy.bin").exists()
+    with checking_mapped_files():
+        assert other.score("w4999") == approx(-8)
+
+
+def test_a_model_replaced_by_renaming_goes_on(tmp_path):
+    model = NgramModel.load(_big_model(tmp_path / "m.bin"))
+    _big_model(tmp_path / "n.bin", 1).replace(tmp_path / "m.bin")
+    assert model.score("w4999") == approx(-10)
+
+
+def test_a_mapping_is_released_with_its_last_array(tmp_path):
+    model = NgramModel.load(_big_model(tmp_path / "m.bin"))
+    mapping = weakref.ref(array_file.mapped_file_of(model.arrays["text"]))
+    del model
+    assert mapping() is None
+
+
+def test_a_bus_error_elsewhere_still_ends_the_process(tmp_path):
+    code = f"""import mmap, rescore
+model = rescore.NgramModel.load({str(STORED / "ngram-v1.bin")!r})
+with open({str(tmp_path / "f")!r}, "w+b") as file:
+    file.truncate(1 << 16)
+    data = mmap.mmap(file.fileno(), 0)
+    file.truncate(0)
+    data[-1]"""
+    assert subprocess.run([sys.executable, "-c", code], timeout=60).returncode == -signal.SIGBUS

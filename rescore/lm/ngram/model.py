@@ -9,7 +9,7 @@ from __future__ import annotations
 import logging
 import os
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -20,6 +20,7 @@ from numpy.typing import ArrayLike, NDArray
 from rescore import _core
 from rescore.errors import InputError, RescoreError
 from rescore.io import array_file
+from rescore.io.names import COMPRESSION_SUFFIXES
 from rescore.io.reading import PathLike, open_binary
 from rescore.lattice import Floats, Ints
 from rescore.lm.ngram import arpa, automaton, julius_bingram, sphinx_trie
@@ -50,7 +51,13 @@ _FOREIGN = {
 def is_arpa_name(path: PathLike) -> bool:
     """Whether a model saved under this name is ARPA. Any other name gets our binary."""
     suffix = Path(path).suffix.lower()
-    return os.fspath(path) == "-" or suffix in (".arpa", ".lm", ".txt", ".gz", ".bz2", ".xz")
+    return os.fspath(path) == "-" or suffix in (".arpa", ".lm", ".txt", *COMPRESSION_SUFFIXES)
+
+
+def is_binary_model(head: bytes) -> bool:
+    """Whether a file that begins so is a binary model, of ours or of another toolkit."""
+    read = (array_file.MAGIC, julius_bingram.MAGIC, sphinx_trie.MAGIC)
+    return head.startswith((*read, *_FOREIGN))
 
 
 class NgramModel:
@@ -73,6 +80,7 @@ class NgramModel:
                 raise ValueError(f"the array {name!r} is absent or of the wrong type")
         self.arrays = {name: arrays[name] for name in _ARRAY_TYPES}
         self.backward = backward
+        self._file = array_file.mapped_file_of(arrays["entries"])
         self.counts: tuple[int, ...] = tuple(arrays["counts"].tolist())
         self.table = _core.NgramTable(arrays["entries"], arrays["states"], arrays["slots"])
         self._index = automaton.word_index(arrays)
@@ -87,7 +95,8 @@ class NgramModel:
         self.start_state = int(self._entries["next"][self.start_id])
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return NgramModel, (self.arrays, self.backward)
+        with self._reading():
+            return NgramModel, (self.arrays, self.backward)
 
     def __repr__(self) -> str:
         return f"<NgramModel{', backward' * self.backward}: {self.counts} N-grams>"
@@ -162,7 +171,7 @@ class NgramModel:
         if not is_arpa_name(path) if binary is None else binary:
             array_file.save_arrays(path, _KIND, _VERSION, {"backward": self.backward}, self.arrays)
         else:
-            with _intact():
+            with self._intact():
                 arpa.write_arpa(
                     path, self.words, self.counts, self.orders(), backward=self.backward
                 )
@@ -174,7 +183,7 @@ class NgramModel:
     @cached_property
     def words(self) -> tuple[str, ...]:
         """The vocabulary, by word number."""
-        with _intact():
+        with self._intact():
             words = tuple(self.arrays["text"].tobytes().decode().split("\n")[:-1])
             if len(words) != self.counts[0]:
                 raise ValueError("the vocabulary has another size than the table")
@@ -187,24 +196,28 @@ class NgramModel:
 
     def orders(self) -> list[Order]:
         """The N-grams, sorted. Their rows, one order after another, are the model's entries."""
-        with _intact():
+        with self._intact():
             return automaton.to_orders(self.arrays)
 
     def state_entries(self) -> Longs:
         """The entry of each state's own N-gram, and -1 for the empty history."""
-        return automaton.state_entries(self.arrays)
+        with self._reading():
+            return automaton.state_entries(self.arrays)
 
     def id(self, word: str) -> int:
         """A word's number, or -1 if it is unknown."""
-        return self._index.find(word)
+        with self._reading():
+            return self._index.find(word)
 
     def ids(self, words: Sequence[str]) -> Ints:
         """Each word's number, or -1 if it is unknown."""
-        return self._index.find_all(words)
+        with self._reading():
+            return self._index.find_all(words)
 
     def advance(self, states: ArrayLike, ids: ArrayLike) -> tuple[Longs, Floats, Longs]:
         """Take word `ids[i]` in `states[i]`: the next states, the scores, the entries matched."""
-        return self.table.advance(np.ascontiguousarray(states, np.int64), self._known(ids))
+        with self._reading():
+            return self.table.advance(np.ascontiguousarray(states, np.int64), self._known(ids))
 
     def probabilities(self, ngrams: ArrayLike) -> Floats:
         """The log probability of each row's last word after the others. Shape (n, k) to (n,)."""
@@ -220,7 +233,8 @@ class NgramModel:
         The words come in the model's own direction. `<s>` begins a sentence; both its values are 0.
         """
         known = self._known(ids)
-        _, log_prob, entries = self.table.follow(known, self.start_id)
+        with self._reading():
+            _, log_prob, entries = self.table.follow(known, self.start_id)
         lengths = np.searchsorted(np.cumsum(self.counts), entries, side="right") + 1
         starts = known == self.start_id
         log_prob[starts], lengths[starts] = 0, 0
@@ -244,14 +258,18 @@ class NgramModel:
         numbers = np.asarray(ids, np.int32)
         return np.where(numbers == -1, np.int32(self.unknown_id), numbers)
 
+    def _reading(self) -> AbstractContextManager[None]:
+        """Around code that reads the arrays, whose file may have been overwritten."""
+        return array_file.checking_mapped_files(self._file)
 
-@contextmanager
-def _intact() -> Iterator[None]:
-    """Around code that trusts the arrays, as the checksums of a large file are only sampled."""
-    try:
-        yield
-    except (ValueError, IndexError) as error:
-        raise RescoreError(f"the model is damaged ({error}): make or copy it again") from None
+    @contextmanager
+    def _intact(self) -> Iterator[None]:
+        """Around code that trusts the arrays, as the checksums of a large file are only sampled."""
+        try:
+            with self._reading():
+                yield
+        except (ValueError, IndexError) as error:
+            raise RescoreError(f"the model is damaged ({error}): make or copy it again") from None
 
 
 def _first_bytes(path: PathLike) -> bytes:
