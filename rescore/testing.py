@@ -6,8 +6,10 @@ def test_my_component():
 
 from __future__ import annotations
 
+import math
 import random
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,11 +17,14 @@ import numpy as np
 from rescore.components.base import Component, Evidence, Heard
 from rescore.lattice import Floats, Ints, Lattice, Weights
 from rescore.search.compose import column_names, compose
+from rescore.search.ngram_approximation import compose_unbounded, scores_sentences
 from rescore.search.paths import best_arcs, prefix_tree
 from rescore.search.scorer import ArcScorer, Scorer
 from rescore.tokens import NULL, Token, parse_token
 
 __all__ = ["check_component"]
+
+Bind = Callable[[Lattice], Scorer]
 
 
 def _require(holds: object, promise: str) -> None:
@@ -64,28 +69,48 @@ def _walk(scorer: Scorer, lattice: Lattice, path: Sequence[int] | Ints) -> Float
     return np.asarray(total + np.reshape(scorer.finish(states), width))
 
 
-def _check_lattice(
-    component: Component, lattice: Lattice, evidence: Evidence, context: Any
-) -> None:
-    scorer = component.bind(lattice, evidence, context)
+def _check_lattice(bind: Bind, lattice: Lattice) -> None:
+    """Compose exactly, and under a beam that uses the look-ahead but loses no path."""
+    scorer = bind(lattice)
     _require(isinstance(scorer, Scorer), "bind must return a Scorer")
     names = column_names("c", scorer)
     _require(names and len(set(names)) == len(names), "its columns need distinct names")
     weights = Weights(dict.fromkeys(names, 1.0))
-    expanded = compose(lattice, {"c": scorer}, weights, beam=1e9).lattice
-    assert expanded.origin is not None
-    ours = lattice.origin if lattice.origin is not None else np.arange(lattice.n_arcs)
-    searched = {
-        tuple(expanded.origin[path]): [expanded.columns[name][path].sum() for name in names]
-        for path in _paths(expanded)
-    }
-    for path in _paths(lattice):
-        alone = _walk(component.bind(lattice, evidence, context), lattice, path)
+    alone = {tuple(path): _walk(bind(lattice), lattice, path) for path in _paths(lattice)}
+    for beam in (math.inf, 1e9):
+        plain = replace(lattice, origin=None)
+        expanded = compose(plain, {"c": bind(lattice)}, weights, beam=beam).lattice
+        assert expanded.origin is not None
+        for path in _paths(expanded):
+            searched = [expanded.columns[name][path].sum() for name in names]
+            _require(
+                _same(searched, alone[tuple(expanded.origin[path])]),
+                "a path scores differently in the search than on its own. Equal states must have "
+                "equal futures, a score must not depend on the batch or on earlier calls, and with "
+                "tokens_only it must not depend on an arc's times",
+            )
+
+
+def _check_unbounded(bind: Bind, lattice: Lattice, width: int | None) -> None:
+    """Check each tree that the search binds it to, and the scores that are promised to be exact."""
+
+    def checked(_: str, tree: Lattice) -> Scorer:
+        _check_lattice(bind, tree)
+        return bind(tree)
+
+    weights = Weights()
+    found, scorers = compose_unbounded(
+        lattice, weights, ["c"], checked, lambda _: weights, 4, width
+    )
+    if width and not scores_sentences(scorers["c"]):
+        return
+    for path in _paths(found):
+        nodes = np.arange(len(path) + 1, dtype=np.int32)
+        sentence = found.follow(np.array(path, np.int32), nodes[:-1], nodes[1:])
+        searched = [found.columns[name][path].sum() for name in column_names("c", scorers["c"])]
         _require(
-            _same(searched[tuple(ours[path])], alone),
-            "a path scores differently in the search than on its own. Equal states must have "
-            "equal futures, a score must not depend on the batch or on earlier calls, and with "
-            "tokens_only it must not depend on an arc's times",
+            _same(searched, _walk(bind(sentence), sentence, nodes[:-1])),
+            "a sentence's score depends on the other sentences of the tree",
         )
 
 
@@ -93,6 +118,9 @@ def check_component(
     component: Component, words: Sequence[str], evidence: Evidence | None = None, trials: int = 12
 ) -> None:
     """Run a component on small random lattices, and raise AssertionError at a broken promise.
+
+    It is tried in every mode of the search: exact and under a beam, with no context, a causal one
+    and a two-pass one, and, if it is unbounded, with `tree_size` and with `tree_width`.
 
     Args:
         words: Some words that it knows, as a decoder writes them. An unknown one is added.
@@ -107,12 +135,19 @@ def check_component(
     contexts = [None, component.update(None, heard[0]), surveyed[0]]
     for trial in range(trials):
         lattice, context = _lattice(rng, tokens), contexts[trial % len(contexts)]
+
+        def bind(to: Lattice, context: Any = context) -> Scorer:
+            return component.bind(to, evidence, context)
+
+        first = prefix_tree(lattice, best_arcs(lattice, Weights(), 1))
+        path = next(_paths(first))
+        before = _walk(bind(first), first, path)
         if component.unbounded:
-            lattice = prefix_tree(lattice, best_arcs(lattice, Weights(), 4))
-        path = next(_paths(lattice))
-        before = _walk(component.bind(lattice, evidence, context), lattice, path)
-        _check_lattice(component, lattice, evidence, context)
+            _check_unbounded(bind, lattice, None)
+            _check_unbounded(bind, lattice, 2)
+        else:
+            _check_lattice(bind, lattice)
         for each in heard:
             component.update(context, each)
-        after = _walk(component.bind(lattice, evidence, context), lattice, path)
+        after = _walk(bind(first), first, path)
         _require(_same(before, after), "neither bind nor update may change it or a context")

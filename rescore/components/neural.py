@@ -17,7 +17,7 @@ from rescore.errors import RescoreError, import_extra
 from rescore.lattice import Floats, Ints, Lattice
 from rescore.lm.neural.text import Case, Prefix, Writer
 from rescore.lm.neural.tree import TokenTree
-from rescore.search.ngram_approximation import CUT
+from rescore.search.ngram_approximation import CUT, NextWordScorer
 from rescore.search.scorer import Scorer, States
 
 DEFAULT_MODEL = "HuggingFaceTB/SmolLM2-135M"
@@ -127,7 +127,7 @@ class _Prefixes:
         self.ends = {number: writer.end(tree, prefixes[number], before) for number in reached[-1]}
 
 
-class _TreeScorer(Scorer):
+class _TreeScorer(NextWordScorer):
     """A state is a prefix. `totals` has the log probability of each node of the tree of tokens."""
 
     tokens_only = True

@@ -1,10 +1,13 @@
 """Models of unbounded history on a lattice, by merging paths whose last words agree.
 
-The N best sentences of a long utterance are combinations of a few rivals, and each costs a model
-all its words after the first difference. Here paths that reach a node with the same last words
-are merged, and go on with the history of the best of them: the N-gram approximation of Liu et al.
-(2014). A rival then costs a few words, and rivals combine freely. The price is that only paths
-which are never merged into a better one get the model's exact score.
+The N best sentences of a long utterance are combinations of a few alternatives, and each costs a
+model all its words after the first difference. Here paths that reach a node with the same last
+words are merged, and go on with the history of the best of them: the N-gram approximation of Liu
+et al. (2014). An alternative then costs a few words, and alternatives combine freely. The price is
+that only paths which are never merged into a better one get the model's exact score.
+
+That is a fair approximation of a word's score, and none at all of a score for the whole sentence.
+So a scorer with a `finish` of its own scores the N best of the merged lattice again, exactly.
 
 Arcs are taken in the order of the best path through them, so the first history to reach a node
 is its best, and the search can stop at any budget. The histories form a tree that is known before
@@ -15,14 +18,14 @@ from __future__ import annotations
 
 import heapq
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from rescore.lattice import Ints, Lattice, Weights
 from rescore.search.compose import column_names, compose
-from rescore.search.paths import printed_words
+from rescore.search.paths import best_arcs, prefix_tree, printed_words
 from rescore.search.scorer import Scorer
 from rescore.tokens import NULL, Token
 
@@ -30,6 +33,10 @@ CUT = Token("!CUT", "", "", False)  # ends a branch that was merged, and is no w
 
 ORDER = 3  # paths merge when this many last words agree
 _ARCS_PER_HISTORY = 30  # bounds the work where paths differ only in their times
+
+
+class NextWordScorer(Scorer):
+    """A scorer whose `finish` only predicts the sentence's end, as if it were one more word."""
 
 
 @dataclass(frozen=True)
@@ -140,3 +147,40 @@ def merge_histories(lattice: Lattice, weights: Weights, width: int) -> Merged:
     merged = lattice.follow(arcs[order], source[order], target[order])
     leads = np.argsort(order)[firsts[np.argsort(numbers[entered])]][:-1]
     return Merged(merged, *_tree(merged, leads.astype(np.int32)))
+
+
+def scores_sentences(scorer: Scorer) -> bool:
+    """Whether a scorer's `finish` may judge the whole sentence."""
+    return type(scorer).finish is not Scorer.finish and not isinstance(scorer, NextWordScorer)
+
+
+def compose_unbounded(
+    lattice: Lattice,
+    weights: Weights,
+    names: Collection[str],
+    bind: Callable[[str, Lattice], Scorer],
+    reweigh: Callable[[Mapping[str, Scorer]], Weights],
+    size: int,
+    width: int | None,
+) -> tuple[Lattice, dict[str, Scorer]]:
+    """The best part of a lattice with the columns of unbounded components, and their scorers.
+
+    Args:
+        weights: Those that choose what the components see.
+        bind: Gives the scorer of the component with one of `names`, for a tree.
+        reweigh: Gives the weights of all columns, those of these scorers among them.
+        size, width: `tree_size` and `tree_width`.
+    """
+    scorers: dict[str, Scorer] = {}
+    rankings = [weights]
+    if width:
+        merged = merge_histories(lattice, weights, width)
+        scorers = {name: bind(name, merged.tree) for name in names}
+        lattice = merged.scored(scorers)
+        names = [name for name in names if scores_sentences(scorers[name])]
+        if not names:
+            return lattice, scorers
+        rankings.append(reweigh(scorers))
+    tree = prefix_tree(lattice, [path for w in rankings for path in best_arcs(lattice, w, size)])
+    exact = {name: bind(name, tree) for name in names}
+    return compose(tree, exact, weights).lattice, scorers | exact

@@ -5,8 +5,9 @@ import pytest
 
 from rescore import Component, Config, Part, Rescorer
 from rescore.lattice import Weights
-from rescore.search.ngram_approximation import ORDER, merge_histories
+from rescore.search.ngram_approximation import CUT, ORDER, compose_unbounded, merge_histories
 from rescore.search.scorer import Scorer
+from rescore.testing import check_component
 from tests.random_lattices import all_paths, random_lattice, sausage, shown_on
 
 
@@ -105,3 +106,42 @@ def test_tree_width_finds_what_the_n_best_miss():
 
     assert said(tree_width=10) == [liked] * 20
     assert said(tree_size=200).count(liked) < 20
+
+
+class WholeSentence(Remembering):
+    """Gives all its score at the end, as a classifier or a masked model would."""
+
+    def advance(self, states, arcs):
+        return super().advance(states, arcs)[0], np.zeros(len(arcs))
+
+
+@pytest.mark.parametrize("kind", [WholeSentence, Remembering])
+def test_a_scorer_with_its_own_finish_gives_exact_scores_with_tree_width(kind):
+    lattice, weights = random_sausage(1, 12), Weights({"acoustic": 1.0, "m": 1.0})
+    found, _ = compose_unbounded(
+        lattice, Weights(), ["m"], lambda _, tree: kind(tree, 100), lambda _: weights, 200, 10
+    )
+    paths = all_paths(found)
+    assert len(paths) >= 200
+    for path in paths:
+        words = shown_on(found, path)
+        right = exact(words, 100) if kind is Remembering else word_score((*words, "."))
+        assert found.columns["m"][path].sum() == pytest.approx(right)
+
+
+def test_the_conformance_suite_tries_the_tree_of_tree_width():
+    class Sentences(Component):
+        unbounded = True
+
+        def bind(self, lattice, evidence, context):
+            return WholeSentence(lattice, 100)
+
+    class ListsOnly(Sentences):
+        def bind(self, lattice, evidence, context):
+            if CUT in lattice.tokens:
+                raise NotImplementedError
+            return super().bind(lattice, evidence, context)
+
+    check_component(Sentences(), ["a", "b"])
+    with pytest.raises(NotImplementedError):
+        check_component(ListsOnly(), ["a", "b"])
