@@ -1,30 +1,28 @@
-"""Telling which encoding a file is in, and saying so when it is in none that we can trust."""
+"""The encoding of a text: a byte order mark decides, or else chardetng, Firefox's detector."""
 
 from __future__ import annotations
 
 import codecs
+import json
+import logging
+import os
 import re
 
 from rescore.errors import RescoreError
 
-_BOMS = (
-    (codecs.BOM_UTF8, "utf-8"),
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_MARKS = tuple(bom for bom, _ in _BOMS)
-_JAPANESE = ("euc_jp", "cp932")
-_SAMPLE = 1 << 16
-_LEADING_ASCII = re.compile("^[\x00-\x7f]*(?=[\x00-\x7f])")
-_KANA = re.compile("[\u3001-\u30ff]")
-_KANJI = re.compile("[\u4e00-\u9fff]{2,}")
-# Half-width kana, private use, and the lone kanji in a Latin word that Latin-1's accents turn into.
-_UNLIKELY = re.compile(
-    "[\uff61-\uff9f\ue000-\uf8ff\x80-\xa0]"
-    "|(?<=[A-Za-z])[\u4e00-\u9fff](?![^\x00-\x7f])|(?<![^\x00-\x7f])[\u4e00-\u9fff](?=[a-z])"
-)
+log = logging.getLogger(__name__)
+
+FLAG = "--encoding"
+
+# Any other answer of the detector is only offered as advice: every file is valid in a one-byte
+# encoding, a damaged UTF-8 file too.
+_ACCEPTED = ("utf-8", "euc_jp", "cp932", "iso2022_jp")
+_NOT_ASCII = re.compile(rb"[\x1b\x80-\xff]")
+_SAMPLE_BYTES = 1 << 14
+_SAMPLE_WORDS = 300
+_NOTICES = 4  # for each folder and encoding
+
+_noticed: dict[tuple[str, str], set[str]] = {}
 
 
 def codec_name(encoding: str) -> str:
@@ -38,46 +36,59 @@ def codec_name(encoding: str) -> str:
 
 
 def announced(head: bytes) -> str | None:
-    """The encoding that a file's first bytes give away: by a byte order mark, NULs or escapes."""
-    if head.startswith(_MARKS):
-        return next(name for bom, name in _BOMS if head.startswith(bom))
-    if head[1:4:2] == b"\0\0" and all(head[0:4:2]):
-        return "utf-16-le"
-    if head[0:4:2] == b"\0\0" and all(head[1:4:2]):
-        return "utf-16-be"
-    return "iso2022_jp" if b"\x1b" in head and b"\x1b$B" in head else None
+    """The Unicode encoding that a byte order mark states, or the NULs of a first character."""
+    name = json.detect_encoding(head)
+    return None if name == "utf-8" else codec_name(name)
 
 
-def _likeness(text: str) -> int:
-    """How much a reading looks like Japanese. Below zero, it is more likely something else."""
-    text = text[:_SAMPLE]
-    return len(_KANA.findall(text)) + len(_KANJI.findall(text)) - 2 * len(_UNLIKELY.findall(text))
+def _detect(data: bytes) -> str:
+    from chardetng_py import EncodingDetector
+
+    # The detector takes 0.15 s for a megabyte, so it gets only some words that are not ASCII.
+    first = _NOT_ASCII.search(data)
+    start = max(first.start() - 16, 0) if first else 0
+    words = data[start : start + _SAMPLE_BYTES].split()
+    sample = b" ".join([*filter(_NOT_ASCII.search, words)][:_SAMPLE_WORDS])
+    whole = len(data) <= start + _SAMPLE_BYTES  # or else it may be cut inside a character
+    detector = EncodingDetector()
+    detector.feed(sample + b"\n" * whole, last=whole)
+    return codec_name(detector.guess(tld=b"jp", allow_utf8=True).replace("windows-", "cp"))
 
 
-def guess(sample: bytes) -> str | None:
-    """UTF-8, or else EUC-JP or CP932 if the sample then reads like Japanese."""
-    likeness = {}
-    for name in ("utf-8", *_JAPANESE):
-        try:
-            text = codecs.getincrementaldecoder(name)().decode(sample)
-        except UnicodeDecodeError:
-            continue
-        if name == "utf-8":
-            return name
-        likeness[name] = _likeness(_LEADING_ASCII.sub("", text, count=1))
-    best = max(likeness, key=likeness.__getitem__, default=None)
-    return best if best and likeness[best] >= 0 else None
+def guess(data: bytes, path: str | os.PathLike[str] | None = None, flag: str = FLAG) -> str:
+    """EUC-JP, CP932 or ISO-2022-JP if the detector says so, and otherwise UTF-8.
+
+    With a `path`, the user is told of any but UTF-8, and of the `flag` that overrides it.
+    """
+    name = _detect(data)
+    name = name if name in _ACCEPTED else "utf-8"
+    if path is not None:
+        notice(path, name, flag)
+    return name
 
 
-def explain(error: UnicodeDecodeError, encoding: str) -> str:
+def notice(path: str | os.PathLike[str], encoding: str, flag: str | None = FLAG) -> None:
+    """Say which encoding was taken, unless UTF-8: once for a file, and for a few in a folder."""
+    if encoding == "utf-8":
+        return
+    folder, name = os.path.split(os.path.abspath(path))
+    told = _noticed.setdefault((folder, encoding), set())
+    if name in told or len(told) == _NOTICES:
+        return
+    told.add(name)
+    where = "standard input" if os.fspath(path) == "-" else os.fspath(path)
+    more = " (further such files in its folder are not listed)" if len(told) == _NOTICES else ""
+    if flag:
+        log.warning("%s: read as %s%s; if that is wrong, use %s", where, encoding, more, flag)
+    else:
+        log.info("%s: read as %s%s", where, encoding, more)
+
+
+def explain(error: UnicodeDecodeError, encoding: str, flag: str = FLAG) -> str:
     """Name the byte that would not decode, and the encoding that its line is likely in."""
     data = error.object
     end = data.find(b"\n", error.start)
-    line = data[data.rfind(b"\n", 0, error.start) + 1 : len(data) if end < 0 else end + 1]
-    likely = guess(line[: 1 << 20] + b"\n")
-    advice = (
-        f"the line looks like {likely}"
-        if likely and likely != encoding
-        else "convert the file to UTF-8, or name its encoding with --encoding"
-    )
+    likely = _detect(data[data.rfind(b"\n", 0, error.start) + 1 : len(data) if end < 0 else end])
+    hint = f"the line looks like {likely}: " if likely != encoding else ""
+    advice = f"{hint}convert the file to UTF-8, or name its encoding with {flag}"
     return f"byte 0x{data[error.start]:02X} is not valid {encoding}; {advice}"

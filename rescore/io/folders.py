@@ -1,4 +1,4 @@
-"""Where we keep what can be made again."""
+"""The folder of caches: files that can be made again."""
 
 from __future__ import annotations
 
@@ -10,4 +10,6 @@ def cache_folder() -> Path:
     """`$RESCORE_CACHE`, or else `rescore` in the user's cache folder. It may not exist yet."""
     if chosen := os.environ.get("RESCORE_CACHE"):
         return Path(chosen).absolute()
-    return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "rescore")
+    from platformdirs import user_cache_path
+
+    return user_cache_path("rescore", appauthor=False)

@@ -4,15 +4,13 @@ from __future__ import annotations
 
 import codecs
 import io
-import lzma
 import os
+import re
 import sys
-import zlib
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
-from functools import cache
 from itertools import chain
-from typing import cast
+from typing import Any, cast
 
 from rescore.errors import InputError
 from rescore.io import encodings, limits
@@ -21,59 +19,58 @@ PathLike = str | os.PathLike[str]
 
 _BLOCK = 1 << 20
 _STEP = 1 << 17
-_UNSUPPORTED = {b"PK\x03\x04": "a zip archive", b"\x28\xb5\x2f\xfd": "compressed with zstd"}
+_ZIP = b"PK\x03\x04"
+# xopen would trust a file's name over its content, and is not worth importing for a plain file.
+_COMPRESSED = re.compile(
+    rb"(?P<gz>\x1f\x8b)|(?P<bz2>BZh.(1A|\x17r))|(?P<xz>\xfd7zXZ)|(?P<zst>\x28\xb5\x2f\xfd)"
+)
 
 
-@cache
-def _gzip() -> tuple[Callable[..., io.BufferedIOBase], type[Exception]]:
-    """The reader of gzip files and its error: ISA-L's where it is installed, for its speed."""
+@contextmanager
+def _decompressed(raw: io.BufferedReader, format: str, path: PathLike) -> Iterator[Any]:
+    from xopen import xopen
+
+    stream = xopen(raw, "rb", threads=0, format=format)
     try:
-        from isal import igzip, isal_zlib
-    except ImportError:
-        import gzip
-
-        return gzip.GzipFile, zlib.error
-    return igzip.IGzipFile, cast(type[Exception], isal_zlib.error)
+        # Callers take a BufferedReader for the plain file, which they may map.
+        with stream.detach() if isinstance(stream, io.BufferedReader) else stream as unpacked:
+            yield unpacked
+    except EOFError:
+        raise InputError(path, "the compressed file is cut off") from None
+    except Exception as error:
+        # Each of xopen's back ends has an error class of its own.
+        if not re.search("zlib|isal|lzma|zstd", f"{type(error)}", re.IGNORECASE):
+            raise
+        raise InputError(path, f"the compressed file is damaged ({error})") from None
 
 
 @contextmanager
 def open_binary(path: PathLike) -> Iterator[io.BufferedIOBase]:
-    """Open a file, or `-`, undoing gzip, bzip2 or xz as its first bytes (not its name) say.
+    """Open a file, or `-`, undoing the compression that its first bytes (not its name) show.
 
-    A fault in reading or unpacking within the block becomes an InputError.
+    The bytes are not touched otherwise, and `peek` works. A fault in reading or unpacking within
+    the block becomes an InputError.
     """
-    damage: tuple[type[Exception], ...] = (zlib.error, lzma.LZMAError)
     try:
         with ExitStack() as stack:
             if os.fspath(path) == "-":
                 raw = cast(io.BufferedReader, sys.stdin.buffer)
             else:
                 raw = stack.enter_context(open(path, "rb"))
-            magic = raw.peek(6)[:6]
-            if magic.startswith(b"\x1f\x8b"):
-                reader, fault = _gzip()
-                damage = (fault,)
-                yield stack.enter_context(reader(fileobj=raw, mode="rb"))
-            elif magic.startswith(b"BZh") and magic[4:6] in (b"1A", b"\x17r"):
-                import bz2
-
-                yield stack.enter_context(bz2.BZ2File(raw))
-            elif magic == b"\xfd7zXZ\0":
-                yield stack.enter_context(lzma.LZMAFile(raw))
+            if magic := _COMPRESSED.match(raw.peek(6)):
+                yield stack.enter_context(_decompressed(raw, str(magic.lastgroup), path))
             else:
                 yield raw
-    except EOFError:
-        raise InputError(path, "the compressed file is cut off") from None
-    except damage as error:
-        raise InputError(path, f"the compressed file is damaged ({error})") from None
     except OSError as error:
         raise InputError(path, error.strerror or str(error)) from None
 
 
-def _chunks(path: PathLike, first: int) -> Generator[bytes, None, None]:
+def read_chunks(path: PathLike, first: int = _BLOCK) -> Generator[bytes, None, None]:
+    """Yield a file's unpacked bytes as they are: about `first` of them, then a megabyte a time."""
     with open_binary(path) as stream:
-        if kind := _UNSUPPORTED.get((head := stream.read1(min(first, _STEP)))[:4]):
-            raise InputError(path, f"this is {kind}: unpack it first (gzip, bzip2 and xz are read)")
+        if (head := stream.read1(min(first, _STEP))).startswith(_ZIP):
+            cure = "unpack it first (gzip, bzip2, xz and zstd are read)"
+            raise InputError(path, f"this is a zip archive: {cure}")
         # A pipe is passed on as it arrives, so that a running decoder can be followed.
         regular = os.fspath(path) != "-" and os.path.isfile(path)
         parts, size, wanted = [head], len(head), first
@@ -123,15 +120,28 @@ class RawText:
 
     Attributes:
         encoding: That of the blocks, if it was given or the file announces it.
+        head: The first bytes, unpacked but otherwise as they are, to tell a binary format by.
     """
 
-    def __init__(self, path: PathLike, encoding: str | None = None, first: int = _BLOCK) -> None:
-        """Open the file and read its `first` bytes."""
-        given = encodings.codec_name(encoding) if encoding else None
+    def __init__(
+        self,
+        path: PathLike,
+        encoding: str | None = None,
+        first: int = _BLOCK,
+        *,
+        flag: str = encodings.FLAG,
+    ) -> None:
+        """Open the file and read its `first` bytes. Messages name `flag` for the encoding."""
+        self.encoding = encodings.codec_name(encoding) if encoding else None
         self._path = path
-        self._file = _chunks(path, first)
-        head = next(self._file, b"")
-        self.encoding = encodings.announced(head) or given
+        self._file = read_chunks(path, first)
+        self.head = head = next(self._file, b"")
+        if stated := encodings.announced(head):
+            self.encoding = stated
+            encodings.notice(path, stated, None)
+        elif b"\x1b" in head and head.isascii() and not encoding:  # ISO-2022-JP has seven bits
+            name = encodings.guess(head, path, flag)
+            self.encoding = None if name == "utf-8" else name
         self._chunks: Iterable[bytes] = chain([head.removeprefix(codecs.BOM_UTF8)], self._file)
         self._stored = self.encoding or "utf-8"
         if self._stored.startswith(("utf-16", "utf-32", "iso2022")):
@@ -147,21 +157,27 @@ class RawText:
             cause = f"a line is longer than the limit of {limits.MAX_LINE_BYTES >> 20} MB"
             raise InputError(self._path, cause) from None
 
+    def binary(self) -> Iterator[bytes]:
+        """In place of the lines: the whole file in chunks, with no line end or byte changed."""
+        return chain([self.head], self._file)
+
     def close(self) -> None:
         """Close the file before its end is reached."""
         self._file.close()
 
 
-def decode(data: bytes, encoding: str | None, path: PathLike, line: int = 1) -> str:
-    """Decode a piece of a file that starts at `line`, strictly, guessing a missing encoding."""
+def decode(
+    data: bytes, encoding: str | None, path: PathLike, line: int = 1, flag: str = encodings.FLAG
+) -> str:
+    """Decode a piece of a file that starts at `line`, strictly, detecting a missing encoding."""
     name = encoding or "utf-8"
     try:
         return data.decode(name)
     except UnicodeDecodeError as error:
-        if not encoding and (likely := encodings.guess(data + b"\n")):
-            return decode(data, likely, path, line)
+        if not encoding:
+            return decode(data, encodings.guess(data, path, flag), path, line, flag)
         line += data.count(b"\n", 0, error.start)
-        raise InputError(path, encodings.explain(error, name), line) from None
+        raise InputError(path, encodings.explain(error, name, flag), line) from None
 
 
 def joined(blocks: Iterable[bytes], path: PathLike) -> bytes:
@@ -184,19 +200,22 @@ def _count_lines(block: bytes) -> int:
     return int(np.count_nonzero(np.frombuffer(block, np.uint8) == 10))  # faster than bytes.count
 
 
-def read_blocks(path: PathLike, encoding: str | None = None) -> Iterator[bytes]:
+def read_blocks(
+    path: PathLike, encoding: str | None = None, *, flag: str = encodings.FLAG
+) -> Iterator[bytes]:
     """Yield a text file as blocks of whole lines in valid UTF-8, each line ending in LF.
 
-    With no `encoding`, a byte order mark decides, or else the first text that is not ASCII.
+    A byte order mark decides the encoding, or else `encoding`, or else the first text that is not
+    ASCII. Messages name `flag` as the way to give one.
     Decoding is strict: no byte is ever replaced or dropped.
     """
-    raw = RawText(path, encoding)
+    raw = RawText(path, encoding, flag=flag)
     name, line = raw.encoding, 1
     for block in raw:
         block = block if block.endswith(b"\n") else block + b"\n"
         if not block.isascii():
-            name = name or encodings.guess(block) or "utf-8"
-            text = decode(block, name, path, line)
+            name = name or encodings.guess(block, path, flag)
+            text = decode(block, name, path, line, flag)
             if "\ufeff" in text:  # files that were joined leave their marks at the start of lines
                 block = f"\n{text}".replace("\n\ufeff", "\n")[1:].encode()
             elif name != "utf-8":
@@ -205,15 +224,17 @@ def read_blocks(path: PathLike, encoding: str | None = None) -> Iterator[bytes]:
         line += _count_lines(block)
 
 
-def read_lines(path: PathLike, encoding: str | None = None) -> Iterator[tuple[int, str]]:
+def read_lines(
+    path: PathLike, encoding: str | None = None, *, flag: str = encodings.FLAG
+) -> Iterator[tuple[int, str]]:
     """Yield each line's number, from 1, and its text without the line end."""
     number = 1
-    for block in read_blocks(path, encoding):
+    for block in read_blocks(path, encoding, flag=flag):
         lines = block.decode().split("\n")[:-1]
         yield from enumerate(lines, number)
         number += len(lines)
 
 
-def read_text(path: PathLike, encoding: str | None = None) -> str:
+def read_text(path: PathLike, encoding: str | None = None, *, flag: str = encodings.FLAG) -> str:
     """The whole of a small text file."""
-    return joined(read_blocks(path, encoding), path).decode()
+    return joined(read_blocks(path, encoding, flag=flag), path).decode()

@@ -3,9 +3,9 @@ import gzip
 import itertools
 import lzma
 import random
-import sys
 
 import pytest
+from xopen import zstd
 
 from rescore.errors import InputError, RescoreError
 from rescore.io import limits, reading
@@ -24,7 +24,7 @@ def saved(tmp_path):
     return save
 
 
-@pytest.mark.parametrize("pack", [bytes, gzip.compress, bz2.compress, lzma.compress])
+@pytest.mark.parametrize("pack", [bytes, gzip.compress, bz2.compress, lzma.compress, zstd.compress])
 @pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r", "\r\r\n"])
 @pytest.mark.parametrize(
     "encoding",
@@ -41,8 +41,8 @@ def test_a_few_japanese_words_are_enough(saved, encoding, text):
     assert read_text(saved(text.encode(encoding))) == text
 
 
-@pytest.mark.parametrize("text", ["un élan\nde vivacités\n", "café au lait\n", "größer\n"])
-def test_latin_1_is_refused_and_not_taken_for_japanese(saved, text):
+@pytest.mark.parametrize("text", ["un élan\nde vivacité\n", "café au lait\n"])
+def test_latin_1_is_refused(saved, text):
     path = saved(text.encode("latin-1"))
     with pytest.raises(InputError, match=r":1: byte 0x.. is not valid utf-8.*--encoding"):
         read_text(path)
@@ -81,21 +81,12 @@ def test_any_cut_into_chunks_gives_the_same_lines():
         assert b"".join(blocks) == data.replace(b"\r\n", b"\n")
 
 
-@pytest.fixture(params=["isal", "zlib"])
-def either_gzip(request, monkeypatch):
-    if request.param == "zlib":
-        monkeypatch.setitem(sys.modules, "isal", None)
-    reading._gzip.cache_clear()
-    yield
-    reading._gzip.cache_clear()
-
-
-@pytest.mark.parametrize("pack", [gzip.compress, bz2.compress, lzma.compress])
-def test_a_cut_or_damaged_archive_is_refused(saved, pack, either_gzip):
+@pytest.mark.parametrize("pack", [gzip.compress, bz2.compress, lzma.compress, zstd.compress])
+def test_a_cut_or_damaged_archive_is_refused(saved, pack):
     packed = pack(random.Random(0).randbytes(3000).hex().encode())
     with pytest.raises(InputError, match="cut off"):
         read_text(saved(packed[:-20]))
-    for at in (20, 1000):
+    for at in (20, 1000) if pack is not zstd.compress else (6,):  # which writes no checksum
         with pytest.raises(InputError):
             read_text(saved(packed[:at] + b"\xff" * 9 + packed[at + 9 :]))
 
@@ -114,3 +105,52 @@ def test_only_what_is_held_whole_has_a_limit_on_its_size(saved, monkeypatch):
     assert len(list(read_lines(path))) == 3
     with pytest.raises(InputError, match="over the limit"):
         read_text(path)
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"), [("今天 天气 很 好\n", "gbk"), ("안녕 하세요\n", "euc-kr")]
+)
+def test_a_detected_encoding_is_named_once_with_its_flag(saved, caplog, text, encoding):
+    path = saved(text.encode(encoding))
+    assert read_text(path, encoding) == text and not caplog.messages
+    for _ in range(2):
+        read_text(path, flag="--ref-encoding")
+    assert caplog.messages == [f"{path}: read as euc_jp; if that is wrong, use --ref-encoding"]
+
+
+def test_a_folder_of_legacy_files_gives_only_a_few_notices(tmp_path, caplog):
+    for number in range(20):
+        (tmp_path / str(number)).write_bytes(TEXT.encode("cp932"))
+        read_text(tmp_path / str(number))
+    assert len(caplog.messages) == 4 and "not listed" in caplog.messages[-1]
+
+
+def test_a_byte_order_mark_overrides_the_given_encoding(saved):
+    for encoding in ("utf-8-sig", "utf-16"):
+        assert read_text(saved(TEXT.encode(encoding)), "euc-jp") == TEXT
+
+
+@pytest.mark.parametrize("good", [1, 50, 5000])
+def test_a_damaged_utf_8_file_is_not_read_as_another_encoding(saved, good):
+    with pytest.raises(InputError, match=f":{good + 1}: byte 0xFF is not valid utf-8"):
+        read_text(saved("あ い\n".encode() * good + b"\xff\n"))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "euc_jp", "cp932", "iso2022_jp"])
+@pytest.mark.parametrize("lead", ["", "a", "u1 ", "u12 "])
+def test_a_long_line_without_spaces_is_detected(saved, encoding, lead):
+    text = lead + "今日は晴れです。" * 3000 + "\n"
+    assert read_text(saved(text.encode(encoding))) == text
+
+
+def test_the_content_decides_the_compression_and_binary_data_is_untouched(tmp_path):
+    data = b"BZh9 \0B\r\n\r\xff" * 1000
+    for name, stored in (("plain.gz", data), ("packed.xz", gzip.compress(data))):
+        (tmp_path / name).write_bytes(stored)
+        text = reading.RawText(tmp_path / name, first=16)
+        assert data.startswith(text.head) and b"".join(text.binary()) == data
+
+
+def test_latin_1_that_is_also_valid_cp932_is_not_taken_in_silence(saved, caplog):
+    read_text(saved("größer\n".encode("latin-1")))
+    assert "read as cp932; if that is wrong, use --encoding" in caplog.text

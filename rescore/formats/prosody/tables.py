@@ -6,7 +6,6 @@ header with a `time` column it has a line for each boundary instead.
 
 from __future__ import annotations
 
-import csv
 import re
 import unicodedata
 from collections.abc import Iterator, Sequence
@@ -18,12 +17,12 @@ from prosody.full_context import Phrasing
 from rescore.errors import InputError
 from rescore.formats.prosody.times import checked
 from rescore.io.reading import PathLike
+from rescore.io.tables import separator_of, split_rows, typed_lines
 
 FORMULA_MARKS = ("=", "+", "-", "@", "\t", "\r")  # a spreadsheet would run a cell that begins so
 
 _NUMBER = r"(?:\d+(?:[.,]\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
 _SPAN = re.compile(rf"({_NUMBER})(?:[-–~〜]({_NUMBER})[Pp]?)?")
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\x1a"))
 _HEADER = re.compile(r"(id|utt|utterance|file|name)\W", re.IGNORECASE)
 
 
@@ -52,9 +51,7 @@ def parse_json(path: PathLike, text: str) -> dict[str, Phrasing]:
 
 def _separator(line: str) -> str:
     """What parts a line's cells: "" for spaces. The comma in `id 0,64` is a decimal one."""
-    bare = re.sub(r'"[^"]*"', "x", line.rstrip())
-    marks = "\t;" if re.search(r"\s\d+,\d", bare) else "\t;,"
-    return next((mark for mark in marks if mark in bare), "")
+    return separator_of(line, "\t;" if re.search(r"\s\d+,\d", line) else "\t;,")
 
 
 def _is_header(cells: Sequence[str]) -> bool:
@@ -63,19 +60,17 @@ def _is_header(cells: Sequence[str]) -> bool:
 
 def _rows(path: PathLike, text: str) -> Iterator[tuple[int, list[str]]]:
     """Each line's cells. A header's separator holds for the lines below it."""
-    fixed = ""
-    for number, line in enumerate(text.translate(_INVISIBLE).split("\n"), 1):
-        if not line.strip(' \u3000\t,;"`') or line.lstrip().startswith(("# ", "sep=")):
-            continue
-        cells = line.split()
-        if separator := fixed or _separator(line):
-            try:
-                cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-            except csv.Error as error:
-                raise InputError(path, f"cannot be read: {error}", number) from None
-        cells = [cell.strip() for cell in cells]
-        fixed = separator if _is_header(cells) else fixed
-        yield number, cells
+    fixed = last = ""
+
+    def separator(line: str) -> str:
+        nonlocal last
+        return (last := fixed or _separator(line))
+
+    lines = typed_lines(path, enumerate(text.split("\n"), 1))
+    for number, cells in split_rows(path, lines, separator):
+        fixed = last if _is_header(cells) else fixed
+        if "".join(cells).strip(',;"'):
+            yield number, cells
 
 
 def _id(path: PathLike, line: int, cell: str) -> str:

@@ -16,9 +16,8 @@ from pathlib import Path
 from typing import BinaryIO
 
 from rescore.errors import RescoreError
-from rescore.io.locking import acquire
 from rescore.io.reading import PathLike
-from rescore.io.writing import hidden_beside
+from rescore.io.writing import hidden_beside, is_stream, sole_writer
 from rescore.pipeline.resume.serialisation import from_record, to_record
 from rescore.pipeline.sharding import ShardSpec
 from rescore.result import Result
@@ -27,7 +26,6 @@ log = logging.getLogger(__name__)
 
 VERSION = 1
 _MAGIC = b"rescore-journal"
-_DYING_SECONDS = 3.0  # the workers of a run that was just killed may still hold its lock
 
 
 class Journal:
@@ -96,36 +94,37 @@ class Journal:
 
 @contextmanager
 def journal_beside(
-    output: PathLike, settings: str, share: ShardSpec | None = None
+    output: PathLike, settings: str, share: ShardSpec | None = None, since: float | None = None
 ) -> Iterator[Journal | None]:
-    """The journal of an output, which is removed if the block ends well. A stream has none."""
-    is_stream = os.path.exists(output) and not (os.path.isfile(output) or os.path.isdir(output))
-    if os.fspath(output) == "-" or is_stream:
-        yield None
-        return
-    suffix = "journal" if share is None else f"{share[0]}of{share[1]}.journal"
-    path = hidden_beside(Path(os.path.realpath(output)), suffix)
-    if (file := _open(path, output)) is None:
-        yield None
-        return
-    finished = False
-    try:
-        yield Journal(file, path, settings)
-        finished = True
-    finally:
-        with suppress(OSError):
-            if finished or not path.stat().st_size:
-                path.unlink()
-        with suppress(OSError):
-            file.close()
+    """The journal of an output, which is removed if the block ends well. A stream has none.
+
+    Other runs are kept from the output meanwhile: see `sole_writer`, also for `since`.
+    """
+    part = "" if share is None else f"{share[0]}of{share[1]}."
+    path = hidden_beside(Path(os.path.realpath(output)), f"{part}journal")
+    with sole_writer(output, since, part):
+        if is_stream(output) or (file := _open(path, output)) is None:
+            yield None
+            return
+        finished = False
+        try:
+            yield Journal(file, path, settings)
+            finished = True
+        finally:
+            with suppress(OSError):
+                if finished or not path.stat().st_size:
+                    path.unlink()
+            with suppress(OSError):
+                file.close()
 
 
 def _open(path: Path, output: PathLike) -> BinaryIO | None:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        return open(acquire(path, _DYING_SECONDS), "r+b")
-    except TimeoutError:
-        raise RescoreError(f"{output}: another run is writing it: give each its own") from None
+        # The journal holds what the output will, so it is no more readable than that.
+        mode = os.stat(output).st_mode & 0o666 | 0o600 if os.path.exists(output) else 0o666
+        flags = os.O_RDWR | os.O_CREAT | getattr(os, "O_NOFOLLOW", 0) | getattr(os, "O_BINARY", 0)
+        return open(os.open(path, flags, mode), "r+b")
     except OSError as error:
         if os.path.isdir(output):  # a file here cannot be written either, which is told later
             log.warning("%s: %s: this run cannot be resumed", path, error.strerror)
