@@ -1,6 +1,7 @@
 """Fixtures for all tests."""
 
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -10,6 +11,39 @@ import pytest
 
 ROOT = Path(__file__).parent.parent
 DATA = Path(os.environ.get("RESCORE_DATA", ROOT.parent / "shared" / "data"))
+
+# In CI, a skip for any other reason fails the run. Neither Debian nor PyPI has these programs, and
+# the real data may not be passed on.
+EXPECTED_SKIPS = re.compile(
+    r"(?!.*could not import).*\b(julius|mkbingram|lmplz|kaldi|no real data|RESCORE_JSUT)\b", re.I
+)
+
+
+def _fail_unexpected_skip(report):
+    in_ci = os.environ.get("CI", "").lower() in ("true", "1")
+    if in_ci and report.skipped and not hasattr(report, "wasxfail"):
+        path, line, reason = report.longrepr
+        if not EXPECTED_SKIPS.match(reason):
+            report.outcome = "failed"
+            report.longrepr = f"{path}:{line}: this skip is not expected in CI: {reason}"
+    return report
+
+
+@pytest.hookimpl(wrapper=True, tryfirst=True)
+def pytest_runtest_makereport():
+    return _fail_unexpected_skip((yield))
+
+
+@pytest.hookimpl(wrapper=True, tryfirst=True)
+def pytest_make_collect_report():
+    return _fail_unexpected_skip((yield))
+
+
+@pytest.fixture(autouse=True)
+def _as_in_a_new_process():
+    from rescore.io import encodings
+
+    encodings._noticed.clear()
 
 
 @pytest.fixture(scope="session", autouse=True)
