@@ -3,7 +3,7 @@
 // A trigram needs a copy of each node for every two-word history, which multiplies a real
 // lattice's arcs by 15 to 30. So we expand in node order and drop what looks hopeless: a path's
 // estimate is its score so far plus a guess at the best way to the end, and it is dropped when
-// that falls a beam below the best estimate still open. The guess comes from a scouting pass
+// that falls a beam below the best estimate still open. The guess comes from a look-ahead pass
 // with one history a node: on Julius's graphs, unigrams alone lost a tenth of the best paths. It
 // is no bound, so a finite beam can still lose one. Once the end is reached the true scores are
 // known, and a second, exact pruning decides what is returned.
@@ -30,7 +30,7 @@ struct Composition {
 struct Expansion {
   bool finished = false;  // false if max_arcs was passed
   std::vector<int32_t> arc, source, target;
-  std::vector<double> scores;  // a row for each arc; end-of-sentence scores are on the last arcs
+  std::vector<double> scores;  // column by column; end-of-sentence scores are on the last arcs
 };
 
 Expansion compose(const Graph& graph, const Composition& task);

@@ -5,7 +5,6 @@
 #include <stdexcept>
 #include <string>
 #include <string_view>
-#include <unordered_map>
 #include <vector>
 
 namespace rescore {
@@ -92,13 +91,28 @@ struct Cursor {
 // Numbers distinct strings in the order in which they first appear. The views are not copied.
 struct DistinctWords {
   std::vector<std::string_view> all;
-  std::unordered_map<std::string_view, int32_t> numbers;
 
   int32_t number(std::string_view text) {
-    const auto [found, added] = numbers.try_emplace(text, static_cast<int32_t>(all.size()));
-    if (added) all.push_back(text);
-    return found->second;
+    int32_t& slot = find(text);
+    if (slot >= 0) return slot;
+    const int32_t id = slot = static_cast<int32_t>(all.size());
+    all.push_back(text);
+    if (all.size() * 4 > slots_.size()) {
+      slots_.assign(slots_.size() * 4, -1);
+      for (int32_t i = 0; i <= id; ++i) find(all[i]) = i;
+    }
+    return id;
   }
+
+ private:
+  int32_t& find(std::string_view text) {
+    for (size_t at = std::hash<std::string_view>()(text);; ++at) {
+      int32_t& slot = slots_[at & (slots_.size() - 1)];
+      if (slot < 0 || all[slot] == text) return slot;
+    }
+  }
+
+  std::vector<int32_t> slots_ = std::vector<int32_t>(2048, -1);
 };
 
 }  // namespace rescore

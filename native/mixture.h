@@ -16,16 +16,18 @@ struct MixtureTable {
   Span<float> probability, backoff;
   size_t topics;
 
-  // Takes one word: writes each topic's probability of it, and returns the next state.
-  uint32_t step(uint32_t state, uint32_t word, double* out) const {
-    std::fill_n(out, topics, 1.0);
-    const auto times = [&](const Span<float>& values, size_t row) {
+  // As NgramTable::step_all, and writes each topic's probability of each word (n x topics).
+  void step_all(size_t n, const uint32_t* states, const uint32_t* words, Step* steps,
+                double* out) const {
+    std::fill_n(out, n * topics, 1.0);
+    const auto times = [&](size_t i, const Span<float>& values, size_t row) {
       const float* factors = &values[(row + 1) * topics - 1] - (topics - 1);
-      for (size_t z = 0; z < topics; ++z) out[z] *= factors[z];
+      for (size_t z = 0; z < topics; ++z) out[i * topics + z] *= factors[z];
     };
-    const Step found = table.step(state, word, [&](uint32_t left) { times(backoff, left); });
-    times(probability, found.entry);
-    return found.next;
+    for (size_t i = 0; i < n; ++i) backoff.prefetch(states[i] * topics);
+    table.step_all(n, states, words, steps, [&](size_t i, uint32_t left) { times(i, backoff, left); });
+    for (size_t i = 0; i < n; ++i) probability.prefetch(steps[i].entry * topics);
+    for (size_t i = 0; i < n; ++i) times(i, probability, steps[i].entry);
   }
 };
 

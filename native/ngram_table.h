@@ -4,10 +4,13 @@
 // N-gram is also a state if a longer one continues it or it has a back-off weight; any other
 // history can no longer matter and merges with its longest suffix that is a state. State 0 is the
 // empty history. A state's entries are adjacent: a few are scanned, and many are found through
-// one shared hash of (state, word), which stores only entry numbers.
+// one shared hash of (state, word), which stores only entry numbers. That serves one lookup at a
+// time. Many at once are faster by bisection, which also leaves the hash's pages on the disk.
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
+#include <utility>
 #include <vector>
 
 #include "span.h"
@@ -35,6 +38,7 @@ struct Step {
 struct NgramTable {
   static constexpr uint32_t kNone = 0xffffffff;
   static constexpr uint32_t kMostScanned = 8;
+  static constexpr size_t kBatch = 128;
 
   Span<NgramEntry> entries;
   Span<NgramState> states;  // with one more at the end, to close the last state's entries
@@ -66,15 +70,13 @@ struct NgramTable {
     throw Damaged();
   }
 
-  // Takes one word. `backed_off(state)` is called for each state that lacks it.
-  template <class OnBackoff>
-  Step step(uint32_t state, uint32_t word, OnBackoff&& backed_off) const {
+  // Takes one word.
+  Step step(uint32_t state, uint32_t word) const {
     double backoff = 0;
     uint32_t entry = kNone;
     while (state && (entry = find(state, word)) == kNone) {
       const NgramState& left = states[state];
       if (left.suffix >= state) throw Damaged();
-      backed_off(state);
       backoff += left.backoff;
       state = left.suffix;
     }
@@ -83,8 +85,58 @@ struct NgramTable {
     return {entry, found.next, backoff + found.log_prob};
   }
 
-  Step step(uint32_t state, uint32_t word) const {
-    return step(state, word, [](uint32_t) {});
+  // Takes word `words[i]` in state `from[i]`, for up to kBatch lookups. They advance in lockstep and
+  // without branches, so that their cache misses overlap. `backed_off(i, state)` is called for each
+  // state that lacks its word.
+  template <class OnBackoff>
+  void step_all(size_t n, const uint32_t* from, const uint32_t* words, Step* out,
+                OnBackoff&& backed_off) const {
+    struct Range {
+      uint32_t first, size, word, i;
+    };
+    Range open[kBatch];
+    uint32_t state[kBatch], left[kBatch], found[kBatch];
+    size_t n_left = 0;
+    for (uint32_t i = 0; i < n; ++i) {
+      out[i] = {words[i], 0, 0};  // the unigram, unless a longer N-gram is found
+      left[n_left] = i, n_left += (state[i] = from[i]) != 0;
+    }
+    while (n_left) {
+      size_t n_open = 0;
+      for (size_t j = 0; j < n_left; ++j) {
+        const uint32_t i = left[j], end = states[size_t(state[i]) + 1].first;
+        const uint32_t first = states.data[state[i]].first;
+        if (first > end || end > entries.size) throw Damaged();
+        found[i] = first < end ? first : kNone;
+        open[n_open] = {first, end - first, words[i], i}, n_open += end - first > 1;
+      }
+      while (const size_t m = std::exchange(n_open, 0))
+        for (size_t j = 0; j < m; ++j) {
+          Range range = open[j];
+          const uint32_t half = range.size / 2;
+          range.first += half & -uint32_t(entries.data[range.first + half].word <= range.word);
+          range.size -= half;
+          found[range.i] = range.first;
+          open[n_open] = range, n_open += range.size > 1;
+        }
+      for (size_t j = 0, m = std::exchange(n_left, 0); j < m; ++j) {
+        const uint32_t i = left[j];
+        if (found[i] != kNone && entries.data[found[i]].word == words[i]) {
+          out[i].entry = found[i];
+          continue;
+        }
+        const NgramState& lacking = states.data[state[i]];
+        if (lacking.suffix >= state[i]) throw Damaged();
+        backed_off(i, state[i]);
+        out[i].log_prob += lacking.backoff;
+        left[n_left] = i, n_left += (state[i] = lacking.suffix) != 0;
+      }
+    }
+    for (size_t i = 0; i < n; ++i) {
+      const NgramEntry& entry = entries[out[i].entry];
+      out[i].next = entry.next, out[i].log_prob += entry.log_prob;
+      states.prefetch(entry.next);
+    }
   }
 
   // Asks for the memory that `step` reads first.

@@ -1,19 +1,20 @@
-// Putting questions to a composition's scorers, a batch at a time.
+// Querying a composition's scorers, a batch at a time.
 #pragma once
 
 #include "compose.h"
+#include "scorer_states.h"
 
 namespace rescore {
 
-// Arcs from one node that every scorer treats alike, so that one question serves them all.
+// Arcs from one node that every scorer treats alike, so that one query serves them all.
 struct Bundle {
   int32_t begin, end;  // its arcs
   int32_t nearest;     // the lowest of their targets
 };
 
-// A bundle to be taken from a history. `from` is that history's row in a table of states.
+// A bundle to be taken in a state. `from` is the caller's, to tell where the move starts.
 struct Move {
-  int32_t from, bundle;
+  int32_t from, bundle, state;
   double score;
 };
 
@@ -21,10 +22,9 @@ class Moves {
  public:
   Moves(const Graph& graph, const Composition& task);
 
-  // Asks every scorer about `batch`, and adds the weighted answers to the moves' scores.
-  void ask(const int64_t* states);
-  // For move i of the batch: each scorer's next state, and each column's score.
-  const int64_t* next(size_t i) const { return next_.data() + i * width; }
+  // Gives each move of `batch` its next state, and adds the scorers' weighted scores to its own.
+  void score();
+  // For move i of the batch, each column's score.
   const double* row(size_t i) const { return rows_.data() + i * columns; }
   double weighted(const double* row) const {
     double total = 0;
@@ -35,20 +35,24 @@ class Moves {
   const size_t width, columns;  // the numbers of scorers and of their columns
   std::vector<Bundle> bundles;
   std::vector<int32_t> first_bundle;  // for each node, and one more
-  std::vector<int64_t> start;         // each scorer's first state
+  StateTuples states;                 // number 0 is the start
   std::vector<Move> batch;
 
  private:
+  // Puts one query to every scorer for these moves: `ask(scorer, n)` reads `in_`, and writes
+  // `out_` and `given_`.
+  template <class Ask>
+  void query(const int32_t* moves, size_t n, Ask ask);
+
   const Graph& graph_;
   const Composition& task_;
   std::vector<int64_t> next_, in_, out_;
   std::vector<double> rows_, given_;
-  std::vector<int32_t> arcs_;
-  std::vector<size_t> words_, endings_;
+  std::vector<int32_t> arcs_, words_, endings_;
 };
 
-// A guess at each arc's weighted score: the task's guess, or if that is higher, its score after
-// the best history of its node in a pass that keeps no other.
-std::vector<double> scout(const Graph& graph, const Composition& task, Moves& moves);
+// The look-ahead pass. It estimates each arc's weighted score as the task's guess or, if that is
+// higher, its score after the best history of its node, in a search that keeps no other history.
+std::vector<double> look_ahead(const Graph& graph, const Composition& task, Moves& moves);
 
 }  // namespace rescore

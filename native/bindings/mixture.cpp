@@ -34,8 +34,15 @@ auto advance(const BoundMixture& mixture, In<int64_t> states, In<int32_t> words)
   std::vector<double> rows(n * mixture.topics);
   {
     nb::gil_scoped_release released;
-    for (size_t i = 0; i < n; ++i)
-      next[i] = mixture.step(uint32_t(states(i)), words(i), &rows[i * mixture.topics]);
+    constexpr size_t kBatch = NgramTable::kBatch;
+    uint32_t from[kBatch], taken[kBatch];
+    Step steps[kBatch];
+    for (size_t at = 0; at < n; at += kBatch) {
+      const size_t m = std::min(kBatch, n - at);
+      for (size_t i = 0; i < m; ++i) from[i] = uint32_t(states(at + i)), taken[i] = words(at + i);
+      mixture.step_all(m, from, taken, steps, &rows[at * mixture.topics]);
+      for (size_t i = 0; i < m; ++i) next[at + i] = steps[i].next;
+    }
   }
   return std::tuple(to_numpy(std::move(next)), to_numpy(std::move(rows)));
 }

@@ -90,7 +90,7 @@ def compose(
         scorers: By component name, bound to this lattice.
         weights: For the lattice's columns and the new ones. They only steer the pruning.
         beam: How far behind the best a path may fall during the search, in weighted score.
-        keep: Return the paths within this of the best. By default it is the beam.
+        lattice_beam: Return the paths within this of the best. By default it is the beam.
         max_arcs: Past this many arcs the search starts again with half the beam, and with no
             more histories for each node than surely fit.
     """
@@ -136,8 +136,7 @@ def compose(
         raise LatticeError(str(error)) from None
     assert found is not None
     arcs, source, target, scores = found
-    table = scores.reshape(len(arcs), len(names)).T
-    added = {column: np.ascontiguousarray(row) for column, row in zip(names, table, strict=True)}
+    added = dict(zip(names, scores.reshape(len(names), len(arcs)), strict=True))
     return Composed(lattice.follow(arcs, source, target).with_columns(added), tightened)
 
 
