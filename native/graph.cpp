@@ -8,10 +8,15 @@ namespace rescore {
 
 Graph::Graph(size_t n, const int32_t* source, const int32_t* target)
     : n_arcs(int32_t(n)), n_nodes(1), source(source), target(target) {
-  bool sound = n < size_t(INT32_MAX) && (n == 0 || source[0] == 0);
-  for (int32_t a = 0; sound && a < n_arcs; ++a)
-    sound = (a == 0 || source[a] == source[a - 1] || source[a] == source[a - 1] + 1) &&
-            source[a] < target[a] && target[a] - 1 <= source[n - 1];
+  // Faults are gathered without branches, so that the compiler can use vector instructions.
+  bool sound = n < size_t(INT32_MAX) && (n == 0 || (source[0] == 0 && source[n - 1] < n_arcs));
+  if (sound && n) {
+    const int32_t end = source[n - 1] + 1;
+    int32_t faults = 0;
+    for (size_t a = 1; a < n; ++a) faults |= uint32_t(source[a]) - uint32_t(source[a - 1]) > 1;
+    for (size_t a = 0; a < n; ++a) faults |= (source[a] >= target[a]) | (target[a] > end);
+    sound = !faults;
+  }
   if (!sound) throw std::invalid_argument("the lattice is not sorted and trimmed");
   if (n) n_nodes = source[n - 1] + 2;
   first.assign(n_nodes + 1, n_arcs);

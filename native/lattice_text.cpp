@@ -24,15 +24,14 @@ double read_decimal(std::string_view text) {
 
 }  // namespace
 
-double Cursor::unusual_number() {
-  const std::string_view text = token();
+double Cursor::unusual_number(std::string_view text, int32_t line) {
   const double value = read_decimal(text);
   // The bound keeps the sum along any path finite.
-  if (!(std::fabs(value) <= 1e30)) fail("", text, " is not a finite number");
+  if (!(std::fabs(value) <= 1e30)) fail_at(line, "", text, " is not a finite number");
   return value;
 }
 
-void Cursor::fail(const char* before, std::string_view text, const char* after) const {
+void Cursor::fail_at(int32_t line, const char* before, std::string_view text, const char* after) {
   const std::string shown = std::string(text.substr(0, 40)) + (text.size() > 40 ? "..." : "");
   throw TextError(line, before + ("'" + shown + "'") + after);
 }

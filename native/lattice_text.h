@@ -17,10 +17,27 @@ struct TextError : std::runtime_error {
 
 inline bool is_blank(char c) { return c == ' ' || c == '\t' || c == '\r' || c == '\f'; }
 inline bool is_gap(char c) {
-  return static_cast<unsigned char>(c) <= ' ' && (is_blank(c) || c == '\n');
+  constexpr uint64_t kGaps = 1ull << ' ' | 1 << '\t' | 1 << '\r' | 1 << '\f' | 1 << '\n';
+  return static_cast<unsigned char>(c) <= ' ' && (kGaps >> c & 1);
 }
 inline bool is_digit(char c) { return static_cast<unsigned char>(c - '0') < 10; }
 
+// Of the eight bytes at p, sets the top bit of the first that is below `limit` (at most 128), and
+// of none before it. The first byte is the result's lowest on any processor.
+inline uint64_t bytes_below(const char* p, uint64_t limit) {
+  constexpr uint64_t kOnes = 0x0101010101010101;
+  const auto byte = [&](int i) { return uint64_t(static_cast<unsigned char>(p[i])) << 8 * i; };
+  const uint64_t bytes = byte(0) | byte(1) | byte(2) | byte(3) | byte(4) | byte(5) | byte(6) | byte(7);
+  return (bytes - kOnes * limit) & ~bytes & kOnes * 0x80;
+}
+
+// The number of the first byte that has its top bit set. There must be one.
+inline int first_marked(uint64_t marks) {
+  return int((((marks & (~marks + 1)) >> 7) * 0x0001020304050607) >> 56);
+}
+
+// A place in a text. The byte at `end` must be readable, and neither a digit nor a point: the NUL
+// that closes Python's bytes, or the mark after a field.
 struct Cursor {
   const char* at;
   const char* end;
@@ -36,6 +53,12 @@ struct Cursor {
 
   std::string_view token() {
     const char *from = at, *p = at;
+    // Eight bytes at a time, up to one that is a blank or lower.
+    for (uint64_t low; end - p >= 8; p += 8)
+      if ((low = bytes_below(p, ' ' + 1))) {
+        p += first_marked(low);
+        break;
+      }
     while (p < end && !is_gap(*p)) ++p;
     at = p;
     return {from, static_cast<size_t>(p - from)};
@@ -47,7 +70,9 @@ struct Cursor {
   }
 
   // Throws "before 'text' after", with a long text cut short.
-  [[noreturn]] void fail(const char* before, std::string_view text, const char* after) const;
+  [[noreturn]] void fail(const char* before, std::string_view text, const char* after) const {
+    fail_at(line, before, text, after);
+  }
 
   // A part of this line, to read a number from.
   Cursor within(std::string_view text) const {
@@ -70,22 +95,26 @@ struct Cursor {
     const bool negative = at < end && *at == '-';
     uint64_t value = 0;
     const char *first = at + negative, *point = digits(first, value);
-    const char* p = point < end && *point == '.' ? digits(point + 1, value) : point;
-    if (point == first || p - first > 15 || !ends_token(p)) return unusual_number();
+    const char* p = *point == '.' ? digits(point + 1, value) : point;
+    if (point == first || p - first > 15 || !ends_token(p)) return unusual_number(token(), line);
     // Up to 15 digits and a power of ten are both exact, so one division rounds correctly.
     const double size = static_cast<int64_t>(value) / kTens[p == point ? 0 : p - point - 1];
     at = p;
     return negative ? -size : size;
   }
 
-  bool ends_token(const char* p) const { return p == end || is_gap(*p); }
+  bool ends_token(const char* p) const { return is_gap(*p) || p == end; }
 
-  const char* digits(const char* p, uint64_t& value) const {
-    for (; p < end && is_digit(*p); ++p) value = value * 10 + (*p - '0');
+  static const char* digits(const char* p, uint64_t& value) {
+    for (uint64_t digit; (digit = uint64_t(static_cast<unsigned char>(*p)) - '0') < 10; ++p)
+      value = value * 10 + digit;
     return p;
   }
 
-  double unusual_number();
+  // These take no cursor, so that one can stay in registers.
+  [[noreturn]] static void fail_at(int32_t line, const char* before, std::string_view text,
+                                   const char* after);
+  static double unusual_number(std::string_view text, int32_t line);
 };
 
 // Numbers distinct strings in the order in which they first appear. The views are not copied.

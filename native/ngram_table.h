@@ -99,6 +99,7 @@ struct NgramTable {
     size_t n_left = 0;
     for (uint32_t i = 0; i < n; ++i) {
       out[i] = {words[i], 0, 0};  // the unigram, unless a longer N-gram is found
+      states.prefetch(from[i]), entries.prefetch(words[i]);
       left[n_left] = i, n_left += (state[i] = from[i]) != 0;
     }
     while (n_left) {
@@ -107,6 +108,7 @@ struct NgramTable {
         const uint32_t i = left[j], end = states[size_t(state[i]) + 1].first;
         const uint32_t first = states.data[state[i]].first;
         if (first > end || end > entries.size) throw Damaged();
+        prefetch_probes(first, end - first), states.prefetch(states.data[state[i]].suffix);
         found[i] = first < end ? first : kNone;
         open[n_open] = {first, end - first, words[i], i}, n_open += end - first > 1;
       }
@@ -116,6 +118,7 @@ struct NgramTable {
           const uint32_t half = range.size / 2;
           range.first += half & -uint32_t(entries.data[range.first + half].word <= range.word);
           range.size -= half;
+          prefetch_probes(range.first, range.size);
           found[range.i] = range.first;
           open[n_open] = range, n_open += range.size > 1;
         }
@@ -139,8 +142,14 @@ struct NgramTable {
     }
   }
 
+  // Asks for the entries that the next two rounds of a bisection may read.
+  [[gnu::always_inline]] void prefetch_probes(size_t first, size_t size) const {
+    entries.prefetch(first + size / 2);
+    entries.prefetch(first + size / 4), entries.prefetch(first + size / 2 + size / 4);
+  }
+
   // Asks for the memory that `step` reads first.
-  void prefetch(uint32_t state, uint32_t word) const {
+  [[gnu::always_inline]] void prefetch(uint32_t state, uint32_t word) const {
     states.prefetch(state);
     slots.prefetch(home(state, word));
   }

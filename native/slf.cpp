@@ -24,7 +24,7 @@ char letter(std::string_view name) {
 }
 
 template <class T>
-void put(std::vector<T>& column, size_t row, T value, T missing) {
+inline void put(std::vector<T>& column, size_t row, T value, T missing) {
   if (column.size() != row) column.resize(row, missing);
   column.push_back(value);
 }
@@ -111,6 +111,7 @@ class Parser {
     rows.line.push_back(in_.line);
     const int32_t number = in_.index();
     if (!link) rows.node.push_back(number);
+    if (link) common_fields(rows, slots, n);
     while (in_.more() && *in_.at != '#') {
       const std::string_view field = name();
       switch (const char key = letter(field)) {
@@ -133,7 +134,25 @@ class Parser {
       throw TextError(in_.line, "this link lacks its S= or its E=");
   }
 
-  static size_t slot(char key) {
+  // Reads the fields with which most links go on, as far as they come in their usual order and
+  // spelling. Links are nearly all of a file, and this is twice as fast as the general loop.
+  [[gnu::flatten]] void common_fields(SlfRows& rows, Slots& slots, size_t n) {
+    Cursor in = in_;
+    const auto take = [&](char key) {
+      const bool found = in.end - in.at > 3 && in.at[1] == key && in.at[2] == '=' && in.at[0] != '\n';
+      return found && (in.at += 3);
+    };
+    if (take('S')) put(rows.source, n, in.index(), -1);
+    if (take('E')) put(rows.target, n, in.index(), -1);
+    if (take('W')) in_ = in, put(rows.word, n, spellings_.number(string()), -1), in = in_;
+    if (take('v')) in.token();
+    if (take('a')) put(slots[slot('a')], n, in.number(), kMissing);
+    if (take('l')) put(slots[slot('l')], n, in.number(), kMissing);
+    if (take('p')) in.token();
+    in_.at = in.at;
+  }
+
+  static constexpr size_t slot(char key) {
     size_t i = 0;
     while (kNumbers[i] != key) ++i;
     return i;

@@ -22,7 +22,8 @@ struct Span {
     return data[i];
   }
 
-  void prefetch([[maybe_unused]] size_t i) const {
+  // Inlined at once, as GCC drops a call to a function that does nothing but prefetch.
+  [[gnu::always_inline]] void prefetch([[maybe_unused]] size_t i) const {
 #if defined(__GNUC__)
     if (i < size) __builtin_prefetch(data + i);
 #endif
