@@ -1,7 +1,9 @@
+import pickle
+
 import pytest
 
 from rescore.errors import RescoreError
-from rescore.metrics.normalisers import Normaliser
+from rescore.metrics.normalisers import NORMALISERS, Normaliser
 
 
 @pytest.mark.parametrize(
@@ -43,3 +45,76 @@ def test_an_unknown_name_lists_the_known():
         Normaliser("jp")
     with pytest.raises(RescoreError, match="unknown unit"):
         Normaliser(unit="mora")
+
+
+@pytest.mark.parametrize(
+    ("normaliser", "text", "units"),
+    [
+        (Normaliser(unit="char"), "雨 <unk> 降る", "雨 <unk> 降 る"),
+        (Normaliser.named("ja"), "雨<UNK>だ[音楽]", "雨 <unk> だ"),
+        (Normaliser(), "[BLANK_AUDIO] open a[i] [MUSIC PLAYING] [12]", "open a[i] [12]"),
+        (Normaliser(unit="mixed"), "我想看 foot-ball比赛", "我 想 看 foot-ball 比 赛"),
+        (Normaliser(), "ខ្ញុំ\u200bទៅ co\xadop \u200fa\u2060b 葛\U000e0100", "ខ្ញុំ ទៅ coop ab 葛"),
+        (Normaliser("en"), "co\xadop", "coop"),
+        (Normaliser(), "か゛っこう ハ゜ン", "がっこう パン"),
+        (Normaliser("en", ignore=("uh",)), "Uh, we—uh—grew uh's", "we grew uh's"),
+        (Normaliser("en-full", ignore=("Like",)), "twenty, like, eggs", "20 eggs"),
+        (Normaliser.named("ja", ignore=["えー"]), "えー、雨 えー+感動詞", "雨"),
+        (Normaliser(ignore_case=True, ignore=("pau",)), "PAU a", "a"),
+        (Normaliser("sclite", ignore_case=True), "ÉCOLE Straße ＡＢ 、", "École straße ＡＢ 、"),
+        (Normaliser("sclite"), "b* * d** x;y [noise] <s>", "b * d* x [noise] <s>"),
+    ],
+)
+def test_tags_marks_and_ignored_words(normaliser, text, units):
+    assert normaliser.units(text) == tuple(units.split())
+    assert normaliser.text(text) == units
+
+
+def test_named_counts_what_the_command_counts():
+    assert Normaliser("ja").unit == Normaliser.named("en-full").unit == "word"
+    assert Normaliser.named("ja") == Normaliser("ja", "char")
+    assert Normaliser.named("ja-full", "word").unit == "word"
+
+
+@pytest.mark.parametrize("name", NORMALISERS)
+def test_word_by_word_is_exact_unless_it_says_so(name):
+    normaliser, words = Normaliser.named(name), ["Twenty", "five", "三", "百", "円", "<s>"]
+    apart = tuple(unit for word in words for unit in normaliser.units(word))
+    assert apart == normaliser.units(words) or normaliser.needs_context
+    assert bool(normaliser.word_by_word_caveat) == normaliser.needs_context
+    assert pickle.loads(pickle.dumps(normaliser)).units(words) == normaliser.units(words)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "NYC\tNew York\nMonro\tMunro\tMonroe\n",
+        '\ufeffOur names\n\nFrom;To\r\n"NYC";New York\r\nMonro;Munro;Monroe\r\n',
+        "# names\nnyc => new york\nmonro -> munro\nmunro -> monroe\n",
+        ';; a GLM\n* name "x"\n[NYC] => [NEW YORK] / [ ] __ [ ]\nMONRO => MONROE ;; sic\n'
+        "MONRO => MUNRO\n",
+    ],
+)
+def test_a_users_equivalents(tmp_path, content):
+    (tmp_path / "map").write_text(content)
+    text = Normaliser.named("en", equivalents=tmp_path / "map").text
+    assert text("From NYC, Monro.") == text("from new york munro") == text("from nyc monroe")
+    assert text("from nyc").split() == ["from", "new", "york"]
+
+
+def test_equivalent_phrases_need_context():
+    phrases = Normaliser(equivalents={"all right": "alright", "all": "each", "um": ""})
+    assert phrases.needs_context and phrases.text("um all right all") == "alright each"
+    assert not Normaliser(equivalents={"a": "b c"}).needs_context
+    units = Normaliser.named("ja", equivalents=(("サーバ", "サーバー"),)).units
+    assert units("このサー バは") == units("このサーバーは")
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [("a,b\nc d e\n", "map:2: cannot tell"), ("a => b\nc\n", "map:2: a rule"), ("", "has no")],
+)
+def test_an_unclear_map_is_refused(tmp_path, content, cause):
+    (tmp_path / "map").write_text(content)
+    with pytest.raises(RescoreError, match=cause):
+        Normaliser.named(equivalents=tmp_path / "map")

@@ -1,0 +1,1 @@
+"""Text as it is written and spoken: characters, scripts, tags, numerals and readings."""
