@@ -53,34 +53,28 @@ void install_handler() {
 void install_handler() {}
 #endif
 
-// Guards a whole mapping, and must not outlive it. Made and destroyed under the GIL.
-class MappingGuard {
- public:
-  explicit MappingGuard(In<uint8_t> mapping) {
-    if (!regions) install_handler();
-    for (region_ = regions; region_ && region_->size;) region_ = region_->next;
-    if (!region_) {
-      region_ = new Region;
-      region_->next = regions;
-      regions = region_;
-    }
-    region_->faulted = false;
-    region_->begin = reinterpret_cast<uintptr_t>(mapping.data());
-    region_->size = mapping.size();
+// Guards a whole mapping until it is released, and returns a handle. Both need the GIL.
+uintptr_t guard(In<uint8_t> mapping) {
+  if (!regions) install_handler();
+  Region* region = regions;
+  while (region && region->size) region = region->next;
+  if (!region) {
+    region = new Region;
+    region->next = regions;
+    regions = region;
   }
-  MappingGuard(const MappingGuard&) = delete;
-  ~MappingGuard() { region_->size = 0; }
+  region->faulted = false;
+  region->begin = reinterpret_cast<uintptr_t>(mapping.data());
+  region->size = mapping.size();
+  return reinterpret_cast<uintptr_t>(region);
+}
 
-  bool faulted() const { return region_->faulted; }
-
- private:
-  Region* region_;
-};
+Region& region_of(uintptr_t handle) { return *reinterpret_cast<Region*>(handle); }
 
 const Binding binding([](nb::module_& m) {
-  nb::class_<MappingGuard>(m, "MappingGuard")
-      .def(nb::init<In<uint8_t>>(), "mapping"_a)
-      .def_prop_ro("faulted", &MappingGuard::faulted);
+  m.def("guard_mapping", &guard, "mapping"_a);
+  m.def("mapping_faulted", [](uintptr_t handle) { return region_of(handle).faulted.load(); });
+  m.def("release_mapping", [](uintptr_t handle) { region_of(handle).size = 0; });
 });
 
 }  // namespace

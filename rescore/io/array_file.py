@@ -57,7 +57,8 @@ class MappedFile(mmap.mmap):
         self._path, self._descriptor = path, os.dup(descriptor)
         weakref.finalize(self, os.close, self._descriptor).atexit = False
         self._stamp = len(self), os.fstat(descriptor).st_mtime_ns
-        self._guard = _core.MappingGuard(np.frombuffer(self, np.uint8))
+        self._guard = _core.guard_mapping(np.frombuffer(self, np.uint8))
+        weakref.finalize(self, _core.release_mapping, self._guard).atexit = False
 
     def check(self) -> None:
         """Raise FileChanged if the file was written to. Renaming or removing it does no harm."""
@@ -66,7 +67,7 @@ class MappedFile(mmap.mmap):
             same = (status.st_size, status.st_mtime_ns) == self._stamp
         except OSError:  # as when a network file system has dropped it
             same = False
-        if self._guard.faulted or not same:
+        if _core.mapping_faulted(self._guard) or not same:
             raise FileChanged(
                 self._path,
                 "changed on disk while it was in use: start again to load it anew. To replace a "
