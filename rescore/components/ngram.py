@@ -7,25 +7,27 @@ from typing import Any
 
 import numpy as np
 
-from rescore import _core
 from rescore.components.base import Component, Evidence
 from rescore.lattice import Lattice
+from rescore.lm.ngram.classes import ClassModel
 from rescore.lm.ngram.model import NgramModel
 from rescore.lm.ngram.oov_spelling import Speller
 from rescore.lm.ngram.word_map import WordMapper
 from rescore.search.scorer import NativeScorer, Scorer
 from rescore.tokens import Token
 
+_IN_CLASS = "word_class"  # the column in which Julius's readers put ln P(word | class)
+
 
 class Ngram(Component):
     """Scores words with an N-gram model. An unknown word is scored and remembered as `<unk>`.
 
     Args:
-        model: An ARPA file, a Julius binary N-gram or our binary; in Python also a loaded model.
+        model: A file that `NgramModel.load` takes; in Python also a loaded model.
         word_map: A file of lines such as `mr mister`. It changes lookups, not transcripts.
         spelled: Add the log probability of each unknown word's spelling.
         ignore_case: Let a word match one of the model's that differs only in case.
-        encoding, backward, add_markers: As for `NgramModel.load`.
+        encoding, backward, add_markers, classes: As for `NgramModel.load`.
     """
 
     language_model = True
@@ -40,11 +42,18 @@ class Ngram(Component):
         encoding: str | None = None,
         backward: bool = False,
         add_markers: bool = False,
+        classes: Path | None = None,
     ) -> None:
         if not isinstance(model, NgramModel):
             model = NgramModel.load(
-                model, encoding=encoding, backward=backward, add_markers=add_markers
+                model,
+                encoding=encoding,
+                backward=backward,
+                add_markers=add_markers,
+                classes=classes,
             )
+        elif classes is not None:
+            model = model.with_classes(classes)
         self.model = model.forward()
         self.mapper = WordMapper(self.model, word_map, ignore_case=ignore_case)
         self._speller = Speller(self.model.words) if spelled else None
@@ -54,13 +63,13 @@ class Ngram(Component):
         ids = self.mapper.ids(lattice.tokens)
         unknown = np.flatnonzero(ids < 0)
         ids[unknown] = model.unknown_id
-        spelling = np.zeros(len(ids))
+        extra = np.zeros(len(ids))
         if self._speller:
-            spelling[unknown] = [self._speller.score(lattice.tokens[at].form) for at in unknown]
-        core = _core.NgramScorer(
-            model.table, lattice.label, ids, spelling, model.start_state, model.end_id
-        )
-        return NativeScorer(core, (model.unigrams[ids] + spelling).take(lattice.label))
+            extra[unknown] = [self._speller.score(lattice.tokens[at].form) for at in unknown]
+        if isinstance(model, ClassModel) and _IN_CLASS not in lattice.columns:
+            extra += model.in_class(lattice.tokens)
+        core = model.scorer(lattice.label, ids, extra)
+        return NativeScorer(core, (model.unigrams[ids] + extra).take(lattice.label))
 
     def knows(self, token: Token) -> bool:
         return self.mapper.id(token) >= 0

@@ -71,12 +71,17 @@ class MissingContext(ValueError):
 def word_arrays(words: Sequence[str]) -> Arrays:
     """The arrays of a vocabulary."""
     data = "\n".join([*words, ""]).encode()
-    text = np.frombuffer(data, np.uint8)
-    starts = np.append(0, np.flatnonzero(text == ord("\n")) + 1).astype(np.uint32)
-    if len(starts) != len(words) + 1 or b" " in data or b"\t" in data or "" in words:
+    if data.count(b"\n") != len(words) or b" " in data or b"\t" in data or "" in words:
         raise ValueError("a word of a model is empty or holds a space")
     if len(set(words)) != len(words):
         raise ValueError("the words of a model must differ from one another")
+    return text_arrays(data)
+
+
+def text_arrays(data: bytes) -> Arrays:
+    """The same for distinct words in UTF-8, each followed by a line feed."""
+    text = np.frombuffer(data, np.uint8)
+    starts = np.append(0, np.flatnonzero(text == ord("\n")) + 1).astype(np.uint32)
     return {"text": text, "starts": starts, "word_slots": _core.word_slots(text, starts)}
 
 

@@ -39,8 +39,8 @@ _ARRAY_TYPES = {
     "text": "u1", "starts": "u4", "word_slots": "i4",
     "entries": "u4", "states": "u4", "slots": "u4", "counts": "u4",
 }  # fmt: skip
+_KENLM = b"mmap lm http"
 _FOREIGN = {
-    b"mmap lm http": "KenLM's binary format, which cannot be converted back",
     b"Darpa Trigram LM": "Sphinx's DMP format, which pocketsphinx_lm_convert exports",
     b"SRILM_BINARY": "SRILM's binary format, which ngram -write-lm exports",
     b"blmt": "IRSTLM's binary format, which compile-lm --text=yes exports",
@@ -56,7 +56,7 @@ def is_arpa_name(path: PathLike) -> bool:
 
 def is_binary_model(head: bytes) -> bool:
     """Whether a file that begins so is a binary model, of ours or of another toolkit."""
-    read = (array_file.MAGIC, julius_bingram.MAGIC, sphinx_trie.MAGIC)
+    read = (array_file.MAGIC, julius_bingram.MAGIC, sphinx_trie.MAGIC, _KENLM)
     return head.startswith((*read, *_FOREIGN))
 
 
@@ -83,7 +83,7 @@ class NgramModel:
         self._file = array_file.mapped_file_of(arrays["entries"])
         self.counts: tuple[int, ...] = tuple(arrays["counts"].tolist())
         self.table = _core.NgramTable(arrays["entries"], arrays["states"], arrays["slots"])
-        self._index = automaton.word_index(arrays)
+        self._text, self._index = arrays["text"], automaton.word_index(arrays)
         self._entries = arrays["entries"].view(ENTRY)
         n_words = len(arrays["starts"]) - 1, arrays["states"].view(automaton.STATE)["first"][1]
         if n_words != 2 * self.counts[:1] or sum(self.counts) != len(self._entries):
@@ -136,14 +136,19 @@ class NgramModel:
         encoding: str | None = None,
         backward: bool = False,
         add_markers: bool = False,
+        classes: PathLike | None = None,
     ) -> NgramModel:
-        """Read ARPA or Julius's or Sphinx's binary, or map our own, whichever the file holds.
+        """Read ARPA or Julius's or Sphinx's binary, or map KenLM's or ours, whichever the file is.
 
         Args:
             encoding: The words' encoding, if it should not be guessed.
             backward: Take the model as backward although its file does not show it.
             add_markers: Supply `<s>` and `</s>` if the model lacks them.
+            classes: For a class N-gram, SRILM's classes file or a Julius dictionary.
         """
+        if classes is not None:
+            ngram = cls.load(path, encoding=encoding, backward=backward, add_markers=add_markers)
+            return ngram.with_classes(classes)
         head = _first_bytes(path)
         try:
             if head.startswith(array_file.MAGIC):
@@ -152,9 +157,15 @@ class NgramModel:
                     cause = "was compiled to read forward: say backward when compiling, not now"
                     raise InputError(path, cause)
                 return cls(arrays, bool(meta.get("backward")))
-            listing = standardised(
-                _read_listing(path, head, encoding, add_markers), path, add_markers=add_markers
-            )
+            if head.startswith(_KENLM):
+                from rescore.lm.ngram.kenlm import KenlmModel
+
+                if (mapped := KenlmModel(path, encoding)).is_plain and not backward:
+                    return mapped
+                listing = mapped.listing()
+            else:
+                listing = _read_listing(path, head, encoding, add_markers)
+            listing = standardised(listing, path, add_markers=add_markers)
             model = cls.from_arrays(
                 listing.words, listing.orders, backward=backward or listing.backward
             )
@@ -194,6 +205,11 @@ class NgramModel:
         """Each word's log probability with no history."""
         return self._entries["log_prob"][: self.counts[0]]
 
+    @cached_property
+    def is_tagged(self) -> bool:
+        """Whether many of its words have a `+`, as `今日+名詞` does."""
+        return bool(4 * np.count_nonzero(self._text == ord("+")) >= len(self.unigrams))
+
     def orders(self) -> list[Order]:
         """The N-grams, sorted. Their rows, one order after another, are the model's entries."""
         with self._intact():
@@ -214,6 +230,10 @@ class NgramModel:
         with self._reading():
             return self._index.find_all(words)
 
+    def scorer(self, label: Ints, ids: Ints, extra: Floats) -> _core.Scorer:
+        """For a lattice whose token `label[arc]` is word `ids[token]` and earns `extra[token]`."""
+        return _core.NgramScorer(self.table, label, ids, extra, self.start_state, self.end_id)
+
     def advance(self, states: ArrayLike, ids: ArrayLike) -> tuple[Longs, Floats, Longs]:
         """Take word `ids[i]` in `states[i]`: the next states, the scores, the entries matched."""
         with self._reading():
@@ -233,9 +253,7 @@ class NgramModel:
         The words come in the model's own direction. `<s>` begins a sentence; both its values are 0.
         """
         known = self._known(ids)
-        with self._reading():
-            _, log_prob, entries = self.table.follow(known, self.start_id)
-        lengths = np.searchsorted(np.cumsum(self.counts), entries, side="right") + 1
+        log_prob, lengths = self._follow(known, self.start_id)
         starts = known == self.start_id
         log_prob[starts], lengths[starts] = 0, 0
         return log_prob, lengths
@@ -253,6 +271,19 @@ class NgramModel:
         from rescore.lm.ngram.reversal import reversed_ngrams
 
         return NgramModel.from_arrays(self.words, reversed_ngrams(self))
+
+    def with_classes(self, path: PathLike) -> NgramModel:
+        """The model over words that this one makes with a file of its classes' members."""
+        from rescore.lm.ngram.class_files import read_classes
+        from rescore.lm.ngram.classes import ClassModel
+
+        return ClassModel(self, read_classes(path, lambda name: self.id(name) >= 0))
+
+    def _follow(self, ids: Ints, restart: int) -> tuple[Floats, Longs]:
+        """`score_ids` for known words, of which `restart` clears the history."""
+        with self._reading():
+            _, log_prob, entries = self.table.follow(ids, restart)
+        return log_prob, np.searchsorted(np.cumsum(self.counts), entries, side="right") + 1
 
     def _known(self, ids: ArrayLike) -> Ints:
         numbers = np.asarray(ids, np.int32)

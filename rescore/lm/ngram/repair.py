@@ -6,6 +6,7 @@ import logging
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rescore.errors import InputError
 from rescore.io.reading import PathLike
@@ -78,20 +79,26 @@ def _starts_with_end_marker(listing: Listing) -> bool:
     return bool(backward > 2 * forward)
 
 
-def _with_unknown(listing: Listing, path: PathLike) -> Listing:
-    """Give a closed vocabulary an `<unk>` that is ten times less likely than its rarest word.
+def unknown_floor(unigrams: NDArray[np.float32], at: int | None, path: PathLike) -> float | None:
+    """If `<unk>`, word `at`, is absent or impossible: a log probability a tenth of the rarest's.
 
     ARPA's -99 would outweigh every other score in a lattice, and make a perplexity meaningless.
     """
-    unigrams = listing.orders[0]
-    possible = unigrams.log_prob > IMPOSSIBLE + 1
-    at = listing.words.index(UNKNOWN) if UNKNOWN in listing.words else None
+    possible = unigrams > IMPOSSIBLE + 1
     if at is not None and possible[at]:
-        return listing
-    floor = float(unigrams.log_prob[possible].min(initial=0)) - LN10
+        return None
+    floor = float(unigrams[possible].min(initial=0)) - LN10
     log.warning(
         "%s gives unknown words no probability, so they get log10 P = %.2f", path, floor / LN10
     )
+    return floor
+
+
+def _with_unknown(listing: Listing, path: PathLike) -> Listing:
+    unigrams = listing.orders[0]
+    at = listing.words.index(UNKNOWN) if UNKNOWN in listing.words else None
+    if (floor := unknown_floor(unigrams.log_prob, at, path)) is None:
+        return listing
     if at is None:
         return listing.with_word(UNKNOWN, floor)
     log_prob = unigrams.log_prob.copy()

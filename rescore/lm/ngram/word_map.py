@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from rescore.errors import InputError
+from rescore.errors import InputError, RescoreError
 from rescore.io.reading import PathLike
 from rescore.io.tables import read_rows
 from rescore.lattice import Ints
@@ -50,8 +50,8 @@ class WordMapper:
     """Gives each token its number in a model.
 
     The word map comes first. Then the word is looked up as it is. Failing that, a tagged token
-    may match an untagged word, and an untagged token takes the most probable of the model's
-    tagged words. A token whose tag differs from the model's is unknown, as it is to Julius.
+    may match an untagged word, and any token takes the most probable of the model's tagged words
+    of its spelling, since analysers differ in their tags.
 
     Args:
         word_map: Replacements, or the file that holds them.
@@ -68,6 +68,8 @@ class WordMapper:
         self._model = model
         self._ignore_case = ignore_case
         self._recent: dict[str, int] = {}
+        if ignore_case and not model.words:
+            raise RescoreError("ignore_case needs the model's words, and it was built without them")
         if word_map is None or isinstance(word_map, Mapping):
             self._map = dict(word_map or {})
         else:
@@ -94,22 +96,26 @@ class WordMapper:
 
     def ids(self, tokens: Sequence[Token]) -> Ints:
         """Each token's word number, or -1 if the model does not know it."""
-        return self.ids_of_forms([token.form for token in tokens])
+        return self.ids_of_forms([token.form for token in tokens], any_tag=True)
 
-    def ids_of_forms(self, forms: Sequence[str]) -> Ints:
-        """The same for words of a text."""
+    def ids_of_forms(self, forms: Sequence[str], *, any_tag: bool = False) -> Ints:
+        """The same for words of a text.
+
+        Unless `any_tag`, a word falls back on its spelling only if the model never uses its tag.
+        Otherwise it would take another word's probability, and perplexities would be too low.
+        """
         if self._map:
             forms = [self._mapped(form) for form in forms]
         ids = self._model.ids(forms)
         for at in np.flatnonzero(ids < 0).tolist():
-            ids[at] = self._nearest(forms[at])
+            ids[at] = self._nearest(forms[at], any_tag)
         ids[ids == self._model.unknown_id] = -1
         return ids
 
     def _mapped(self, form: str) -> str:
         return self._map.get(form) or ("+" in form and self._map.get(split_tag(form)[0])) or form
 
-    def _nearest(self, form: str) -> int:
+    def _nearest(self, form: str, any_tag: bool = True) -> int:
         surface, tag = split_tag(form)
         spellings = (form, f"{surface}+{tag}", surface) if tag else (form,)
         if not form.isascii():
@@ -121,7 +127,8 @@ class WordMapper:
             keys = (spelling.casefold() for spelling in spellings)
             if (found := max(self._by_lower_case.get(key, -1) for key in keys)) >= 0:
                 return found
-        return -1 if tag else self._by_surface.get(self._key(form), -1)
+        found = self._by_surface.get(self._key(surface), -1)
+        return found if found < 0 or any_tag or not tag or tag not in self._tags else -1
 
     def _key(self, surface: str) -> str:
         return surface.casefold() if self._ignore_case else surface
@@ -137,7 +144,10 @@ class WordMapper:
 
     @cached_property
     def _by_surface(self) -> dict[str, int]:
-        marks = np.count_nonzero(self._model.arrays["text"] == ord("+"))
-        if 4 * marks < self._model.counts[0]:  # an untagged model is spared this table
+        if not self._model.is_tagged:  # it is spared this table
             return {}
         return {self._key(split_tag(word)[0]): id for word, id in self._rarest_first()}
+
+    @cached_property
+    def _tags(self) -> set[str]:
+        return {split_tag(word)[1] for word in self._model.words}

@@ -73,7 +73,7 @@ def test_dialects_score_alike(load, dialect):
         ("", "not a language model"),
         ("the cat sat\n", "not a language model"),
         ("iARPA\n" + CLEAN, ":1: this is IRSTLM's iARPA"),
-        (b"mmap lm http://kheafield.com/code format version 5\n\0", "KenLM's binary"),
+        (b"mmap lm http://kheafield.com/code format version 5\n\0", "is cut off"),
         (CLEAN[: CLEAN.index(" です")], ":14: the file is cut off after 1 of the 3 2-grams"),
         (CLEAN.replace("\\end\\", ""), "cut off after 3 of the 3"),
         (CLEAN.replace("2=3", "2=4"), ":17: the header promises 4 2-grams, but there are 3"),

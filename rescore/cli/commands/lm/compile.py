@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 
 def command(
     model: Annotated[
-        str, typer.Argument(metavar="MODEL", help="ARPA, a Julius binary N-gram or our binary.")
+        str, typer.Argument(metavar="MODEL", help="ARPA, or a binary of KenLM, Julius or ours.")
     ],
     output: Annotated[
         str,
