@@ -97,7 +97,8 @@ def encoding_of(data: bytes) -> str:
     """The encoding of a dictionary or of Julius's output. Julius never states it."""
     from chardetng_py import detect
 
-    name = detect(data, allow_utf8=True, tld=b"jp").lower()
+    sample = b"".join([line for line in data.splitlines(True) if not line.isascii()][:2000])
+    name = detect(sample, allow_utf8=True, tld=b"jp").lower()
     return {"shift_jis": "cp932"}.get(name, name)
 
 

@@ -2,17 +2,26 @@
 
 from __future__ import annotations
 
+import logging
+import re
 import struct
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from prosody.audio.signatures import format_of
 from rescore.errors import InputError
 
+log = logging.getLogger(__name__)
+
 _MAX_HEADER = 1 << 20
-_OTHER_FORMATS = (b"fLaC", b"OggS", b"ID3\x03", b"ID3\x04", b"FORM", b"NIST", b".snd", b"RF64")
+_CHUNK = re.compile(rb"\0?(?:[A-Za-z_][ -~]{3}...\0|ID3|TAG)", re.DOTALL)
 _SAMPLE_TYPES = {(1, 8): "u1", (1, 16): "<i2", (1, 24): "V3", (1, 32): "<i4", (3, 32): "<f4"}
+
+
+class NotPcm(InputError):
+    """A stream that needs a decoder. `Unpacker.head` holds all that has come of it."""
 
 
 class _Layout(NamedTuple):
@@ -28,16 +37,18 @@ class Unpacker:
     Args:
         name: The stream's, for errors.
         rate, channels: Those of raw samples. A WAV header gives its own.
+        past_end: Take what follows the end that a WAV header states as samples, unless it is tags.
 
     Attributes:
         head: The bytes so far, until they settle the layout; then None.
         surplus: How many bytes have come after the end that a WAV header states.
     """
 
-    def __init__(self, name: str, rate: int, channels: int) -> None:
+    def __init__(self, name: str, rate: int, channels: int, *, past_end: bool = False) -> None:
         self._name, self._layout, self._rest = name, _Layout(rate, channels), b""
         self.head: bytes | None = b""
         self.surplus = 0
+        self._after: bytes | None = b"" if past_end else None  # until it is told from tags
 
     @property
     def rate(self) -> int:
@@ -53,6 +64,14 @@ class Unpacker:
         if left is not None:
             self.surplus += max(0, len(data) - left)
             self._layout = self._layout._replace(size=max(0, left - len(data)))
+            if self._after is not None and len(after := self._after + data[left:]) < 9:
+                self._after = after
+            elif self._after is not None:
+                self._after = None
+                if not _CHUNK.match(after):
+                    log.warning("%s: it goes on past the length in its WAV header", self._name)
+                    data, left = data[:left] + after, None
+                    self._layout = self._layout._replace(size=None)
         data = self._rest + data[:left]
         whole = len(data) - len(data) % (np.dtype(kind).itemsize * channels)
         samples, self._rest = np.frombuffer(data[:whole], kind), data[whole:]
@@ -65,12 +84,13 @@ class Unpacker:
 
 def _layout(head: bytes, name: str, raw: _Layout) -> tuple[_Layout, int] | None:
     """How the samples are laid out and where they begin, or None if more must be read."""
-    if len(head) < 12:
+    if (kind := format_of(head)) is None:
         return None
-    if head.startswith(_OTHER_FORMATS):
-        raise InputError(name, "a stream takes WAV or raw 16-bit samples: give this one as a file")
-    if not head.startswith(b"RIFF"):
+    if not kind:
         return raw, 0
+    if kind != "WAV":
+        cure = "convert it: ffmpeg -i FILE -ac 1 -ar 16000 OUT.wav"
+        raise NotPcm(name, f"this is {kind}, but only WAV or raw 16-bit samples are taken; {cure}")
     at, layout = 12, None
     while at + 8 <= len(head):
         tag, size = struct.unpack_from("<4sI", head, at)
@@ -89,5 +109,5 @@ def _wav_layout(fields: bytes, name: str) -> _Layout:
     coding, channels, rate, bits, subformat = struct.unpack_from("<HHI6xH8xH", fields)
     kind = _SAMPLE_TYPES.get((subformat if coding == 0xFFFE else coding, bits))
     if kind is None or not channels:
-        raise InputError(name, "in a stream, WAV must hold PCM of 8 to 32 bits, or 32-bit floats")
+        raise NotPcm(name, "in a stream, WAV must hold PCM of 8 to 32 bits, or 32-bit floats")
     return _Layout(rate, channels, kind)

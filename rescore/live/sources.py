@@ -9,7 +9,7 @@ import os
 import threading
 import time
 from collections.abc import Callable, Iterator
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,11 +17,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from prosody import audio
+from prosody.audio.streams import stream_blocks
 from prosody.errors import AudioError
 from rescore.errors import InputError, RescoreError, import_extra
 from rescore.live.backlog import Backlog
 from rescore.live.events import Gap
-from rescore.live.pcm import Unpacker
+from rescore.live.pcm import NotPcm, Unpacker
 
 Stopped = Callable[[], bool]
 
@@ -36,13 +37,16 @@ class AudioStream(NamedTuple):
     chunks: Iterator[NDArray[Any] | Gap]
 
 
-def from_file(path: Path, rate: int, speed: float, stopped: Stopped) -> AudioStream:
+def from_file(
+    path: Path, rate: int, speed: float, stopped: Stopped, channel: str | None = None
+) -> AudioStream:
     """Play a file at `speed` times real time. 0 is as fast as it is taken."""
-    audio.duration(path)  # refuses a bad file before a decoder is started
+    blocks = audio.audio_blocks(path, rate, channel=channel)
+    first = list(islice(blocks, 1))  # refuses a bad file before a decoder is started
 
     def chunks() -> Iterator[NDArray[Any]]:
         size, played, began = round(_CHUNK * rate), 0, time.monotonic()
-        for block in audio.audio_blocks(path, rate):
+        for block in chain(first, blocks):
             for at in range(0, len(block), size):
                 played += len(chunk := block[at : at + size])
                 if speed:
@@ -63,9 +67,14 @@ def _until_damage(chunks: Iterator[NDArray[Any]]) -> Iterator[NDArray[Any] | Gap
 
 
 def from_pipe(
-    descriptor: int, name: str, rate: int, channels: int, stopped: Stopped
+    descriptor: int,
+    name: str,
+    rate: int,
+    channels: int,
+    stopped: Stopped,
+    channel: str | None = None,
 ) -> AudioStream:
-    """Read WAV, or else raw little-endian 16-bit samples of the given rate and channels.
+    """Read any audio or video, or else raw little-endian 16-bit samples of this rate and channels.
 
     A thread empties the pipe, so that a recorder is not held up while a segment is decoded.
     """
@@ -80,13 +89,28 @@ def from_pipe(
         backlog.end()
 
     threading.Thread(target=receive, daemon=True).start()
-    items, unpacker = backlog.drain(stopped), Unpacker(name, rate, channels)
-    chunks = (item if isinstance(item, Gap) else unpacker.push(item) for item in items)
-    for chunk in chunks:  # as far as the end of the header, which gives the rate
-        if unpacker.head is None:
-            return AudioStream(unpacker.rate, chain([chunk], chunks))
-        if isinstance(chunk, Gap):
-            return AudioStream(rate, iter([chunk]))
+    items = backlog.drain(stopped)
+    unpacker = Unpacker(name, rate, channels, past_end=True)
+
+    def unpacked(item: bytes | Gap) -> NDArray[Any] | Gap:
+        if isinstance(item, Gap):
+            return item
+        samples = unpacker.push(item)
+        if channel is None:
+            return samples
+        return samples[:, audio.channel_index(channel, samples.shape[1])]
+
+    chunks = map(unpacked, items)
+    try:
+        for chunk in chunks:  # as far as the end of the header, which gives the rate
+            if unpacker.head is None:
+                return AudioStream(unpacker.rate, chain([chunk], chunks))
+            if isinstance(chunk, Gap):
+                return AudioStream(rate, iter([chunk]))
+    except NotPcm:
+        pieces = chain([unpacker.head or b""], (x for x in items if isinstance(x, bytes)))
+        decoded = stream_blocks(pieces, name, rate, channel)
+        return AudioStream(rate, _until_damage(chain(list(islice(decoded, 1)), decoded)))
     if (unpacker.head or b"").startswith(b"RIFF") and not stopped():
         raise InputError(name, "the WAV header is cut off")
     return AudioStream(rate, iter([]))

@@ -14,12 +14,14 @@ from rescore.errors import InputError
 from rescore.live import sources
 from rescore.live.backlog import Backlog
 from rescore.live.events import Gap
+from rescore.live.pcm import Unpacker
 from tests.fake_decoder import bursts, eventually
+from tests.media import CONTAINERS, assert_heard, encoded, saved
 
 SOUND = bursts(0, 0.02, rate=8000) // 256 * 256  # exact in 8 bits too
 
 
-def piped(data, step=7, rate=16000, channels=1):
+def piped(data, step=7, rate=16000, channels=1, channel=None):
     read, write = os.pipe()
 
     def send():
@@ -29,7 +31,7 @@ def piped(data, step=7, rate=16000, channels=1):
         os.close(write)
 
     threading.Thread(target=send).start()
-    source = sources.from_pipe(read, "-", rate, channels, lambda: False)
+    source = sources.from_pipe(read, "-", rate, channels, lambda: False, channel)
     return source.rate, np.concatenate([[], *map(to_mono, source.chunks)]) * 32768
 
 
@@ -52,14 +54,39 @@ def test_raw_samples_and_a_recorders_header_that_has_no_size():
     assert len(piped(b"")[1]) == 0
 
 
+def test_a_wav_header_that_is_cut_off_or_gives_too_little(caplog):
+    with pytest.raises(InputError, match="cut off"):
+        piped(wav()[:30])
+    assert np.array_equal(piped(wav()[:40] + (40).to_bytes(4, "little") + wav()[44:])[1], SOUND)
+    assert "goes on past" in caplog.text
+
+
 @pytest.mark.parametrize(
-    ("data", "message"),
-    [(wav(format="FLAC"), "as a file"), (wav("ULAW"), "must hold PCM"), (wav()[:30], "cut off")],
-    ids=["flac", "mu-law", "cut"],
+    "kind", [*CONTAINERS, "-f mp3 -id3v2_version 0", "-f adts", "-f mpegts", "-f wav -c pcm_mulaw"]
 )
-def test_what_a_pipe_cannot_carry_is_not_taken_for_samples(data, message):
-    with pytest.raises(InputError, match=message):
-        piped(data)
+def test_any_format_is_heard_from_a_pipe_and_never_taken_for_samples(kind):
+    data = encoded(kind) if kind.startswith("-") else saved(kind)
+    rate, samples = piped(data, step=999)
+    assert rate == 16000
+    assert_heard(samples / 32768)
+    if kind != "wav":
+        with pytest.raises(InputError, match=r"only WAV or raw|must hold PCM"):
+            [*map(Unpacker("-", 16000, 1).push, (data[:5], data[5:300], data[300:]))]
+
+
+def test_compressed_audio_is_heard_before_its_pipe_ends():
+    read, write = os.pipe()
+    os.write(write, encoded("-f mp3"))
+    chunks = sources.from_pipe(read, "-", 16000, 1, lambda: False).chunks
+    heard = 0
+    while heard < 1.5 * 16000:
+        heard += len(next(chunks))
+    os.close(write)
+
+
+def test_one_channel_of_a_pipe():
+    stereo = np.column_stack([0 * SOUND, SOUND]).tobytes()
+    assert np.array_equal(piped(stereo, channels=2, channel="B")[1], SOUND)
 
 
 def test_a_file_is_not_played_faster_than_asked(tmp_path):
@@ -69,11 +96,11 @@ def test_a_file_is_not_played_faster_than_asked(tmp_path):
     assert sum(map(len, chunks)) == 16000 and time.monotonic() - began >= 0.2
 
 
-def test_a_file_that_is_cut_off_plays_as_far_as_it_goes(tmp_path):
+def test_a_file_that_is_cut_off_plays_as_far_as_it_goes(tmp_path, caplog):
     soundfile.write(path := tmp_path / "a.flac", bursts(40), 16000)
     path.write_bytes(path.read_bytes()[:-1000])
-    *chunks, gap = sources.from_file(path, 16000, 0, lambda: False).chunks
-    assert sum(map(len, chunks)) > 30 * 16000 and "a.flac" in gap.cause
+    chunks = sources.from_file(path, 16000, 0, lambda: False).chunks
+    assert sum(map(len, chunks)) > 39 * 16000 and "a.flac: it is " in caplog.text
 
 
 def test_a_full_backlog_holds_a_pipe_back_and_loses_nothing():
