@@ -3,28 +3,17 @@
 #include <algorithm>
 #include <cmath>
 #include <map>
+#include <numeric>
 
+#include "edit_distance.h"
 #include "posteriors.h"
 
 namespace rescore {
 namespace {
 
-constexpr int32_t kFar = INT32_MAX / 2;
+constexpr int32_t kFar = INT32_MAX / 4;
 constexpr int32_t kSlack = 3;      // a band holds the alignments this near to its node's best
 constexpr size_t kMaxCopies = 64;  // of one node among the oracle paths, before we drop some
-
-// Turns a row of edit distances to the reference's prefixes into the row after one more unit.
-// With `step` -1, `row` and `reference` point at their last items and the prefixes are suffixes.
-template <class T>
-void extend(T* row, size_t width, int32_t unit, const int32_t* reference, int step = 1) {
-  T diagonal = *row, left = *row += 1;
-  for (size_t q = 1; q < width; ++q) {
-    row += step;
-    const T filled = diagonal + (unit != reference[step * std::ptrdiff_t(q - 1)]);
-    diagonal = *row;
-    *row = left = std::min(std::min(filled, diagonal + 1), left + 1);
-  }
-}
 
 // For each arc, its share of the probability of arriving at its target.
 std::vector<double> shares_of(const Graph& graph, std::vector<double> scores) {
@@ -41,7 +30,8 @@ void add(double* sums, double factor, const double* values, size_t n) {
 }  // namespace
 
 LatticeObjective::LatticeObjective(const Graph& graph, const double* features, size_t n_features,
-             const ArcUnits& spellings, const int32_t* reference, size_t length)
+                                   const ArcUnits& spellings, const int32_t* reference,
+                                   size_t length, const double* scores, CellBudget budget)
     : n_features_(n_features),
       source_(graph.source, graph.source + graph.n_arcs),
       target_(graph.target, graph.target + graph.n_arcs),
@@ -54,80 +44,87 @@ LatticeObjective::LatticeObjective(const Graph& graph, const double* features, s
     units_.insert(units_.end(), spellings.units + offset[0], spellings.units + offset[1]);
     ends_.push_back(units_.size());
   }
+  if (graph.n_nodes * (length + 1) <= budget.full_cells) {
+    bands_.assign(graph.n_nodes, {0, int32_t(length), 0});
+  } else {
+    NearestPath nearest = nearest_path(graph, scores, spellings, reference, length, budget);
+    bands_ = std::move(nearest.bands), is_exact_ = nearest.is_exact;
+  }
+  n_cells_ = lay_out(bands_);
   const std::vector<int32_t> to_end = distances(true);
   oracle_errors_ = to_end[0];
-  find_bands(to_end);
   find_oracle_paths(to_end);
+  narrow_bands(to_end);
 }
 
-// For each node and position in the reference, the fewest edits before them, or after them.
+// For each cell of the bands, the fewest edits before it, or after it.
 std::vector<int32_t> LatticeObjective::distances(bool to_end) const {
-  const size_t length = reference_.size(), width = length + 1;
-  std::vector<int32_t> table(graph_.n_nodes * width, kFar), row(width);
-  for (size_t q = 0; q < width; ++q) table[to_end ? table.size() - 1 - q : q] = int32_t(q);
-  const int32_t* last = reference_.data() + (length ? length - 1 : 0);
+  std::vector<int32_t> table(n_cells_, kFar), row;
+  const size_t edge = to_end ? bands_.back().width() : bands_[0].width();
+  for (size_t q = 0; q < edge; ++q) table[to_end ? n_cells_ - 1 - q : q] = int32_t(q);
   for (int32_t i = 0; i < graph_.n_arcs; ++i) {
     const int32_t a = to_end ? graph_.n_arcs - 1 - i : i;
-    std::copy_n(&table[(to_end ? target_ : source_)[a] * width], width, row.begin());
-    for (auto [begin, end] = units(a); begin < end;)
-      if (to_end) extend(&row.back(), width, *--end, last, -1);
-      else extend(row.data(), width, *begin++, reference_.data());
-    int32_t* next = &table[(to_end ? source_ : target_)[a] * width];
-    for (size_t q = 0; q < width; ++q) next[q] = std::min(next[q], row[q]);
+    const Band &from = bands_[source_[a]], &to = bands_[target_[a]];
+    if (to.high < from.low) continue;
+    // The row runs from the source's low to the target's high, and deletions carry it on.
+    const size_t width = to.high - from.low + 1;
+    const size_t head = std::min(width, from.width()), tail = std::min(width, to.width());
+    int32_t *before = &table[from.cell], *after = &table[to.cell + to.width() - tail];
+    auto [begin, end] = units(a);
+    row.resize(width);
+    if (to_end) {
+      std::copy_n(after, tail, row.end() - tail);
+      for (size_t q = width - tail; q-- > 0;) row[q] = row[q + 1] + 1;
+      while (begin < end)
+        extend(&row.back(), width, *--end, reference_.data() + std::max(to.high - 1, 0), -1);
+      for (size_t q = 0; q < head; ++q) before[q] = std::min(before[q], row[q]);
+    } else {
+      std::copy_n(before, head, row.begin());
+      for (size_t q = head; q < width; ++q) row[q] = row[q - 1] + 1;
+      while (begin < end) extend(row.data(), width, *begin++, reference_.data() + from.low);
+      for (size_t q = 0; q < tail; ++q) after[q] = std::min(after[q], row[width - tail + q]);
+    }
   }
   return table;
-}
-
-void LatticeObjective::find_bands(const std::vector<int32_t>& to_end) {
-  const int32_t width = int32_t(reference_.size()) + 1;
-  std::vector<int32_t> through = distances(false);
-  for (size_t i = 0; i < through.size(); ++i) through[i] += to_end[i];
-  bands_.resize(graph_.n_nodes + 1);
-  for (int32_t node = graph_.n_nodes; node-- > 0;) {
-    const int32_t* row = &through[size_t(node) * width];
-    const int32_t limit = *std::min_element(row, row + width) + kSlack;
-    int32_t low = 0, high = width - 1;
-    while (row[low] > limit) ++low;
-    while (row[high] > limit) --high;
-    // Alignments never go back, so each cell of a band must be reachable by each arc into it.
-    for (int32_t a = graph_.first[node]; a < graph_.first[node + 1]; ++a)
-      low = std::min(low, bands_[target_[a]].low);
-    bands_[node] = {low, high, 0};
-  }
-  for (int32_t node = 0; node < graph_.n_nodes; ++node)
-    bands_[node + 1].cell = bands_[node].cell + bands_[node].high - bands_[node].low + 1;
 }
 
 // A path may have several best alignments and must count once. So a node is copied for each set
 // of positions from which a prefix can still finish with the fewest errors.
 void LatticeObjective::find_oracle_paths(const std::vector<int32_t>& to_end) {
-  const size_t width = reference_.size() + 1;
   using Positions = std::vector<int32_t>;
   std::vector<std::map<Positions, std::vector<size_t>>> copies(graph_.n_nodes);  // to arcs in
-  std::vector<int32_t> row(width);
-  auto still_best = [&](int32_t node) {
+  std::vector<int32_t> row(bands_[0].width());
+  const auto spare = [&](const Band& band, int32_t q) {  // the edits that may lie before a cell
+    return oracle_errors_ - to_end[band.cell + q - band.low];
+  };
+  const auto still_best = [&](const Band& band, int32_t low) {  // `row` starts at position `low`
     Positions found;
-    for (size_t q = 0; q < width; ++q)
-      if (row[q] + to_end[node * width + q] == oracle_errors_) found.push_back(int32_t(q));
+    for (int32_t q = std::max(low, band.low); q <= band.high; ++q)
+      if (row[q - low] <= spare(band, q)) found.push_back(q);
     return found;
   };
-  for (size_t q = 0; q < width; ++q) row[q] = int32_t(q);
-  copies[0][still_best(0)];
+  std::iota(row.begin(), row.end(), 0);
+  copies[0][still_best(bands_[0], 0)];
   int32_t number = 0;
   for (int32_t node = 0; node < graph_.n_nodes; ++node) {
     for (const auto& [positions, arcs_in] : copies[node]) {
       for (size_t arc : arcs_in) oracle_target_[arc] = number;
       for (int32_t a = graph_.first[node]; a < graph_.first[node + 1]; ++a) {
-        std::fill(row.begin(), row.end(), kFar);
-        for (int32_t q : positions) row[q] = oracle_errors_ - to_end[node * width + q];
-        for (size_t q = 1; q < width; ++q) row[q] = std::min(row[q], row[q - 1] + 1);
+        const Band& to = bands_[target_[a]];
+        const int32_t low = positions[0];
+        if (to.high < low) continue;
+        row.assign(to.high - low + 1, kFar);
+        for (int32_t q : positions)
+          if (q <= to.high) row[q - low] = spare(bands_[node], q);
+        for (size_t q = 1; q < row.size(); ++q) row[q] = std::min(row[q], row[q - 1] + 1);
         for (auto [unit, end] = units(a); unit < end; ++unit)
-          extend(row.data(), width, *unit, reference_.data());
-        Positions next = still_best(target_[a]);
+          extend(row.data(), row.size(), *unit, reference_.data() + low);
+        Positions next = still_best(to, low);
         if (next.empty()) continue;
         auto& known = copies[target_[a]];
-        if (known.size() >= kMaxCopies && !known.count(next)) next.resize(1);
         if (target_[a] == graph_.end()) next.clear();
+        if (next.size() > 1 && known.size() >= kMaxCopies && !known.count(next))
+          next.resize(1), is_exact_ = false;
         known[next].push_back(oracle_arc_.size());
         oracle_arc_.push_back(a), oracle_source_.push_back(number), oracle_target_.push_back(0);
       }
@@ -135,6 +132,23 @@ void LatticeObjective::find_oracle_paths(const std::vector<int32_t>& to_end) {
     }
     copies[node].clear();
   }
+}
+
+// The risk is worked out many times, and only near each node's best alignment.
+void LatticeObjective::narrow_bands(const std::vector<int32_t>& to_end) {
+  std::vector<int32_t> through = distances(false);
+  for (size_t i = 0; i < through.size(); ++i) through[i] += to_end[i];
+  for (int32_t node = graph_.n_nodes; node-- > 0;) {
+    Band& band = bands_[node];
+    const int32_t *first = &through[band.cell], *last = first + band.width() - 1;
+    const int32_t limit = *std::min_element(first, last + 1) + kSlack;
+    while (*first++ > limit) ++band.low;
+    while (*last-- > limit) --band.high;
+    // Alignments never go back, so each cell of a band must be reachable by each arc into it.
+    for (int32_t a = graph_.first[node]; a < graph_.first[node + 1]; ++a)
+      band.low = std::min(band.low, bands_[target_[a]].low);
+  }
+  n_cells_ = lay_out(bands_);
 }
 
 std::vector<double> LatticeObjective::scores(const double* weights) const {
@@ -161,7 +175,7 @@ std::vector<double> LatticeObjective::neg_log_posterior(const double* weights) c
 // Fills `rows` with the distances before the arc and after each of its units, for the positions
 // from its source's `low` to its target's `high`, and returns how many positions those are.
 size_t LatticeObjective::cross(int32_t arc, const std::vector<double>& table,
-                    std::vector<double>& rows) const {
+                               std::vector<double>& rows) const {
   const Band& from = bands_[source_[arc]];
   const size_t width = bands_[target_[arc]].high - from.low + 1, held = from.high - from.low + 1;
   auto [unit, end] = units(arc);
@@ -177,7 +191,7 @@ size_t LatticeObjective::cross(int32_t arc, const std::vector<double>& table,
 
 std::vector<double> LatticeObjective::risk(const double* weights) const {
   const std::vector<double> share = shares_of(graph_, scores(weights));
-  std::vector<double> table(bands_.back().cell, 0.0), rows;
+  std::vector<double> table(n_cells_, 0.0), rows;
   for (int32_t q = 0; q <= bands_[0].high; ++q) table[q] = q;
   for (int32_t a = 0; a < graph_.n_arcs; ++a) {
     const Band& to = bands_[target_[a]];
@@ -243,16 +257,16 @@ std::vector<double> LatticeObjective::covariance(const double* weights) const {
 
 int32_t LatticeObjective::errors(const double* weights) const {
   const std::vector<double> score = scores(weights), best = best_to_end(graph_, score.data());
-  std::vector<int32_t> row(reference_.size() + 1);
-  for (size_t q = 0; q < row.size(); ++q) row[q] = int32_t(q);
+  std::vector<int32_t> heard;
   for (int32_t node = 0; node != graph_.end();) {
     int32_t a = graph_.first[node];
     while (a + 1 < graph_.first[node + 1] && score[a] + best[target_[a]] != best[node]) ++a;
-    for (auto [unit, end] = units(a); unit < end; ++unit)
-      extend(row.data(), row.size(), *unit, reference_.data());
+    heard.insert(heard.end(), units(a).begin, units(a).end);
     node = target_[a];
   }
-  return row.back();
+  Aligner aligner(EditCosts{1, 1, 1});
+  const auto& edits = aligner.align(reference_.data(), reference_.size(), heard.data(), heard.size());
+  return int32_t(edits.size() - std::count(edits.begin(), edits.end(), kHit));
 }
 
 }  // namespace rescore

@@ -10,13 +10,18 @@ namespace rescore {
 
 class LatticeObjective {
  public:
-  // `features` has a row of `n_features` for each arc. Everything is copied.
-  LatticeObjective(const Graph& graph, const double* features, size_t n_features, const ArcUnits& spellings,
-        const int32_t* reference, size_t length);
+  // `features` has a row of `n_features` for each arc. Everything is copied. `scores` and
+  // `budget` are those of `nearest_path`, whose bands a long lattice is aligned in.
+  LatticeObjective(const Graph& graph, const double* features, size_t n_features,
+                   const ArcUnits& spellings, const int32_t* reference, size_t length,
+                   const double* scores, CellBudget budget);
   LatticeObjective(const LatticeObjective&) = delete;
 
   size_t n_features() const { return n_features_; }
   int32_t oracle_errors() const { return oracle_errors_; }
+
+  // False if the bands may have missed an oracle path, or if some that tie were left out.
+  bool is_exact() const { return is_exact_; }
 
   // Minus the log posterior of the paths with the fewest errors, and then its gradient.
   std::vector<double> neg_log_posterior(const double* weights) const;
@@ -41,8 +46,8 @@ class LatticeObjective {
   const double* features(int32_t arc) const { return &features_[arc * n_features_]; }
   std::vector<double> scores(const double* weights) const;
   std::vector<int32_t> distances(bool to_end) const;
-  void find_bands(const std::vector<int32_t>& to_end);
   void find_oracle_paths(const std::vector<int32_t>& to_end);
+  void narrow_bands(const std::vector<int32_t>& to_end);
   size_t cross(int32_t arc, const std::vector<double>& table, std::vector<double>& rows) const;
 
   size_t n_features_;
@@ -51,12 +56,9 @@ class LatticeObjective {
   std::vector<double> features_;
   Graph graph_;
 
-  // A node is only aligned to the reference's positions `low` to `high`, kept from `cell` on.
-  struct Band {
-    int32_t low, high;
-    size_t cell;
-  };
-  std::vector<Band> bands_;
+  std::vector<Band> bands_;  // for each node, the reference's positions that it is aligned to
+  size_t n_cells_ = 0;
+  bool is_exact_ = true;
 
   // The lattice of exactly the oracle paths, and the arc that each of its arcs copies.
   int32_t oracle_errors_ = 0;

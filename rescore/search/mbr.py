@@ -3,56 +3,49 @@
 All three come from one recursion (Xu, Povey, Mangu and Zhu, 2011), which aligns every path of
 a lattice to a word sequence at once and needs no times. Putting the likeliest word into each
 slot and aligning again lowers a bound on the expected word errors, until nothing changes.
+`native/mbr.h` does that, in bands, so that its cost is in proportion to the lattice's length.
 """
 
 from __future__ import annotations
 
 import math
+from itertools import groupby
+from operator import attrgetter
 from typing import NamedTuple
-
-import numpy as np
 
 from rescore import _core
 from rescore.lattice import Lattice, Weights, Word
 from rescore.result import Slot
-from rescore.search.compose import prune
 from rescore.search.paths import best_arcs, hypothesis, printed_words
 from rescore.tokens import NULL
 
-_MAX_CELLS = 20_000_000  # nodes times slots; the recursion keeps two tables of doubles
-_MAX_ROUNDS = 20
+_MARGIN = 8  # words either side of a node's place, before the bands are widened where they must be
+_MAX_CELLS = 32_000_000  # at 16 bytes each; the bands widen no further, unless the lattice is long
+_CELLS_A_NODE = 256  # which is what a long one may have
+_MAX_ROUNDS = 50
 _LEAST = 1e-4  # rarer choices are left out of the network
+
+_INEXACT = (
+    "its confidences and MBR transcript may not be exact: it is long, and its paths differ too "
+    "much in length for a banded alignment. Lower --beam, or cut the recording"
+)
+_UNCONVERGED = f"its MBR transcript was still changing after {_MAX_ROUNDS} rounds"
 
 
 class Consensus(NamedTuple):
-    """A transcript with confidences, and the confusion network around it."""
+    """A transcript with confidences, the confusion network around it, and any doubts of them."""
 
     words: tuple[Word, ...]
     network: tuple[Slot, ...]
+    warnings: tuple[str, ...] = ()
 
 
 class _Vote(NamedTuple):
+    slot: int
     word: int
     posterior: float
     start: float
     end: float
-
-
-def _votes(lattice: Lattice, weights: Weights, scale: float, words: list[int]) -> list[list[_Vote]]:
-    """The choices for each slot, likeliest first. Word i has slot 2i + 1; the others are gaps."""
-    slots = np.full(2 * len(words) + 1, -1, np.int32)
-    slots[1::2] = words
-    scores, printed = scale * lattice.scores(weights), printed_words(lattice)
-    found = _core.align_to_slots(
-        lattice.source, lattice.target, scores, printed, lattice.times, slots
-    )
-    votes: list[list[_Vote]] = [[] for _ in slots]
-    for slot, *vote in zip(*(values.tolist() for values in found), strict=True):
-        votes[slot].append(_Vote(*vote))
-    for choices, held in zip(votes, slots.tolist(), strict=True):
-        # A tie goes to the word that is there, so that the rounds end.
-        choices.sort(key=lambda vote: -vote.posterior - 1e-9 * (vote.word == held))
-    return votes
 
 
 def _known(time: float) -> float | None:
@@ -84,42 +77,39 @@ def _without_overlaps(words: list[Word]) -> list[Word]:
     return words
 
 
-def _small_enough(lattice: Lattice, weights: Weights, scale: float) -> Lattice:
-    slots = 2 * len(best_arcs(lattice, weights)[0]) + 2
-    for beam in (8.0, 4.0, 2.0, 1.0, 0.5, 0.0):
-        if lattice.n_nodes * slots <= _MAX_CELLS:
-            break
-        lattice = prune(lattice, weights, beam / scale)
-    return lattice
-
-
 def consensus(lattice: Lattice, weights: Weights, scale: float, *, mbr: bool = True) -> Consensus:
     """The words with the fewest expected errors or, without `mbr`, those of the best path.
 
     Words that print alike count as one. `scale` turns weighted scores into log posteriors.
     """
-    lattice = _small_enough(lattice, weights, scale)
-    arcs = best_arcs(lattice, weights)[0]
-    path = hypothesis(lattice, weights, arcs).words
-    held = [word for word in printed_words(lattice)[arcs].tolist() if word >= 0]
-    votes = _votes(lattice, weights, scale, held)
+    arcs, printed = best_arcs(lattice, weights)[0], printed_words(lattice)
+    path, held = hypothesis(lattice, weights, arcs).words, printed[arcs[printed[arcs] >= 0]]
+    *found, is_exact, has_converged = _core.minimise_risk(
+        lattice.source,
+        lattice.target,
+        scale * lattice.scores(weights),
+        printed,
+        lattice.times,
+        held,
+        _MAX_ROUNDS if mbr else 0,
+        _MARGIN,
+        max(_MAX_CELLS, _CELLS_A_NODE * lattice.n_nodes),
+    )
+    ranked = map(_Vote, *(values.tolist() for values in found))
+    votes = [list(choices) for _, choices in groupby(ranked, attrgetter("slot"))]
     if mbr:
-        for _ in range(_MAX_ROUNDS):
-            winners = [choices[0].word for choices in votes if choices[0].word >= 0]
-            if winners == held:
-                break
-            held, votes = winners, _votes(lattice, weights, scale, winners)
         tagged = {word.token.shown: word.token for word in path}  # the best path's part of speech
         words = []
-        for word, posterior, start, end in (c[0] for c in votes if c[0].word >= 0):
+        for _, word, posterior, start, end in (c[0] for c in votes if c[0].word >= 0):
             token = tagged.get(lattice.tokens[word].shown, lattice.tokens[word])
             words.append(Word(token, _known(start), _known(end), min(posterior, 1.0)))
         words = _without_overlaps(words)
     else:
         shares = (
             min(sum(vote.posterior for vote in choices if vote.word == word), 1.0)
-            for word, choices in zip(held, votes[1::2], strict=True)
+            for word, choices in zip(held.tolist(), votes[1::2], strict=True)
         )
         words = [w._replace(confidence=next(shares)) if w.token.shown else w for w in path]
     network = (_slot(lattice, choices) for choices in votes)
-    return Consensus(tuple(words), tuple(slot for slot in network if slot))
+    warnings = (_INEXACT,) * (not is_exact) + (_UNCONVERGED,) * (mbr and not has_converged)
+    return Consensus(tuple(words), tuple(slot for slot in network if slot), warnings)

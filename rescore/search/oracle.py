@@ -1,4 +1,7 @@
-"""The path of a lattice that is nearest to a reference: the best that rescoring could do."""
+"""The path of a lattice that is nearest to a reference: the best that rescoring could do.
+
+A long lattice is aligned in bands, as `native/bands.h` describes.
+"""
 
 from __future__ import annotations
 
@@ -9,19 +12,30 @@ from typing import NamedTuple
 import numpy as np
 
 from rescore import _core
-from rescore.lattice import Ints, Lattice, LatticeError, Weights
+from rescore.lattice import Floats, Ints, Lattice, Weights
 from rescore.result import Hypothesis
 from rescore.search.paths import hypothesis
 
-_MAX_CELLS = 100_000_000  # nodes times reference units, at 16 bytes each
+_FULL_CELLS = 4_000_000  # nodes times reference units; a larger alignment is banded
+_MAX_CELLS = 64_000_000  # at 8 bytes each; the bands widen no further, unless the lattice is long
+_CELLS_A_NODE = 256  # which is what a long one may have
+
+INEXACT = (
+    "its oracle may not be exact: it is long, and parts of it are too far from the reference for "
+    "a banded alignment. Check that the reference is its own, or cut the recording"
+)
 
 
 class Oracle(NamedTuple):
-    """The fewest edits that turn a path into the reference, and the best scoring such path."""
+    """The fewest edits that turn a path into the reference, and the best scoring such path.
+
+    If `warnings` says that it may not be exact, `errors` is an upper bound.
+    """
 
     errors: int
     path: Hypothesis
     arcs: Ints
+    warnings: tuple[str, ...] = ()
 
 
 def spelled(
@@ -39,6 +53,12 @@ def spelled(
     )
 
 
+def _cell_budget(lattice: Lattice) -> tuple[int, int]:
+    """The largest table that is filled in whole, and the most cells that bands may have."""
+    in_proportion = _CELLS_A_NODE * lattice.n_nodes
+    return max(_FULL_CELLS, in_proportion), max(_MAX_CELLS, in_proportion)
+
+
 def oracle(
     lattice: Lattice,
     reference: Sequence[str],
@@ -52,14 +72,32 @@ def oracle(
         units: Turns a word's shown form into the same units. It may give none or several.
         weights: Break ties. By default they are the lattice's own.
     """
-    if lattice.n_nodes * (len(reference) + 1) > _MAX_CELLS:
-        raise LatticeError("too long to align with its reference: prune it, or cut the recording")
     weights = weights or lattice.weights or Weights()
-    errors, arcs = _core.nearest_path(
+    errors, arcs, is_exact = _core.nearest_path(
         lattice.source,
         lattice.target,
         lattice.scores(weights),
         lattice.label,
         *spelled(lattice, reference, units),
+        *_cell_budget(lattice),
     )
-    return Oracle(errors, hypothesis(lattice, weights, arcs), arcs)
+    return Oracle(errors, hypothesis(lattice, weights, arcs), arcs, () if is_exact else (INEXACT,))
+
+
+def objective(
+    lattice: Lattice,
+    reference: Sequence[str],
+    units: Callable[[str], Sequence[str]],
+    weights: Weights,
+    features: Floats,
+) -> _core.LatticeObjective:
+    """The tuner's measures of a lattice against its reference, with a row of features an arc."""
+    return _core.LatticeObjective(
+        lattice.source,
+        lattice.target,
+        features,
+        lattice.label,
+        *spelled(lattice, reference, units),
+        lattice.scores(weights),
+        *_cell_budget(lattice),
+    )

@@ -8,8 +8,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from rescore import _core
-from rescore.lattice import Ints, Lattice, Weights, Word
+from rescore.lattice import Ints, Lattice, LatticeError, Weights, Word
 from rescore.result import Hypothesis
+
+MAX_NBEST = 100_000  # the most sentences that may be asked for
+_NBEST_BYTES = 300_000_000  # for the search and the list of one lattice, unless it is long
+_NBEST_BYTES_AN_ARC = 1000  # which is what a long one may have
 
 
 def printed_words(lattice: Lattice) -> Ints:
@@ -24,36 +28,62 @@ def printed_words(lattice: Lattice) -> Ints:
 
 
 def best_arcs(lattice: Lattice, weights: Weights, n: int = 1) -> list[Ints]:
-    """The arcs of the best path of each of the n best sentences that print differently."""
-    scores = lattice.scores(weights)
-    return _core.best_paths(lattice.source, lattice.target, scores, printed_words(lattice), n)
+    """The arcs of the best path of each of the n best sentences that print differently.
+
+    Raises:
+        LatticeError: If the list would take too much memory. It says how many sentences fit.
+    """
+    budget = max(_NBEST_BYTES, _NBEST_BYTES_AN_ARC * lattice.n_arcs)
+    scores, words = lattice.scores(weights), printed_words(lattice)
+    paths, found = _core.best_paths(lattice.source, lattice.target, scores, words, n, budget)
+    if found > len(paths):
+        raise LatticeError(
+            f"its {n:,} best sentences pass the limit of {budget // 10**6:,} MB for one N-best "
+            f"list: ask for at most {found:,}"
+        )
+    return paths
+
+
+def _words(lattice: Lattice, arcs: Ints) -> list[Word]:
+    starts, ends = (
+        [None if math.isnan(time) else time for time in lattice.times[nodes[arcs]].tolist()]
+        for nodes in (lattice.source, lattice.target)
+    )
+    tokens = [lattice.tokens[label] for label in lattice.label[arcs].tolist()]
+    return list(map(Word, tokens, starts, ends))
+
+
+def _scored(lattice: Lattice, weights: Weights, arcs: Ints, words: Sequence[Word]) -> Hypothesis:
+    columns = {name: float(column[arcs].sum()) for name, column in lattice.columns.items()}
+    score = sum(weights.of(name) * total for name, total in columns.items())
+    return Hypothesis(
+        words=tuple(words), score=score + weights.word_penalty * len(words), columns=columns
+    )
 
 
 def hypothesis(lattice: Lattice, weights: Weights, arcs: Ints) -> Hypothesis:
     """The words and scores along a path."""
-    spoken = arcs[lattice.is_word[arcs]]
-    starts, ends = (
-        [None if math.isnan(time) else time for time in lattice.times[nodes[spoken]].tolist()]
-        for nodes in (lattice.source, lattice.target)
-    )
-    tokens = [lattice.tokens[label] for label in lattice.label[spoken].tolist()]
-    columns = {name: float(column[arcs].sum()) for name, column in lattice.columns.items()}
-    score = sum(weights.of(name) * total for name, total in columns.items())
-    return Hypothesis(
-        words=tuple(map(Word, tokens, starts, ends)),
-        score=score + weights.word_penalty * len(spoken),
-        columns=columns,
-    )
+    return _scored(lattice, weights, arcs, _words(lattice, arcs[lattice.is_word[arcs]]))
 
 
 def nbest(lattice: Lattice, weights: Weights, n: int) -> list[Hypothesis]:
     """The n best sentences that print differently, best first, each by its best path."""
-    return [hypothesis(lattice, weights, arcs) for arcs in best_arcs(lattice, weights, n)]
+    paths = best_arcs(lattice, weights, n)
+    used = np.zeros(lattice.n_arcs, np.bool_)
+    for arcs in paths:
+        used[arcs] = True
+    spoken = np.flatnonzero(used & lattice.is_word).astype(np.int32)
+    words = np.empty(lattice.n_arcs, object)  # the sentences share them
+    words[spoken] = np.fromiter(_words(lattice, spoken), object, len(spoken))
+    return [
+        _scored(lattice, weights, arcs, words[arcs[lattice.is_word[arcs]]].tolist())
+        for arcs in paths
+    ]
 
 
 def best_path(lattice: Lattice, weights: Weights) -> Hypothesis:
     """The path with the highest weighted score."""
-    return nbest(lattice, weights, 1)[0]
+    return hypothesis(lattice, weights, best_arcs(lattice, weights)[0])
 
 
 def prefix_tree(lattice: Lattice, paths: Sequence[Ints]) -> Lattice:

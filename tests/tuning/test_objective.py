@@ -5,9 +5,8 @@ import random
 import numpy as np
 import pytest
 
-from rescore import _core
-from rescore.lattice import Lattice
-from rescore.search.oracle import spelled
+from rescore.lattice import Lattice, Weights
+from rescore.search.oracle import objective
 from rescore.tokens import NULL, parse_token
 from tests.random_lattices import all_paths, edit_distance, random_lattice, sausage, shown_on
 
@@ -17,10 +16,7 @@ CASES = [(seed, unit) for seed in range(60) for unit in UNITS]
 
 
 def trial_of(lattice, features, reference, units=str.split):
-    spellings = spelled(lattice, reference, units)
-    return _core.LatticeObjective(
-        lattice.source, lattice.target, features, lattice.label, *spellings
-    )
+    return objective(lattice, reference, units, Weights(), features)
 
 
 def listed(seed, unit):
