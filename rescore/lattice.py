@@ -19,8 +19,9 @@ Floats = NDArray[np.float64]
 
 ACOUSTIC = "acoustic"
 FIRST_PASS_LM = "first_pass_lm"
+WORD_CLASS = "word_class"  # ln P(word | class), or of a pronunciation, from a dictionary
 
-_DECODER_COLUMNS = (ACOUSTIC, "pronunciation", "word_class")  # a decoder's scores that are no LM's
+DECODER_COLUMNS = (ACOUSTIC, "pronunciation", WORD_CLASS)  # a decoder's scores that are no LM's
 
 
 class LatticeError(RescoreError):
@@ -89,6 +90,7 @@ class Lattice:
         lm_columns: The columns that a language model wrote, which a new one replaces. None if
             the file does not say: see `language_models`.
         segment: Where the utterance lies in its recording, if that is known.
+        failure: Why it has no arcs, if the decoder gave a cause.
     """
 
     id: str
@@ -103,6 +105,7 @@ class Lattice:
     origin: Ints | None = None
     lm_columns: frozenset[str] | None = None
     segment: Segment | None = None
+    failure: str | None = None
 
     def __post_init__(self) -> None:
         for numbers in (self.source, self.target, self.label):
@@ -175,9 +178,9 @@ class Lattice:
         )
 
     @classmethod
-    def empty(cls, id: str) -> Lattice:
+    def empty(cls, id: str, failure: str | None = None) -> Lattice:
         """The lattice of an utterance in which the decoder's search found nothing."""
-        return cls.build(id, [], [], [], [], {})
+        return replace(cls.build(id, [], [], [], [], {}), failure=failure)
 
     @classmethod
     def of_words(cls, id: str, tokens: Sequence[Token]) -> Lattice:
@@ -198,7 +201,7 @@ class Lattice:
     def language_models(self) -> list[str]:
         """The LM columns. Unless they are stated, they are all but the decoder's other scores."""
         if self.lm_columns is None:
-            return [name for name in self.columns if name not in _DECODER_COLUMNS]
+            return [name for name in self.columns if name not in DECODER_COLUMNS]
         return [name for name in self.columns if name in self.lm_columns]
 
     @cached_property

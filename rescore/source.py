@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
@@ -24,6 +24,8 @@ class Source:
         audio: The file that it is decoded from. `segment` is then its span in that file.
         align: Returns the forced alignment of some words, if its decoder can make one.
         decoder: A hash of the settings and models of its decoder, if it has one.
+        prefetch: Does the slow part of `load` ahead of time, in any process, into a cache.
+        frame_shift: The seconds that a frame was taken to last, if its file counts in frames.
     """
 
     id: str
@@ -35,6 +37,8 @@ class Source:
     audio: Path | None = None
     align: Callable[[Sequence[str]], Lattice | None] | None = field(default=None, repr=False)
     decoder: str | None = None
+    prefetch: Callable[[], object] | None = field(default=None, repr=False)
+    frame_shift: float | None = None
 
     def load(self) -> Lattice:
         """Read or decode the lattice.
@@ -42,7 +46,8 @@ class Source:
         Raises:
             InputError: For a fault in this utterance alone, with the file, the line and the cause.
         """
-        return self.loader()
+        lattice = self.loader()
+        return replace(lattice, segment=self.segment) if self.segment else lattice
 
     @classmethod
     def of(cls, lattice: Lattice) -> Source:

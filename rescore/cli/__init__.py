@@ -1,24 +1,33 @@
-"""The `rescore` command. It only parses, calls the API and prints."""
+"""The `rescore` command. It only parses, calls the API and prints.
+
+Nearly everything is imported inside `main`, so that an early Ctrl-C gives no traceback.
+"""
 
 from __future__ import annotations
 
-import importlib
-import logging
 import os
-import pkgutil
 import sys
-from collections.abc import Sequence
-from types import ModuleType
+import time
 
-import typer
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+    from types import ModuleType
 
-from prosody.errors import ProsodyError
-from rescore.cli import commands
-from rescore.errors import RescoreError
+    import typer
+
+began = time.time()  # when the present command started
 
 
 def build_app(package: ModuleType, words: Sequence[str], help: str | None) -> typer.Typer:
     """The commands in a package. Only the one that is asked for is imported, to start quickly."""
+    import importlib
+    import pkgutil
+
+    import typer
+
+    from rescore.cli.overwrites import checked
+
     app = typer.Typer(
         help=help,
         no_args_is_help=True,
@@ -34,41 +43,49 @@ def build_app(package: ModuleType, words: Sequence[str], help: str | None) -> ty
         if found[name].ispkg:
             app.add_typer(build_app(module, words[1:], module.__doc__), name=name)
         else:
-            app.command(name)(module.command)
+            app.command(name, cls=checked())(module.command)
     return app
 
 
-class _Messages(logging.Formatter):
-    def format(self, record: logging.LogRecord) -> str:
-        kind = f"{record.levelname.lower()}: " if record.levelno >= logging.WARNING else ""
-        return kind + record.getMessage()
+def _run(words: list[str]) -> None:
+    from prosody.errors import ProsodyError
+    from rescore.cli import commands, messages
+    from rescore.errors import RescoreError
 
+    messages.log_to_stderr()
+    summary = "The second pass for speech recognisers: better transcripts from word lattices."
+    try:
+        try:
+            if words == ["--version"]:
+                from importlib.metadata import version
 
-def _log_to_stderr() -> None:
-    handler = logging.StreamHandler(sys.stderr)
-    handler.setFormatter(_Messages())
-    for package in ("rescore", "prosody", "decoder_bridge"):
-        logger = logging.getLogger(package)
-        logger.handlers = [handler]
-        logger.setLevel(logging.INFO)
+                print("rescore", version("lattice-rescore"))
+            else:
+                build_app(commands, words, summary)(args=words, prog_name="rescore")
+        finally:
+            sys.stdout.flush()
+    except BrokenPipeError:
+        messages.drop_standard_output()
+        sys.exit(1)
+    except (RescoreError, ProsodyError, OSError, MemoryError) as error:
+        messages.report(error)
+        sys.exit(2)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command. Exit 0: all done; 1: some utterances failed; 2: bad usage or input."""
-    words = list(sys.argv[1:] if arguments is None else arguments)
+    global began
+    began = time.time()
     # We spread work over processes; idle BLAS threads would only spin beside them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    if hasattr(sys.stdout, "reconfigure"):
-        sys.stdout.reconfigure(encoding="utf-8")
-    _log_to_stderr()
-    if words == ["--version"]:
-        from importlib.metadata import version
-
-        print("rescore", version("lattice-rescore"))
-        return
-    summary = "The second pass for speech recognisers: better transcripts from word lattices."
     try:
-        build_app(commands, words, summary)(args=words, prog_name="rescore")
-    except (RescoreError, ProsodyError) as error:
-        logging.getLogger("rescore").error("%s", error)
-        sys.exit(2)
+        if hasattr(sys.stdout, "reconfigure"):
+            sys.stdout.reconfigure(encoding="utf-8")
+        _run(list(sys.argv[1:] if arguments is None else arguments))
+    except KeyboardInterrupt:
+        sys.exit(130)
+    except Exception as error:
+        # Ctrl-C while an extension module loads comes out as another error.
+        if not isinstance(error.__cause__ or error.__context__, KeyboardInterrupt):
+            raise
+        sys.exit(130)

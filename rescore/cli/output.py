@@ -4,17 +4,15 @@ from __future__ import annotations
 
 import json
 import logging
-import os
 import sys
-from collections.abc import Iterable, Iterator
-from contextlib import AbstractContextManager, closing, nullcontext
+from collections.abc import Iterable
 from dataclasses import replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import typer
 
-from rescore.cli.flags.run import OutputFlags, ShardFlags
+from rescore import cli
+from rescore.cli.flags.output import OutputFlags
 from rescore.cli.progress import track
 from rescore.errors import RescoreError, unknown
 from rescore.formats import results as writers
@@ -23,16 +21,14 @@ from rescore.formats.results import jsonl
 from rescore.formats.transcripts import read_transcripts
 from rescore.io.writing import write_text
 from rescore.metrics.normalisers import Normaliser
-from rescore.pipeline.batch import Sources, rescore_sources
+from rescore.pipeline.batch import Batch
 from rescore.pipeline.first_pass import with_first_pass
-from rescore.pipeline.rescorer import Rescorer, Wanted
+from rescore.pipeline.rescorer import Wanted
 from rescore.pipeline.summary import Summary
-from rescore.pipeline.utterances import Source
 from rescore.result import Result
 
 if TYPE_CHECKING:
     from rescore.metrics.scoring import Scores
-    from rescore.pipeline.resume.journal import Journal
     from rescore.report import Report
 
 log = logging.getLogger(__name__)
@@ -66,60 +62,37 @@ class Output:
         self._first_pass = read_transcripts(flags.first_pass) if flags.first_pass else None
         self._references = read_transcripts(flags.ref) if flags.ref else None
         self._normaliser = Normaliser(unit=flags.unit)
-        self._report = self._start_report(flags.report) if flags.report else None
+        self._report = self._start_report() if flags.report else None
 
-    def _start_report(self, path: Path) -> Report:
+    def _start_report(self) -> Report:
         from rescore.report import Report
 
-        others = (self.flags.output, self.flags.ref, self.flags.first_pass)
-        if path.is_dir() or path.resolve() in [Path(other).resolve() for other in others if other]:
-            raise RescoreError(f"{path}: --report needs a file of its own, such as report.html")
-        folder = next(parent for parent in path.absolute().parents if parent.exists())
-        if not (folder.is_dir() and os.access(folder, os.W_OK)):
-            raise RescoreError(f"{path}: cannot be written: {folder} is no folder open to writing")
         report = Report(self._references, self._normaliser, first_pass=self._first_pass)
         self.wanted = replace(self.wanted, explain=report.explain)
         return report
 
-    def run(
-        self, rescorer: Rescorer, sources: Sources | Iterator[Source], where: ShardFlags
-    ) -> None:
+    def write(self, batch: Batch) -> None:
         """Rescore, write and sum up. Exits with 1 if any utterance failed."""
-        summary = Summary(keep_words=self.flags.ref is not None)
-        with self._journal(rescorer, where) if callable(sources) else nullcontext() as journal:
-            results = rescore_sources(rescorer, sources, self.wanted, where.workers, journal)
-            with closing(results):
-                self._write(summary.watch(self._watched(results, sources)))
+        flags, summary = self.flags, Summary(keep_words=self.flags.ref is not None)
+        with batch.resumable(
+            flags.output,
+            self.wanted,
+            settings=(flags.ref, flags.first_pass, flags.unit) if self._report else (),
+            # Shards may fill one folder together, but not one file.
+            shared=self._format == "slf" and not named_as_lattice(flags.output),
+            progress=None if flags.output == "-" and sys.stdout.isatty() else track,
+            since=cli.began,
+        ) as results:
+            if self._report:
+                results = self._report.watch(results)
+            if self._first_pass:
+                results = with_first_pass(results, self._first_pass)
+            self._write(summary.watch(results))
             self._sum_up(summary)
-            if self._report and self.flags.report:
-                self._report.write(self.flags.report)
+            if self._report and flags.report:
+                self._report.write(flags.report)
         if summary.failed:
             raise typer.Exit(1)
-
-    def _journal(
-        self, rescorer: Rescorer, where: ShardFlags
-    ) -> AbstractContextManager[Journal | None]:
-        if self.flags.output == "-":
-            return nullcontext()
-        from rescore.pipeline.resume.fingerprints import of_settings
-        from rescore.pipeline.resume.journal import journal_beside
-
-        explained = (self.flags.ref, self.flags.first_pass, self.flags.unit) if self._report else ()
-        settings = of_settings(rescorer, self.wanted, explained)
-        # Shards may fill one folder together, but not one file.
-        together = self._format == "slf" and not named_as_lattice(self.flags.output)
-        return journal_beside(self.flags.output, settings, where.share if together else None)
-
-    def _watched(
-        self, results: Iterable[Result], sources: Sources | Iterator[Source]
-    ) -> Iterable[Result]:
-        if self._report:
-            results = self._report.watch(results)
-        if self._first_pass:
-            results = with_first_pass(results, self._first_pass)
-        if callable(sources) and not (self.flags.output == "-" and sys.stdout.isatty()):
-            results = track(results, "rescoring", lambda: sum(1 for _ in sources()))
-        return results
 
     def _write(self, results: Iterable[Result]) -> None:
         if self._format in _LATTICE_FORMATS:

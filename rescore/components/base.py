@@ -1,39 +1,30 @@
-"""The component contract: how a model joins the search, and how it hears of other utterances."""
+"""The component contract: how a model joins the search, and draws on other utterances."""
 
 from __future__ import annotations
 
+import inspect
+import weakref
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
-from pathlib import Path
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, Self
 
+from rescore.evidence import Evidence, EvidenceStream
 from rescore.lattice import Lattice
 from rescore.search.scorer import Scorer
 from rescore.tokens import SENTENCE_END, SENTENCE_START, Token, parse_token
 
+__all__ = ["Component", "Evidence", "Heard", "arguments_of"]
 
-@dataclass(frozen=True, kw_only=True)
-class Evidence:
-    """What is known of an utterance besides its lattice.
-
-    Attributes:
-        audio: The file that holds its sound, if one was found.
-        start, end: Its span in that file, in seconds. The lattice's times count from `start`.
-        extras: Values that are already at hand, by name, such as live boundary posteriors.
-    """
-
-    audio: Path | None = None
-    start: float = 0.0
-    end: float | None = None
-    extras: Mapping[str, Any] = field(default_factory=dict)
+# By each component's id. They are kept outside it, so that they are not pickled with it.
+_arguments: dict[int, tuple[tuple[Any, ...], dict[str, Any]]] = {}
 
 
 @dataclass(frozen=True, kw_only=True)
 class Heard:
-    """What an utterance probably said.
+    """The expected N-gram counts of an utterance: what it probably said.
 
     Attributes:
         best: The words of its best path.
@@ -61,33 +52,53 @@ class Component(ABC):
     any immutable value, and None when nothing is known yet.
 
     Attributes:
-        reach: Which other utterances of the recording it draws on. "past" gets its context
-            from `update`. "recording" gets it from `survey`, after a pass with no context;
-            live, where there is no future to hear, it falls back on `update`.
+        reach: The scope of its context. "past" gets it from `update`. "recording" gets it from
+            `survey`, after a pass with no context (two-pass unsupervised adaptation); live,
+            where there are no later utterances, it falls back on `update`.
         unbounded: True if states cannot be merged, as in a neural model. Such a component is
             bound last, to the prefix tree of the N best sentences.
         language_model: True if its score is a log probability of the words. The sum of such
             components' weights sets the scale of the beam and of the posteriors.
         tunable: Numeric options that `rescore tune` fits, each with the values to try.
+        replaces: Columns of the lattice that its own stand for, so that they do not count twice.
     """
 
     reach: Literal["utterance", "past", "recording"] = "utterance"
     unbounded: bool = False
     language_model: bool = False
     tunable: ClassVar[Mapping[str, Sequence[float]]] = {}
+    replaces: Sequence[str] = ()
+
+    def __new__(cls, *arguments: Any, **options: Any) -> Self:
+        """Note the arguments, so that a ready-made component can be tuned and saved."""
+        self = super().__new__(cls)
+        _arguments[id(self)] = arguments, options
+        weakref.finalize(self, _arguments.pop, id(self), None)
+        return self
 
     @abstractmethod
     def bind(self, lattice: Lattice, evidence: Evidence, context: Any) -> Scorer:
         """The scorer for one lattice."""
 
     def update(self, context: Any, heard: Heard) -> Any:
-        """The context for the next utterance, once one more has been heard."""
+        """The context for the next utterance, after one more."""
         return context
 
     def survey(self, recording: Sequence[Heard]) -> Sequence[Any]:
         """A context for each utterance of a recording, from all the others."""
         return [None] * len(recording)
 
+    def stream(self, rate: int) -> EvidenceStream | None:
+        """Live, something that works on an utterance's samples while it is being spoken."""
+        return None
+
     def knows(self, token: Token) -> bool:
         """Whether a word is in the model's vocabulary."""
         return True
+
+
+def arguments_of(component: Component) -> dict[str, Any]:
+    """The arguments that a component was made with in this process, by name."""
+    arguments, options = _arguments.get(id(component), ((), {}))
+    names = list(inspect.signature(type(component).__init__).parameters)[1:]
+    return {**dict(zip(names, arguments, strict=False)), **options}

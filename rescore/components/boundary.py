@@ -19,14 +19,15 @@ from typing import Any, Literal
 
 import numpy as np
 
-from prosody.audio import audio_blocks
 from prosody.boundaries import Posterior
 from prosody.detector import Detector
 from prosody.errors import ProsodyError
 from prosody.framing import STEP
 from prosody.full_context import Phrasing
-from rescore.components.base import Component, Evidence
+from prosody.pitch import Pitch
+from rescore.components.base import Component
 from rescore.errors import RescoreError
+from rescore.evidence import PITCH, POSTERIOR, Evidence, EvidenceStream, Samples
 from rescore.formats.prosody.labels import read_phrasings
 from rescore.formats.prosody.tracks import boundary_record
 from rescore.lattice import Floats, Ints, Lattice
@@ -37,15 +38,13 @@ from rescore.lm.ngram.word_map import WordMapper
 from rescore.search.scorer import ArcScorer, Scorer, States
 from rescore.tokens import nfc
 
-POSTERIOR = "boundary_posterior"  # the key in `Evidence.extras` of a Posterior that is at hand
-
 _PAUSE_RATE = 0.995
 # Seconds by which one may outlast the other. A decoder may leave out the last silence.
 _LATTICE_LONGER, _AUDIO_LONGER, _SPEECH_LONGER = 0.1, 1.0, 0.3
 
 
 class NoEvidence(RescoreError):
-    """Why nothing can be heard of one utterance."""
+    """Why an utterance has no usable boundary evidence."""
 
 
 class BoundaryFinder:
@@ -82,20 +81,34 @@ class BoundaryFinder:
     def _posterior(self, evidence: Evidence) -> Posterior:
         if isinstance(given := evidence.extras.get(POSTERIOR), Posterior):
             return given
-        if evidence.audio is None:
+        if not evidence.has_audio:
             raise NoEvidence("no audio was found for it (--audio DIR holds ID.wav or ID.flac)")
         try:
-            blocks = audio_blocks(evidence.audio, start=evidence.start, end=evidence.end)
-            return self._detector.stream().run(blocks)[1]
+            return self._detector.stream().run(evidence.blocks())[1]
         except ProsodyError as error:
             raise NoEvidence(str(error)) from None
+
+
+class _Detection:
+    """The detector on a live utterance."""
+
+    def __init__(self, detector: Detector, rate: int) -> None:
+        self._stream = detector.stream(rate)
+        self._frames: list[tuple[Pitch, Posterior]] = []
+
+    def push(self, samples: Samples) -> None:
+        self._frames.append(self._stream.push(samples))
+
+    def finish(self) -> Mapping[str, Any]:
+        pitches, posteriors = zip(*self._frames, self._stream.finish(), strict=True)
+        return {PITCH: Pitch.join(pitches), POSTERIOR: Posterior.join(posteriors)}
 
 
 class _Junctions(Scorer):
     """A state is what is kept of the last word, and the frame at which its junction opens."""
 
-    def __init__(self, lattice: Lattice, hearing: BoundaryEvidence) -> None:
-        self.hearing, self.label = hearing, lattice.label
+    def __init__(self, lattice: Lattice, found: BoundaryEvidence) -> None:
+        self.found, self.label = found, lattice.label
         frames = to_frames(lattice.times)
         self.starts, self.ends = frames[lattice.source], frames[lattice.target]
         self.pauses = np.array([is_pause(token) for token in lattice.tokens], np.bool_)[self.label]
@@ -115,8 +128,8 @@ class _Junctions(Scorer):
 class _Ratio(_Junctions):
     """A pause word is scored once, on entering it, by the best evidence over its span."""
 
-    def __init__(self, lattice: Lattice, hearing: BoundaryEvidence, model: BoundaryModel) -> None:
-        super().__init__(lattice, hearing)
+    def __init__(self, lattice: Lattice, found: BoundaryEvidence, model: BoundaryModel) -> None:
+        super().__init__(lattice, found)
         self.rates = model.rates.matrix
         self.classes = model.classes(lattice.tokens)[self.label]
         self.following = np.where(self.pauses, 0, self.pack(self.classes, self.ends))
@@ -125,7 +138,7 @@ class _Ratio(_Junctions):
     def advance(self, states: States, arcs: Ints) -> tuple[States, Floats]:
         before, opens = self.unpack(states)
         closes = self.closes[arcs]
-        ratio = self.hearing.ratio(np.where(states, opens, closes), closes)
+        ratio = self.found.ratio(np.where(states, opens, closes), closes)
         rate = np.where(self.pauses[arcs], _PAUSE_RATE, self.rates[before, self.classes[arcs]])
         return self.following[arcs], np.where(states, np.log(rate * ratio + 1 - rate), 0.0)
 
@@ -134,9 +147,9 @@ class _Switch(_Junctions):
     """A boundary within a pause word comes after that word, as it does in training."""
 
     def __init__(
-        self, lattice: Lattice, hearing: BoundaryEvidence, bigrams: Bigrams, ids: Ints
+        self, lattice: Lattice, found: BoundaryEvidence, bigrams: Bigrams, ids: Ints
     ) -> None:
-        super().__init__(lattice, hearing)
+        super().__init__(lattice, found)
         self.bigrams = bigrams
         self.ids = np.where(ids < 0, bigrams.base.unknown_id, ids)[self.label]
         self.following = self.pack(self.ids, np.where(self.pauses, self.starts, self.ends))
@@ -149,7 +162,7 @@ class _Switch(_Junctions):
 
     def advance(self, states: States, arcs: Ints) -> tuple[States, Floats]:
         closes = self.starts[arcs]
-        snapped = self.hearing.snaps(np.where(states, self.unpack(states)[1], closes), closes)
+        snapped = self.found.snaps(np.where(states, self.unpack(states)[1], closes), closes)
         across = (states == 0) | (snapped & ~self.pauses[arcs])
         return self.following[arcs], self._scores(states, self.ids[arcs], across)
 
@@ -187,7 +200,7 @@ class Boundary(Component):
             model = BoundaryModel.load(model, bigrams=mode == "switch")
         self.model = model
         self.detector = detector if isinstance(detector, Detector) else Detector.load(detector)
-        self._listener = BoundaryFinder(
+        self._finder = BoundaryFinder(
             self.detector, read_phrasings([boundaries]) if boundaries else None, prior
         )
         self._switch: tuple[Bigrams, WordMapper] | None = None
@@ -196,24 +209,27 @@ class Boundary(Component):
                 raise RescoreError("mode: switch needs a model from `prosody fit-lm --base TEXT`")
             self._switch = model.bigrams, WordMapper(model.bigrams.base)
 
+    def stream(self, rate: int) -> EvidenceStream:
+        return _Detection(self.detector, rate)
+
     def bind(self, lattice: Lattice, evidence: Evidence, context: Any) -> Scorer:
         scorer: Scorer
         try:
-            hearing = self._listener.hear(lattice.id, float(lattice.times.max()), evidence)
+            found = self._finder.hear(lattice.id, float(lattice.times.max()), evidence)
         except NoEvidence as cause:
             scorer = ArcScorer(np.zeros(lattice.n_arcs))
             scorer.warnings = (f"{cause}, so its boundaries count for nothing",)
             return scorer
         if self._switch:
             bigrams, mapper = self._switch
-            scorer = _Switch(lattice, hearing, bigrams, mapper.ids(lattice.tokens))
+            scorer = _Switch(lattice, found, bigrams, mapper.ids(lattice.tokens))
         else:
-            scorer = _Ratio(lattice, hearing, self.model)
+            scorer = _Ratio(lattice, found, self.model)
             words = [token for token in lattice.tokens if token.is_word]
             if len(words) > 1 and all(self.model.class_of(word) == NO_CLASS for word in words):
                 scorer.warnings = (
                     "none of its words has a class for the boundary model: install the 'ja' "
                     "extra, or fit a model with a table of classes",
                 )
-        scorer.details = {"boundaries": [boundary_record(b) for b in hearing.boundaries]}
+        scorer.details = {"boundaries": [boundary_record(b) for b in found.boundaries]}
         return scorer

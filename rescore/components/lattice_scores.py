@@ -6,7 +6,7 @@ from typing import Any
 
 from rescore.components.base import Component, Evidence
 from rescore.errors import RescoreError
-from rescore.lattice import FIRST_PASS_LM, Lattice
+from rescore.lattice import DECODER_COLUMNS, FIRST_PASS_LM, Lattice
 from rescore.search.scorer import ArcScorer, Scorer
 
 
@@ -18,6 +18,7 @@ class LatticeScores(Component):
     def __init__(self, column: str = FIRST_PASS_LM) -> None:
         self.column = column
         self.language_model = column == FIRST_PASS_LM
+        self.replaces = () if column in DECODER_COLUMNS else (column,)
 
     def bind(self, lattice: Lattice, evidence: Evidence, context: Any) -> Scorer:
         if self.column not in lattice.columns:

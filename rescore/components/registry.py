@@ -1,28 +1,27 @@
-"""Finding a component's class by its type name. Built-in ones register as plugins do."""
+"""Finding a component's class by its type name."""
 
 from __future__ import annotations
 
-from functools import cache
-
 from rescore.components.base import Component
-from rescore.errors import RescoreError, unknown
+from rescore.plugins import find_class
 
-GROUP = "rescore.components"
+BUILT_IN = {
+    name: f"rescore.components.{target}"
+    for name, target in {
+        "lattice": "lattice_scores:LatticeScores",
+        "ngram": "ngram:Ngram",
+        "pocketsphinx": "sphinx:SphinxModel",
+        "mixture": "mixture:Mixture",
+        "cache": "cache:Cache",
+        "rescaling": "rescaling:Rescaling",
+        "hotwords": "hotwords:Hotwords",
+        "boundary": "boundary:Boundary",
+        "neural": "neural:Neural",
+    }.items()
+}
 
 
-@cache
 def component_class(name: str) -> type[Component]:
-    """The class that an installed package offers under this name."""
-    from importlib.metadata import entry_points
-
-    offered = entry_points(group=GROUP)
-    if name not in offered.names:
-        raise RescoreError(unknown("component type", name, offered.names))
-    point = offered[name]
-    try:
-        found = point.load()
-    except (ImportError, AttributeError) as error:
-        raise RescoreError(f"component type {name!r} cannot load {point.value}: {error}") from error
-    if not (isinstance(found, type) and issubclass(found, Component)):
-        raise RescoreError(f"component type {name!r}: {point.value} is not a rescore.Component")
+    """The class of this type: ours, an installed plugin's, or `module:Class`."""
+    found: type[Component] = find_class("component", name, Component, BUILT_IN)
     return found

@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
-import inspect
 import os
+import sys
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
-from rescore.components.registry import component_class
-from rescore.config.options import check_options, convert
-from rescore.config.settings import Config, Part, SettingError
-from rescore.errors import InputError, RescoreError, unknown
+import numpy as np
+
+from rescore.components.base import arguments_of
+from rescore.components.registry import BUILT_IN, component_class
+from rescore.config.options import check_options, convert, parameters_of, with_paths
+from rescore.config.settings import Config, Part, ReadyPart, SettingError
+from rescore.errors import InputError, RescoreError
 from rescore.io.reading import PathLike, read_text
 from rescore.io.writing import write_text
+from rescore.plugins import located
 
 VERSION = 1
 _MAX_VALUES = 100_000  # aliases can make a small file stand for a vast or endless one
@@ -68,7 +73,7 @@ def _part(section: Any, find: Callable[[str], type], folder: Path, *where: str) 
     options = _mapping(section, *where)
     if "type" not in options:
         raise SettingError("needs the key 'type'", *where)
-    kind = str(options.pop("type"))
+    kind = located(str(options.pop("type")), folder)
     try:
         cls = find(kind)
     except RescoreError as error:
@@ -83,18 +88,12 @@ def _component(section: Any, folder: Path, *where: str) -> Part:
     return replace(_part(options, component_class, folder, *where), weight=weight)
 
 
-def _decoder_class(kind: str) -> type:
-    from decoder_bridge.registry import DECODER_TYPES, decoder_class
-
-    if kind not in DECODER_TYPES:
-        raise RescoreError(unknown("decoder type", kind, DECODER_TYPES))
-    return decoder_class(kind)
-
-
 def _decoder(section: Any, folder: Path) -> Part:
+    from rescore.decoding.registry import decoder_class
+
     section = {"type": section} if isinstance(section, str) else section
-    part = _part(section, _decoder_class, folder, "decoder")
-    if "folder" in inspect.signature(_decoder_class(part.type)).parameters:
+    part = _part(section, decoder_class, folder, "decoder")
+    if "folder" in parameters_of(decoder_class(part.type)):
         return replace(part, options={"folder": folder, **part.options})  # where its command runs
     return part
 
@@ -123,27 +122,81 @@ def load_config(path: PathLike) -> Config:
         raise InputError(path, str(error), lines.get(error.keys)) from None
 
 
-def _plain(value: Any, folder: Path) -> Any:
+def as_config(config: Config | PathLike | None, default: Config | None = None) -> Config:
+    """A config that is given as itself, as its path or not at all."""
+    if isinstance(config, Config):
+        return config
+    if config is not None and not isinstance(config, str | os.PathLike):
+        raise RescoreError(f"expected a Config or the path of one, not {type(config).__name__}")
+    return (default or Config()) if config is None else load_config(config)
+
+
+def _described(part: ReadyPart) -> Part:
+    """The part that makes a ready-made component again."""
+    module, _, name = part.type.partition(":")
+    if module == "__main__" or "<" in name:
+        raise RescoreError(
+            f"the class {name} is defined in a script, a notebook or a function, where a config "
+            "cannot find it: move it to a module"
+        )
+    kind = next((short for short, full in BUILT_IN.items() if full == part.type), part.type)
+    file = getattr(sys.modules[module], "__file__", None)
+    installed = file is None or {"site-packages", "dist-packages"} & set(Path(file).parts)
+    if kind == part.type and not (installed or "." in module):
+        kind = f"{file}:{name}"  # another process may not have its folder on the path
+    options = {**arguments_of(part.component), **part.options}
+    return Part(kind, with_paths(type(part.component), options), part.weight)
+
+
+def _with_paths(parts: Mapping[str, Part]) -> dict[str, Part]:
+    found = dict(parts)
+    for name, part in parts.items():
+        if not isinstance(part, ReadyPart):
+            with suppress(RescoreError):  # its plugin may be installed only where it will run
+                options = with_paths(component_class(part.type), part.options)
+                found[name] = replace(part, options=options)
+    return found
+
+
+def _plain(value: Any, folder: Path, *where: str) -> Any:
+    if isinstance(value, ReadyPart):
+        try:
+            value = _described(value)
+        except RescoreError as error:
+            raise SettingError(f"cannot be saved: {error}", *where) from None
     if isinstance(value, Part):
+        file, _, name = value.type.rpartition(":")
+        kind = f"{_plain(Path(file), folder)}:{name}" if file.endswith(".py") else value.type
         weight = {} if value.weight is None else {"weight": value.weight}
-        return _plain({"type": value.type, **value.options, **weight}, folder)
+        return _plain({"type": kind, **value.options, **weight}, folder, *where)
     if isinstance(value, Mapping):
-        return {key: _plain(item, folder) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item, folder) for item in value]
+        return {key: _plain(item, folder, *where, str(key)) for key, item in value.items()}
+    if isinstance(value, list | tuple | set | frozenset):
+        items = value if isinstance(value, list | tuple) else sorted(value)
+        return [_plain(item, folder, *where) for item in items]
     if isinstance(value, Path):
         whole = Path(os.path.abspath(value))
         return str(whole.relative_to(folder) if whole.is_relative_to(folder) else whole)
-    return float(value) if isinstance(value, float) else value  # numpy's floats too
+    if isinstance(value, np.generic):
+        return value.item()
+    if value is None or isinstance(value, str | int | float):
+        return value
+    cause = f"cannot be saved, as it is a {type(value).__name__} in memory: give its file instead"
+    raise SettingError(cause, *where)
 
 
 def save_config(config: Config, path: PathLike, comment: str = "") -> None:
-    """Write the settings that differ from the defaults. Paths below the file become relative."""
+    """Write the settings that differ from the defaults. Paths below the file become relative.
+
+    Raises:
+        RescoreError: If a ready-made component cannot be made again from what a file can hold.
+    """
     import yaml
 
     defaults = Config()
     settings = {key.name: getattr(config, key.name) for key in fields(Config)}
     changed = {key: value for key, value in settings.items() if value != getattr(defaults, key)}
+    changed |= {"components": _with_paths(config.components)} if config.components else {}
     document = _plain({"version": VERSION, **changed}, Path(os.path.abspath(path)).parent)
     with write_text(path) as out:
         out.writelines(f"# {line}".rstrip() + "\n" for line in comment.splitlines())

@@ -16,9 +16,16 @@ from rescore.errors import unknown
 _NAME = r"\w[\w.-]*(/\w[\w.-]*)?"  # as on a model hub; an option typed `str | Path` may hold one
 
 
+def parameters_of(cls: type) -> Mapping[str, inspect.Parameter]:
+    """The arguments of a class's `__init__`, which are its keys in a config."""
+    if cls.__init__ is object.__init__:  # type: ignore[misc]
+        return {}
+    return dict(list(inspect.signature(cls.__init__).parameters.items())[1:])  # type: ignore[misc]
+
+
 def _signature(cls: type) -> tuple[dict[str, inspect.Parameter], bool]:
     """A class's named arguments, and whether it takes any others."""
-    parameters = inspect.signature(cls).parameters.values()
+    parameters = parameters_of(cls).values()
     named = {p.name: p for p in parameters if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)}
     return named, any(p.kind == p.VAR_KEYWORD for p in parameters)
 
@@ -77,3 +84,14 @@ def check_options(
         key: convert(value, hints.get(key, Any), folder, *where, key)
         for key, value in options.items()
     }
+
+
+def with_paths(cls: type, options: Mapping[str, Any]) -> dict[str, Any]:
+    """Options from Python, with the names of existing files as paths where the class takes one."""
+    named = _signature(cls)[0]
+
+    def is_path(key: str, value: Any) -> bool:
+        takes = key in named and "Path" in str(named[key].annotation)
+        return takes and isinstance(value, str) and os.path.exists(value)
+
+    return {key: Path(value) if is_path(key, value) else value for key, value in options.items()}

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
 
+from rescore.components.base import Component
 from rescore.components.registry import component_class
 from rescore.errors import RescoreError
 from rescore.io.reading import PathLike
@@ -35,7 +36,7 @@ class Part:
     """A component or a decoder, before it is loaded.
 
     Attributes:
-        type: The name under which its class is registered.
+        type: The name under which its class is registered, or `module:Class`.
         options: The keyword arguments of that class.
         weight: One for all its columns, or one for each by name. With None, it takes `lm_scale`,
             which language models share.
@@ -46,12 +47,33 @@ class Part:
     weight: float | Mapping[str, float] | None = None
 
 
+@dataclass(frozen=True)
+class ReadyPart(Part):
+    """A component that is already made. Its `options` are those to change, by making it anew."""
+
+    component: Component = field(kw_only=True, repr=False)
+
+    @classmethod
+    def of(cls, component: Component) -> ReadyPart:
+        if not isinstance(component, Component):
+            raise RescoreError(f"{component!r} is neither a rescore.Component nor a rescore.Part")
+        kind = type(component)
+        return cls(f"{kind.__module__}:{kind.__qualname__}", component=component)
+
+
+def is_language_model(part: Part) -> bool:
+    """Whether a component is a language model, told without loading it."""
+    ready = isinstance(part, ReadyPart) and part.component
+    return (ready or component_class(part.type)).language_model
+
+
 @dataclass(frozen=True, kw_only=True)
 class Config:
     """Everything that decides a transcript. The fields are the keys of a config file.
 
     Attributes:
-        components: The models, by the names that their score columns get.
+        components: The models, by the names that their score columns get. A `Component` that is
+            already made may stand for a `Part`.
         decoder: What turns audio into lattices.
         lm_scale: The weight of components that have none, and of the lattice's own LM if no
             other is given. By default it is the one that the lattice states.
@@ -64,7 +86,7 @@ class Config:
         max_arcs: The most arcs that one lattice may expand to.
         tree_size: How many sentences a component with an unbounded history scores.
         tree_width: If set, it scores a lattice instead, with this many histories for each word.
-        causal: Let components hear only earlier utterances, as they do live.
+        causal: Let components draw only on earlier utterances, as they do live.
         max_unknown: Stop if a model lacks more than this share of the lattices' words.
         recordings: A regular expression whose first group finds the recording in an id.
         utt2spk, segments: Kaldi's tables, which give each utterance's recording.
@@ -91,6 +113,9 @@ class Config:
     audio: Path | None = None
 
     def __post_init__(self) -> None:
+        given: Mapping[str, Any] = self.components
+        parts = {n: p if isinstance(p, Part) else ReadyPart.of(p) for n, p in given.items()}
+        object.__setattr__(self, "components", parts)
         for key in ("lm_scale", "word_penalty", "posterior_scale"):
             if not math.isfinite(getattr(self, key) or 0.0):
                 raise SettingError("must be a finite number", key)
@@ -113,6 +138,11 @@ class Config:
             re.compile(self.recordings or "")
         except re.error as error:
             raise SettingError(f"not a regular expression: {error}", "recordings") from None
+
+    def including(self, components: Mapping[str, Component]) -> Config:
+        """A copy with a part, of no weight, for each of these components that has none."""
+        added = {n: ReadyPart.of(c) for n, c in components.items() if n not in self.components}
+        return replace(self, components={**self.components, **added})
 
     def override(
         self,
@@ -137,7 +167,7 @@ class Config:
             part = parts.get(name, Part("ngram"))
             parts[name] = replace(part, options={**part.options, "model": Path(model).absolute()})
         if not names:
-            names = [n for n, p in parts.items() if component_class(p.type).language_model][:1]
+            names = [n for n, p in parts.items() if is_language_model(p)][:1]
         if lm_scale is not None:
             parts |= {name: replace(parts[name], weight=lm_scale / len(names)) for name in names}
         given = {"lm_scale": lm_scale, **settings}

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import copy
 import logging
 import os
 import shlex
-import threading
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import chain, compress
@@ -28,39 +26,22 @@ from rescore.decoding.decoders import (
     to_samples,
 )
 from rescore.decoding.endpointer import PAUSE, Endpointer, Piece
+from rescore.decoding.running import running_decoder
 from rescore.errors import InputError, RescoreError
 from rescore.io.folders import cache_folder
+from rescore.io.names import recording_id
 from rescore.io.reading import PathLike
-from rescore.lattice import Lattice
+from rescore.lattice import Lattice, LatticeError, Segment
 from rescore.parallel import Workers
 from rescore.pipeline.sharding import RecordingIndex, ShardSpec, check_shard
 from rescore.pipeline.utterances import UtteranceResolver, read_segments
-from rescore.tokens import nfc
+from rescore.source import Source
 
 log = logging.getLogger(__name__)
 
 CUT_ABOVE = 40.0  # seconds; corpora of single utterances stay below it, and keep their ids
 
 _Span = tuple[float, float | None]
-
-_running = threading.local()
-
-
-def _running_decoder(decoder: Decoder) -> Decoder:
-    """This thread's decoder with these settings. Models are loaded once, not for each entry."""
-    key = (os.getpid(), decoder.fingerprint, decoder.timeout)
-    if getattr(_running, "key", None) != key:
-        stop_decoder()
-        _running.key, _running.decoder = key, copy.copy(decoder)
-    running: Decoder = _running.decoder
-    return running
-
-
-def stop_decoder() -> None:
-    """End the decoder that this thread's entries started. The thread's end does the same."""
-    if decoder := vars(_running).pop("decoder", None):
-        decoder.close()
-    _running.key = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -81,6 +62,19 @@ class AudioEntry:
     decoder: Decoder = field(repr=False)
     cache: LatticeCache | None = field(default=None, repr=False)
 
+    def source(self) -> Source:
+        """The entry as the pipeline takes it."""
+        return Source(
+            self.id,
+            str(self.audio),
+            self.load,
+            segment=Segment(self.recording, self.start, self.end),
+            audio=self.audio,
+            align=self.align,
+            decoder=self.decoder.fingerprint,
+            prefetch=self.decode if self.cache else None,
+        )
+
     def load(self) -> Lattice:
         """The lattice, whose times count from `start`.
 
@@ -88,10 +82,10 @@ class AudioEntry:
             InputError: If the audio cannot be read, or the decoder crashes or hangs on it.
             RescoreError: If the decoder cannot start at all.
         """
-        return to_lattice(self.decode(), self.id, self.decoder.encoding)
+        return self.decode()[1]
 
-    def decode(self) -> Decoded:
-        """The decoder's own output, from the cache if it is there. Raises as `load` does."""
+    def decode(self) -> tuple[Decoded, Lattice]:
+        """The decoder's own output, from the cache if it is there, and its lattice."""
         with self._samples() as samples:
             return self._decode(samples)
 
@@ -102,18 +96,22 @@ class AudioEntry:
         that has several parts of speech has an arc for each. Raises as `load` does.
         """
         with self._samples() as samples:
-            decoded = self._decode(samples)
-            alignment = _running_decoder(self.decoder).align(samples, words, decoded)
+            decoded, _ = self._decode(samples)
+            alignment = running_decoder(self.decoder).align(samples, words, decoded)
         return None if alignment is None else aligned_lattice(alignment, self.id)
 
-    def _decode(self, samples: Samples) -> Decoded:
-        if self.cache is None:
-            return _running_decoder(self.decoder).decode(samples)
-        key = self.cache.key(self.decoder.fingerprint, samples)
-        if (decoded := self.cache.get(key)) is None:
-            decoded = _running_decoder(self.decoder).decode(samples)
+    def _decode(self, samples: Samples) -> tuple[Decoded, Lattice]:
+        """Only what parses is cached, and an entry that does not parse is made again."""
+        parse = partial(to_lattice, id=self.id, encoding=self.decoder.encoding)
+        key = self.cache.key(self.decoder.fingerprint, samples) if self.cache else ""
+        if self.cache and (decoded := self.cache.get(key)):
+            with suppress(InputError, LatticeError):
+                return decoded, parse(decoded)
+        decoded = running_decoder(self.decoder).decode(samples)
+        lattice = parse(decoded)
+        if self.cache:
             self.cache.put(key, decoded)
-        return decoded
+        return decoded, lattice
 
     @contextmanager
     def _samples(self) -> Iterator[Samples]:
@@ -189,11 +187,6 @@ def _distinct(entries: Iterable[AudioEntry]) -> list[AudioEntry]:
     return list(found.values())
 
 
-def recording_id(path: Path) -> str:
-    """A file's name without its extension, and without spaces, which part a transcript's fields."""
-    return "_".join(nfc(path.stem).encode(errors="backslashreplace").decode().split()) or "_"
-
-
 def scan_audio(
     paths: PathLike | Iterable[PathLike],
     config: Config | None = None,
@@ -239,7 +232,9 @@ def scan_audio(
         given = [replace(whole, id=id, start=a, end=b) for id, a, b in listed.get(name, ())]
         entries += given or [whole]
     if shard:
-        index = RecordingIndex.of(_distinct(entries), UtteranceResolver(config))
+        index = RecordingIndex.of(
+            map(AudioEntry.source, _distinct(entries)), UtteranceResolver(config)
+        )
         entries = list(compress(entries, index.within(shard)))
     long = [e for e in entries if e.recording not in listed and _is_long(e, cut_above)]
     return _distinct(_cut_all(entries, long, pause, workers or Workers()))

@@ -7,7 +7,6 @@ run that was killed goes on from where it was. One that cannot be read is simply
 from __future__ import annotations
 
 import gzip
-import hashlib
 import json
 import logging
 import os
@@ -20,6 +19,7 @@ from pathlib import Path
 
 from decoder_bridge.base import Decoded, Samples, TimedWord
 from rescore.errors import RescoreError
+from rescore.fingerprints import digest
 from rescore.io.writing import write_binary
 
 log = logging.getLogger(__name__)
@@ -37,9 +37,7 @@ class LatticeCache:
     folder: Path
 
     def key(self, fingerprint: str, samples: Samples) -> str:
-        digest = hashlib.sha256(fingerprint.encode())
-        digest.update(samples.data)
-        return f"{digest.hexdigest()[:40]}.v{_VERSION}"
+        return f"{digest(fingerprint.encode(), samples.data)[:40]}.v{_VERSION}"
 
     def get(self, key: str) -> Decoded | None:
         path = self.folder / f"{key}{_SUFFIX}"

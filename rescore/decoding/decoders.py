@@ -10,21 +10,16 @@ import numpy as np
 
 from decoder_bridge.base import Alignment, Decoded, Decoder, Samples, TimedWord
 from decoder_bridge.errors import BridgeError
-from decoder_bridge.registry import DECODER_TYPES, decoder_class
-from decoder_bridge.sphinx import PocketSphinx
 from prosody import audio
-from rescore.config.files import load_config
 from rescore.config.options import check_keys
-from rescore.config.settings import Config, Part
-from rescore.errors import RescoreError, unknown
+from rescore.config.settings import Config, Part, is_language_model
+from rescore.decoding.registry import decoder_class
+from rescore.errors import RescoreError
 from rescore.formats.lattices import parse_lattice
-from rescore.io.reading import PathLike
 from rescore.lattice import ACOUSTIC, Lattice, Word
-from rescore.pipeline.rescorer import Rescorer
+from rescore.pipeline.rescorer import Models, Rescorer, config_of, rescorer_for
 from rescore.tokens import Token, nfc, parse_token
 
-# For PocketSphinx's bundled models: the LM scale and word penalty that did best on LibriSpeech.
-_BUNDLED_WEIGHTS = 8.0, -12.0
 NO_CONFIG = Config(decode="mbr")
 
 
@@ -41,8 +36,6 @@ def make_decoder(
     part: Part, *, lm_scale: float | None = None, word_penalty: float | None = None
 ) -> Decoder:
     """A config's decoder, not yet started. Weights that are given replace its own."""
-    if part.type not in DECODER_TYPES:
-        raise RescoreError(unknown("decoder", part.type, list(DECODER_TYPES)))
     weights = {"lm_scale": lm_scale, "word_penalty": word_penalty}
     options = {**part.options, **{key: w for key, w in weights.items() if w is not None}}
     cls = decoder_class(part.type)
@@ -51,41 +44,35 @@ def make_decoder(
         return cls(**options)
 
 
-def with_first_pass_model(config: Config) -> Config:
-    """Give a config PocketSphinx's own LM if that decodes and no component is a language model.
+def with_first_pass_model(
+    config: Config, decoder: Decoder | None = None, *, aligning: bool = False
+) -> Config:
+    """A config with what its decoder's lattices need: the default weights, and an LM.
 
-    Its lattices have no LM scores, so that without one the acoustic scores alone would decide.
+    The decoder's own LM is added if no component is a language model and the lattices have no LM
+    scores, as the acoustic scores alone would then decide. Forced alignments never have any.
     """
-    from rescore.components.registry import component_class
-
-    kinds = [part.type for part in config.components.values() if part.type]
-    if config.decoder.type != "pocketsphinx" or any(
-        component_class(kind).language_model for kind in kinds
-    ):
-        return config
-    options = config.decoder.options
-    decoder = make_decoder(config.decoder)
-    assert isinstance(decoder, PocketSphinx)
-    if decoder.lm is None:
-        return config
-    changed = {*options, *options.get("options", ())} & {"hmm", "lm", "lm_scale", "word_penalty"}
-    lm_scale, word_penalty = (
-        (decoder.lm_scale, decoder.word_penalty) if changed else _BUNDLED_WEIGHTS
+    decoder = decoder or make_decoder(config.decoder)
+    parts, weights = config.components, decoder.default_weights
+    needed = (aligning or not decoder.has_lm_scores) and not any(
+        map(is_language_model, parts.values())
     )
-    model = Part("pocketsphinx", {"model": decoder.lm} if "lm" in changed else {})
-    return replace(
+    if needed and (own := decoder.language_model()):
+        parts = {own.name: Part(own.type, own.options), **parts}
+        weights = own.weights or weights
+    lm_scale, word_penalty = weights or (None, None)
+    completed = replace(
         config,
-        components={"pocketsphinx": model, **config.components},
+        components=parts,
         lm_scale=lm_scale if config.lm_scale is None else config.lm_scale,
         word_penalty=word_penalty if config.word_penalty is None else config.word_penalty,
     )
+    return completed if weights or parts is not config.components else config
 
 
-def load_rescorer(config: Config | PathLike | None = None) -> Rescorer:
-    """The rescorer for a config's own decoder. With None, that is PocketSphinx for English."""
-    if not isinstance(config, Config):
-        config = NO_CONFIG if config is None else load_config(config)
-    return Rescorer(with_first_pass_model(config))
+def load_rescorer(models: Models = None, decoder: Decoder | None = None) -> Rescorer:
+    """The rescorer for a decoder, by default the config's. With None, that is PocketSphinx."""
+    return rescorer_for(models, with_first_pass_model(config_of(models, NO_CONFIG), decoder))
 
 
 def to_samples(samples: audio.Samples) -> Samples:

@@ -9,7 +9,7 @@ from decoder_bridge.base import Decoded, Decoder
 from rescore.decoding.decoders import to_lattice
 from rescore.errors import InputError, RescoreError
 from rescore.formats.lattices import write_lattices
-from rescore.io.locking import taking_turns
+from rescore.io.locking import locked
 from rescore.io.writing import hidden_beside, write_binary, write_text
 from rescore.lattice import Segment
 from rescore.pipeline.utterances import read_segments
@@ -52,7 +52,7 @@ def save_segments(folder: Path, segments: Iterable[tuple[str, Segment]]) -> None
     """
     path = folder / "segments"
     try:
-        with taking_turns(hidden_beside(path, "lock")):  # shards write to one folder
+        with locked(hidden_beside(path, "lock")):  # shards write to one folder
             _merge_segments(path, dict(segments))
     except OSError as error:
         raise RescoreError(f"{path}: cannot be written: {error.strerror}") from None

@@ -35,6 +35,7 @@ class Final:
         result: Its words' times count from the start of the stream, so its `offset` is 0.
         start, end: The segment's span. None if the audio went to the decoder and not through us.
         boundaries: Each peak of the accent-boundary posterior. 0.5 or more counts as detected.
+            There are none unless the words are Japanese, or a component measures them.
         pitch: F0 and energy. These frames' times count from `start`.
         rescoring_seconds: How long it took from the decoder's lattice to this.
     """

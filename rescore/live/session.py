@@ -1,7 +1,7 @@
 """One stream of speech: samples in, partial and final results out.
 
-The endpointer's pieces go to the decoder and the prosody tracker as they come, so that little is
-left to do at the pause. The lattice then takes the same step as in a causal offline run.
+The endpointer's pieces go to the decoder and to the components' evidence streams as they come, so
+that little is left to do at the pause. The lattice then takes the step of a causal offline run.
 """
 
 from __future__ import annotations
@@ -11,6 +11,7 @@ import logging
 import sys
 import time
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Self
@@ -19,22 +20,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from decoder_bridge.base import Decoded, Decoder, Samples
-from decoder_bridge.errors import BridgeError
 from prosody import audio
-from prosody.boundaries import Posterior
-from prosody.detector import Detector, DetectorStream
-from prosody.pitch import Pitch
-from rescore.components.base import Evidence
-from rescore.components.boundary import POSTERIOR, Boundary
 from rescore.config.settings import Config
 from rescore.decoding.decoders import bridge_errors, load_rescorer, make_decoder, to_samples
 from rescore.decoding.endpointer import PAUSE, Endpointer, Piece
 from rescore.decoding.saving import append_segment, save_lattice, start_segments
 from rescore.errors import RescoreError
+from rescore.evidence import Evidence, EvidenceStream
 from rescore.io.reading import PathLike
 from rescore.lattice import Segment
 from rescore.live.events import Event, Final, Gap, Lost, Partial
-from rescore.live.stream_rescorer import Turns
+from rescore.live.phrasing import phrasing
+from rescore.live.stream_rescorer import StreamRescorer
+from rescore.pipeline.recording import cause_of
 from rescore.pipeline.rescorer import Rescorer
 
 log = logging.getLogger(__name__)
@@ -52,8 +50,7 @@ class _Open:
     """A segment that is being spoken."""
 
     start: float
-    prosody: DetectorStream
-    frames: list[tuple[Pitch, Posterior]] = field(default_factory=list)
+    streams: list[EvidenceStream] = field(default_factory=list)
     waiting: list[Samples] = field(default_factory=list)
     held: list[Samples] = field(default_factory=list)
     text: str = ""
@@ -66,7 +63,7 @@ class Session:
     The results do not depend on how the samples are divided into chunks.
 
     Args:
-        config: A config, its path, or a `Rescorer` from `load_rescorer`.
+        config: A config, its path, or a `Rescorer`.
         rate: That of the samples that will be pushed.
         name: The stream's. Its segments are `name-0001` and so on.
         pause: The seconds of quiet that end a segment.
@@ -92,12 +89,11 @@ class Session:
         save: PathLike | None = None,
         decoder: Decoder | None = None,
     ) -> None:
-        rescorer = config if isinstance(config, Rescorer) else load_rescorer(config)
+        rescorer = config if isinstance(config, Rescorer) else load_rescorer(config, decoder)
         self._decoder = decoder or make_decoder(rescorer.config.decoder)
         self._rate, self._name, self._pause, self._whole = rate, name, pause, whole
-        self._turns = Turns(rescorer, name, self._decoder.encoding, nbest)
-        own = (c.detector for c in rescorer.components.values() if isinstance(c, Boundary))
-        self._detector = next(own, None) or Detector.load()
+        self._stream = StreamRescorer(rescorer, name, self._decoder.encoding, nbest)
+        self._components = list(rescorer.components.values())
         self._open: _Open | None = None
         self._begin_at(0.0)
         self._save = None if save is None else start_segments(Path(save))
@@ -114,11 +110,11 @@ class Session:
         mono = audio.to_mono(samples)
         self._pushed += len(mono)
         blocks = (mono[at : at + self._rate] for at in range(0, len(mono), self._rate))
-        return [event for block in blocks for event in self._hear(self._resampler.push(block))]
+        return [event for block in blocks for event in self._endpoint(self._resampler.push(block))]
 
     def finish(self) -> list[Event]:
         """End the segment that is being spoken. More samples may follow, in the same context."""
-        events = [*self._hear(self._resampler.finish()), *self._take(self._endpointer.finish())]
+        events = [*self._endpoint(self._resampler.finish()), *self._take(self._endpointer.finish())]
         self._begin_at(self._origin + self._pushed / self._rate)
         return events
 
@@ -144,81 +140,82 @@ class Session:
         self._resampler = audio.Resampler(self._rate, self._decoder.rate)
         self._endpointer = Endpointer(self._decoder.rate, self._pause)
 
-    def _hear(self, samples: audio.Samples) -> Iterator[Event]:
+    def _endpoint(self, samples: audio.Samples) -> Iterator[Event]:
         return self._take(self._endpointer.push(to_samples(samples)))
 
     def _take(self, pieces: Iterable[Piece]) -> Iterator[Event]:
         rate = self._decoder.rate
         for piece in pieces:
             if self._open is None:
-                self._open = _Open(self._origin + piece.start / rate, self._detector.stream(rate))
+                self._open = _Open(self._origin + piece.start / rate)
             segment = self._open
             segment.waiting.append(piece.samples)
             if piece.last or sum(map(len, segment.waiting)) >= _STEP * rate:
-                text = self._pass_on(segment, piece.last)
+                text = self._pass_on(segment)
                 if text and text != segment.text and not piece.last:
                     segment.text = text
-                    yield Partial(id=self._turns.id, text=text)
+                    yield Partial(id=self._stream.id, text=text)
             if piece.last:
                 self._open = None
-                yield self._settle(
-                    segment, self._origin + (piece.start + len(piece.samples)) / rate
-                )
-                self._turns.advance()
+                yield self._final(segment, self._origin + (piece.start + len(piece.samples)) / rate)
+                self._stream.advance()
                 _trim_heap(ctypes.c_size_t(0))
 
-    def _pass_on(self, segment: _Open, last: bool) -> str | None:
+    def _pass_on(self, segment: _Open) -> str | None:
         samples, segment.waiting = np.concatenate(segment.waiting), []
-        segment.frames.append(segment.prosody.push(samples, last=last))
-        if self._whole:
-            segment.held.append(samples)
-        elif segment.fault is None:
-            try:
-                return self._decoder.feed(samples)
-            except BridgeError as error:
-                segment.fault = str(error)
-        return None
-
-    def _decode(self, segment: _Open) -> Decoded:
+        segment.held.append(samples)
         if segment.fault is not None:
-            raise BridgeError(segment.fault)
-        if self._whole:
-            return self._decoder.decode(np.concatenate(segment.held))
-        return self._decoder.finish()
+            return None
+        try:
+            if len(segment.held) == 1:
+                offered = (each.stream(self._decoder.rate) for each in self._components)
+                segment.streams = [stream for stream in offered if stream is not None]
+            for stream in segment.streams:
+                stream.push(audio.to_mono(samples))
+            return None if self._whole else self._decoder.feed(samples)
+        except Exception as error:
+            segment.fault = cause_of(error)
+            return None
 
-    def _settle(self, segment: _Open, end: float) -> Final | Lost:
-        start = segment.start
+    def _final(self, segment: _Open, end: float) -> Final | Lost:
+        start, samples = segment.start, np.concatenate(segment.held)
         try:
-            decoded = self._decode(segment)
-        except BridgeError as error:
-            self._decoder.close()  # so that the next segment starts it afresh
-            return Lost(start=start, end=end, cause=str(error))
-        began = time.perf_counter()
-        pitches, posteriors = zip(*segment.frames, strict=True)
-        posterior = Posterior.join(posteriors)
-        evidence = Evidence(start=start, end=end, extras={POSTERIOR: posterior})
-        try:
-            result = self._turns.rescore(decoded, evidence)
-        except Exception as error:  # a plugin's bug on one lattice must not end the stream
-            kind = "" if isinstance(error, RescoreError) else f"{type(error).__name__}: "
-            return Lost(start=start, end=end, cause=f"{kind}{error}")
-        peaks = [b._replace(start=start + b.start, end=start + b.end) for b in posterior.peaks()]
+            if segment.fault is not None:
+                raise RescoreError(segment.fault)
+            decoded = self._decoder.decode(samples) if self._whole else self._decoder.finish()
+            began = time.perf_counter()
+            extras = {key: x for stream in segment.streams for key, x in stream.finish().items()}
+        except Exception as error:
+            self._restart()
+            return Lost(start=start, end=end, cause=cause_of(error))
+        rate = self._decoder.rate
+        evidence = Evidence(start=start, end=end, waveform=samples, rate=rate, extras=extras)
+        result = self._stream.rescore(decoded, evidence)
+        if result.error is not None:
+            return Lost(start=start, end=end, cause=result.error)
+        pitch, boundaries = phrasing(evidence, result.text)
         seconds = time.perf_counter() - began
         self._keep(decoded, start, end)
         return Final(
             result=result,
             start=start,
             end=end,
-            boundaries=tuple(peaks),
-            pitch=Pitch.join(pitches),
+            boundaries=boundaries,
+            pitch=pitch,
             rescoring_seconds=seconds,
         )
+
+    def _restart(self) -> None:
+        """Drop what the decoder holds of a lost segment. If it cannot start, the next says why."""
+        self._decoder.close()
+        with suppress(Exception):
+            self._decoder.start()
 
     def _keep(self, decoded: Decoded, start: float, end: float) -> None:
         try:
             if self._save:
-                save_lattice(self._save, self._turns.id, decoded, self._decoder)
-                append_segment(self._save, self._turns.id, Segment(self._name, start, end))
+                save_lattice(self._save, self._stream.id, decoded, self._decoder)
+                append_segment(self._save, self._stream.id, Segment(self._name, start, end))
         except RescoreError as error:  # a full disk should not silence the speaker
             log.error("%s", error)
 

@@ -1,28 +1,30 @@
-"""Rescoring a stream's lattices in turn, each with the context of those before it."""
+"""A live stream's segments, through the same step as a causal offline run."""
 
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from decoder_bridge.base import Decoded
-from rescore.components.base import Evidence
 from rescore.decoding.decoders import to_lattice
+from rescore.evidence import Evidence
 from rescore.lattice import Word
-from rescore.pipeline.oov_check import UnknownWords
-from rescore.pipeline.rescorer import Contexts, Rescorer, Wanted
+from rescore.pipeline.oov_check import ENOUGH_ARCS, UnknownWords
+from rescore.pipeline.recording import CausalLoop, load, result_of
+from rescore.pipeline.rescorer import Rescorer, Wanted
+from rescore.pipeline.utterances import Utterance
 from rescore.result import Result, Slot
+from rescore.source import Source
 
-_ENOUGH_ARCS = 200  # to judge a model's vocabulary by
 
-
-class Turns:
-    """The state of one stream: how many segments it has had, and what they said."""
+class StreamRescorer:
+    """The state of one stream: how many segments it has had, and their context."""
 
     def __init__(self, rescorer: Rescorer, name: str, encoding: str | None, nbest: int) -> None:
         self._rescorer, self._name, self._encoding = rescorer, name, encoding
         self._wanted = Wanted(nbest=nbest, confidences=True)
-        self._contexts: Contexts = {}
+        self._loop = CausalLoop(rescorer, rescorer.output_beam(self._wanted))
         self._unknown: UnknownWords | None = UnknownWords()
         self._number = 1
 
@@ -35,21 +37,24 @@ class Turns:
         self._number += 1
 
     def rescore(self, decoded: Decoded, evidence: Evidence) -> Result:
-        """The present segment's result, with its times moved on by `evidence.start`."""
-        lattice = to_lattice(decoded, self.id, self._encoding)
-        result, self._contexts = self._rescorer.step(
-            lattice, evidence, self._contexts, self._wanted
-        )
+        """The present segment's result, with its times moved on by `evidence.start`.
+
+        If it fails, its `error` is the bare cause.
+        """
+        source = Source(self.id, self._name, partial(to_lattice, decoded, self.id, self._encoding))
+        outcome = self._loop.step(load(Utterance(source, self._name, evidence), go_on=True))
+        result = result_of(self._rescorer, outcome, self._wanted)
+        if result.error is not None:
+            return replace(result, error=result.error.removeprefix(f"{self.id}: "))
         warnings = (*result.warnings, *self._mismatches(result))
-        result = replace(result, recording=self._name, offset=0.0, warnings=warnings)
-        return _moved(result, evidence.start)
+        return _moved(replace(result, offset=0.0, warnings=warnings), evidence.start)
 
     def _mismatches(self, result: Result) -> list[str]:
         """Offline, a model that lacks most words stops the run. Live, it is said once."""
         if self._unknown is None:
             return []
         self._unknown.add(result)
-        if self._unknown.arcs < _ENOUGH_ARCS:
+        if self._unknown.arcs < ENOUGH_ARCS:
             return []
         shares, self._unknown = self._unknown.shares(), None
         return [

@@ -1,51 +1,71 @@
-"""Rescoring a whole set as a stream, split by recording."""
+"""Rescoring a whole set as a stream: the one driver behind `run` and `transcribe`."""
 
 from __future__ import annotations
 
 import logging
 import os
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager, nullcontext
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import chain, compress, groupby, repeat
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
-from rescore.config.files import load_config
+from rescore.components.base import Component
 from rescore.config.settings import Config
 from rescore.errors import RescoreError
 from rescore.formats.lattices import scan
 from rescore.io.reading import PathLike
+from rescore.lattice import Lattice
 from rescore.parallel import DIED, Workers
 from rescore.pipeline.oov_check import check_oov_rate
-from rescore.pipeline.recording import placed, rescore_recording
-from rescore.pipeline.rescorer import Rescorer, Wanted
+from rescore.pipeline.recording import ends_the_run, placed, rescore_recording
+from rescore.pipeline.rescorer import (
+    Models,
+    Rescorer,
+    Wanted,
+    config_of,
+    rescorer_for,
+    with_components,
+)
 from rescore.pipeline.sharding import RecordingIndex, ShardSpec, check_shard
-from rescore.pipeline.utterances import Source, Utterance, UtteranceResolver
+from rescore.pipeline.utterances import Utterance, UtteranceResolver, in_time_order
 from rescore.result import Result
+from rescore.source import Source
 
 if TYPE_CHECKING:
     from rescore.pipeline.resume.journal import Journal
 
 log = logging.getLogger(__name__)
 
+Item = TypeVar("Item")
+Lattices = PathLike | Lattice | Iterable[PathLike | Lattice]
 # Lists the sources from the start each time that it is called.
 Sources = Callable[[], Iterable[Source]]
-_Batch = Iterable[Result]
-_Work = Callable[[Iterable[list[Utterance]]], Iterator[_Batch]]
+_Results = Iterable[Result]
+_Work = Callable[[Iterable[list[Utterance]]], Iterator[_Results]]
+
+
+class Progress(Protocol):
+    """Passes items on, and shows how many of the total have come."""
+
+    def __call__(
+        self, items: Iterable[Item], description: str, total: Callable[[], int | None]
+    ) -> Iterable[Item]: ...
 
 
 def shard_of(
-    sources: Sources | Iterator[Source], config: Config, share: ShardSpec | None
+    sources: Sources | Iterator[Source], config: Config, shard: ShardSpec | None
 ) -> Sources | Iterator[Source]:
     """The sources of one part of the set, if one is named."""
-    check_shard(share)
-    if share is None:
+    check_shard(shard)
+    if shard is None:
         return sources
     if not callable(sources):
         raise RescoreError("--shard needs files, as a pipe's length is not known")
-    chosen = RecordingIndex.of(sources(), UtteranceResolver(config)).within(share)
+    chosen = RecordingIndex.of(sources(), UtteranceResolver(config)).within(shard)
     return lambda: compress(sources(), chosen)
 
 
@@ -64,11 +84,11 @@ def recordings(sources: Sources, config: Config) -> Iterator[list[Utterance]]:
     sizes = chain(index.sizes(), repeat(0))  # a folder may have grown since
     open_ones: dict[str, list[Utterance]] = {}
     for utterance, size in zip(map(resolver.place, sources()), sizes, strict=False):
-        group = open_ones.setdefault(utterance.recording, [])
+        group = open_ones.setdefault(utterance.group, [])
         group.append(utterance)
         if len(group) == size:
-            yield sorted(open_ones.pop(utterance.recording), key=lambda each: each.offset or 0.0)
-    yield from open_ones.values()
+            yield in_time_order(open_ones.pop(utterance.group))
+    yield from map(in_time_order, open_ones.values())
 
 
 def _rescore_all(rescorer: Rescorer, wanted: Wanted, job: Sequence[Utterance]) -> list[Result]:
@@ -80,7 +100,7 @@ def _crashed(job: Sequence[Utterance]) -> list[Result]:
     return [placed(Result(id="", error=f"{each.source.id}: {cause}"), each) for each in job]
 
 
-def _resumed(work: _Work, jobs: Iterable[list[Utterance]], journal: Journal) -> Iterator[_Batch]:
+def _resumed(work: _Work, jobs: Iterable[list[Utterance]], journal: Journal) -> Iterator[_Results]:
     """Take from the journal what it has, and add the rest."""
     from rescore.pipeline.resume.fingerprints import of_job
 
@@ -98,6 +118,22 @@ def _resumed(work: _Work, jobs: Iterable[list[Utterance]], journal: Journal) -> 
         yield results or journal[key]
 
 
+def _fetch(prefetch: Callable[[], object]) -> None:
+    try:
+        prefetch()
+    except Exception as error:  # an utterance's own fault comes again when it is loaded
+        if ends_the_run(error):
+            raise
+
+
+def prefetch(sources: Iterable[Source], workers: Workers, progress: Progress | None = None) -> None:
+    """Have all the workers decode into the cache what one of them would otherwise decode alone."""
+    calls = [] if workers.here else [source.prefetch for source in sources if source.prefetch]
+    if calls:
+        done = workers.map(_fetch, calls, lambda _: None)
+        deque(progress(done, "decoding", calls.__len__) if progress else done, 0)
+
+
 def rescore_sources(
     rescorer: Rescorer,
     sources: Sources | Iterator[Source],
@@ -112,16 +148,14 @@ def rescore_sources(
     """
     config, workers = rescorer.config, workers or Workers()
 
-    def work(jobs: Iterable[Iterable[Utterance]]) -> Iterator[_Batch]:
+    def work(jobs: Iterable[Iterable[Utterance]]) -> Iterator[_Results]:
         if workers.here or not callable(sources):
             return (rescore_recording(rescorer, job, wanted) for job in jobs)
         return workers.map(partial(_rescore_all, rescorer, wanted), map(list, jobs), _crashed)
 
     if not callable(sources):
-        if workers.scheduler is not None:
-            raise RescoreError("--scheduler needs files, as a pipe is followed in one process")
         utterances = map(UtteranceResolver(config).place, sources)
-        batches = work(group for _, group in groupby(utterances, lambda each: each.recording))
+        batches = work(group for _, group in groupby(utterances, lambda each: each.group))
     else:
         if rescorer.has_context:
             jobs = recordings(sources, config)
@@ -131,35 +165,127 @@ def rescore_sources(
     return check_oov_rate(chain.from_iterable(batches), config.max_unknown)
 
 
+@dataclass(frozen=True)
+class Batch:
+    """A set of utterances, the models that rescore them, and who does the work.
+
+    Attributes:
+        close: Called when the results end, to stop what loading the sources has started.
+    """
+
+    rescorer: Rescorer
+    sources: Sources | Iterator[Source]
+    workers: Workers = field(default_factory=Workers)
+    shard: ShardSpec | None = None
+    close: Callable[[], None] = lambda: None
+
+    def __post_init__(self) -> None:
+        if self.workers.scheduler is not None and not callable(self.sources):
+            raise RescoreError("--scheduler needs files, as a pipe is followed in one process")
+
+    def count(self) -> int | None:
+        """How many utterances there are, unless they come from a pipe."""
+        return sum(1 for _ in self.sources()) if callable(self.sources) else None
+
+    def results(
+        self, wanted: Wanted, journal: Journal | None = None, progress: Progress | None = None
+    ) -> Generator[Result, None, None]:
+        try:
+            if self.rescorer.has_context and callable(self.sources):
+                prefetch(self.sources(), self.workers, progress)  # a recording has one worker
+            found = rescore_sources(self.rescorer, self.sources, wanted, self.workers, journal)
+            with closing(found):
+                if progress and callable(self.sources):
+                    yield from progress(found, "rescoring", self.count)
+                else:
+                    yield from found
+        finally:
+            self.close()
+
+    @contextmanager
+    def resumable(
+        self,
+        output: PathLike,
+        wanted: Wanted,
+        *,
+        settings: Iterable[object] = (),
+        shared: bool = False,
+        progress: Progress | None = None,
+        since: float | None = None,
+    ) -> Iterator[Iterator[Result]]:
+        """`results`, kept in a journal beside their output until the block ends well.
+
+        Args:
+            settings: Whatever else the results depend on, such as what `wanted.explain` uses.
+            shared: Whether other shards may fill the same output, as they may a folder.
+            since: When the command began. An output that another has written since is refused.
+        """
+        keeping: Any = nullcontext()
+        if callable(self.sources) and os.fspath(output) != "-":
+            from rescore.pipeline.resume.fingerprints import of_settings
+            from rescore.pipeline.resume.journal import journal_beside
+
+            key = of_settings(self.rescorer, wanted, settings)
+            keeping = journal_beside(output, key, self.shard if shared else None, since=since)
+        with keeping as journal, closing(self.results(wanted, journal, progress)) as results:
+            yield results
+
+
 def _is_stream(path: PathLike) -> bool:
     return os.fspath(path) == "-" or Path(path).is_fifo() or Path(path).is_char_device()
 
 
-def lattice_sources(
-    paths: Sequence[PathLike],
-    config: Config,
-    format: str | None = None,
-    encoding: str | None = None,
-    words: PathLike | None = None,
-) -> tuple[Sources | Iterator[Source], Config]:
-    """The lattices in files and folders, and the config as they need it.
+def listed(inputs: Lattices) -> list[PathLike | Lattice]:
+    """One path or lattice, or several, as a list."""
+    one = isinstance(inputs, str | os.PathLike | Lattice) or not isinstance(inputs, Iterable)
+    items: list[Any] = [inputs] if one else list(inputs)  # type: ignore[arg-type]
+    for item in items:
+        if not isinstance(item, str | os.PathLike | Lattice):
+            raise RescoreError(f"expected paths or lattices, not {type(item).__name__}")
+    return items
 
-    A folder that `rescore decode` wrote has its own `segments`. Standard input is answered
-    as it arrives, so its context is causal.
+
+def lattice_sources(
+    inputs: Lattices, config: Config, **reading: Any
+) -> tuple[Sources | Iterator[Source], Config]:
+    """The lattices in files, folders and memory, and the config as they need it.
+
+    Standard input is answered as it arrives, so its context is causal. `reading` is for `scan`.
     """
-    sources = partial(scan, paths, format=format, encoding=encoding, words=words)
+    items = listed(inputs)
+    paths = [item for item in items if not isinstance(item, Lattice)]
+
+    def sources() -> Iterator[Source]:
+        for in_memory, group in groupby(items, lambda item: isinstance(item, Lattice)):
+            some: list[Any] = list(group)
+            yield from map(Source.of, some) if in_memory else scan(some, **reading)
+
     beside = Path(paths[0], "segments") if len(paths) == 1 else None
     if beside and config.segments is None and beside.is_file():
         config = replace(config, segments=beside)
     if any(map(_is_stream, paths)):
-        return iter(sources()), replace(config, causal=config.causal or "-" in map(str, paths))
+        causal = config.causal or "-" in map(str, paths)
+        return sources(), replace(config, causal=causal)
     return sources, config
 
 
+def lattice_batch(
+    lattices: Lattices,
+    models: Models,
+    workers: Workers,
+    shard: ShardSpec | None = None,
+    **reading: Any,
+) -> Batch:
+    """What `run` works on."""
+    sources, config = lattice_sources(lattices, config_of(models), **reading)
+    return Batch(rescorer_for(models, config), shard_of(sources, config, shard), workers, shard)
+
+
 def run(
-    lattices: PathLike | Sequence[PathLike],
-    config: Config | PathLike | None = None,
+    lattices: Lattices,
+    config: Models = None,
     *,
+    components: Mapping[str, Component] | None = None,
     wanted: Wanted | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
@@ -168,21 +294,20 @@ def run(
     encoding: str | None = None,
     words: PathLike | None = None,
 ) -> Iterator[Result]:
-    """Rescore lattice files, folders or `-`, yielding a result for each utterance.
+    """Rescore lattices, or their files, folders or `-`, yielding a result for each utterance.
 
     An utterance that fails yields a result with its `error`, and the rest go on.
 
     Args:
-        config: Or the path of one. With None, the lattices' own scores and weights are used.
+        config: A config, its path or a `Rescorer`. With None, the lattices' own scores and
+            weights are used.
+        components: Ready-made ones, as for `Rescorer`.
         jobs: The number of processes. 0 is one for each core.
         scheduler: The address of a Dask scheduler, whose workers take their place.
         shard: `(K, N)` takes only the Kth of N parts of the recordings, counting from 1.
         format, encoding: Force what is otherwise detected.
         words: The word table of Kaldi lattices.
     """
-    paths = [lattices] if isinstance(lattices, str | os.PathLike) else list(lattices)
-    if not isinstance(config, Config):
-        config = Config() if config is None else load_config(config)
-    sources, config = lattice_sources(paths, config, format, encoding, words)
-    workers, sources = Workers(jobs, scheduler), shard_of(sources, config, shard)
-    return rescore_sources(Rescorer(config), sources, wanted or Wanted(), workers)
+    reading = {"format": format, "encoding": encoding, "words": words}
+    models, workers = with_components(config, components), Workers(jobs, scheduler)
+    return lattice_batch(lattices, models, workers, shard, **reading).results(wanted or Wanted())

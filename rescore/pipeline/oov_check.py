@@ -1,4 +1,4 @@
-"""Noticing that a model and the lattices do not spell their words alike."""
+"""The out-of-vocabulary (OOV) rate, which shows a model that does not fit the lattices."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from collections.abc import Generator, Iterable
 from rescore.errors import RescoreError
 from rescore.result import Result
 
-_SAMPLE = 200  # word arcs that are enough to judge by
+ENOUGH_ARCS = 200  # word arcs that are enough to judge by
 
 
 class UnknownWords:
@@ -34,7 +34,7 @@ def check_oov_rate(results: Iterable[Result], limit: float) -> Generator[Result,
         words.add(result)
         if not words.arcs:
             yield first.pop()
-        elif words.arcs >= _SAMPLE or max(words.shares().values()) <= limit:
+        elif words.arcs >= ENOUGH_ARCS or max(words.shares().values()) <= limit:
             break
     for name, share in words.shares().items():
         if share > limit:

@@ -9,24 +9,32 @@ from typing import Any
 
 import numpy as np
 
-from rescore.components.base import Component, Evidence, Heard
+from rescore.components.base import Component, Heard, arguments_of
 from rescore.components.registry import component_class
+from rescore.config.files import as_config
 from rescore.config.options import check_keys
-from rescore.config.settings import Config, Part
+from rescore.config.settings import Config, Part, ReadyPart
+from rescore.errors import RescoreError
+from rescore.evidence import Evidence
+from rescore.io.array_file import checking_mapped_files
+from rescore.io.reading import PathLike
 from rescore.lattice import ACOUSTIC, Lattice, Weights
 from rescore.lm.ngram.word_map import read_word_map, respell
-from rescore.pipeline.weights import weigh
+from rescore.pipeline.utterances import UtteranceResolver
+from rescore.pipeline.weights import Weighting, weigh
 from rescore.result import Hypothesis, Result
 from rescore.search.calibration import calibrated
 from rescore.search.compose import column_names, compose
 from rescore.search.mbr import Consensus, consensus
-from rescore.search.ngram_approximation import merge_histories
-from rescore.search.paths import best_arcs, best_path, nbest, prefix_tree
+from rescore.search.ngram_approximation import compose_unbounded
+from rescore.search.paths import best_path, nbest
 from rescore.search.posteriors import arc_posteriors, expected_pairs, expected_words
 from rescore.search.scorer import Scorer
+from rescore.source import Source
 
 Contexts = Mapping[str, Any]  # by component name; one that is absent knows nothing yet
 
+MAX_NBEST = 100_000
 _LEAST_COUNT = 1e-3  # rarer words are not worth remembering
 
 
@@ -47,6 +55,13 @@ class Wanted:
     lattice: bool = False
     explain: Callable[..., Mapping[str, Any]] | None = None
 
+    def __post_init__(self) -> None:
+        if not 0 <= self.nbest <= MAX_NBEST:
+            raise RescoreError(
+                f"an N-best list holds 0 to {MAX_NBEST:,} sentences, not {self.nbest:,}: "
+                "the lattice holds them all (--to slf)"
+            )
+
 
 @dataclass(frozen=True)
 class Scored:
@@ -63,7 +78,7 @@ class Scored:
         return best_path(self.lattice, self.weights)
 
     def heard(self) -> Heard:
-        """What the utterance probably said."""
+        """The utterance's expected N-gram counts."""
         posteriors = arc_posteriors(self.lattice, self.weights, self.posterior_scale)
         return Heard(
             best=tuple(word.token for word in self.best.words),
@@ -72,52 +87,92 @@ class Scored:
         )
 
 
-def _load(name: str, part: Part) -> Component:
-    cls = component_class(part.type)
-    check_keys(cls, part.options, "components", name)
-    return cls(**part.options)
+def load_component(name: str, part: Part) -> Component:
+    """The component that a part describes."""
+    if not isinstance(part, ReadyPart):
+        cls, options = component_class(part.type), part.options
+    elif part.options:
+        cls, options = type(part.component), {**arguments_of(part.component), **part.options}
+    else:
+        return part.component
+    check_keys(cls, options, "components", name)
+    return cls(**options)
+
+
+def same_model(one: Part, other: Part) -> bool:
+    """Whether two parts differ at most in their weights."""
+    return replace(one, weight=None) == replace(other, weight=None)
 
 
 class Rescorer:
     """A config with its models loaded. It never changes, so threads may share it.
 
     Args:
+        config: Or the path of one.
         components: Ready-made components by name. They take the place of the config's parts of
             the same name, whose weights they keep, or are added with no weight.
     """
 
     def __init__(
-        self, config: Config | None = None, components: Mapping[str, Component] | None = None
+        self,
+        config: Config | PathLike | None = None,
+        components: Mapping[str, Component] | None = None,
     ) -> None:
-        config, given = config or Config(), components or {}
-        added = {name: Part("") for name in given if name not in config.components}
-        self.config = replace(config, components={**config.components, **added})
-        self._given = given
-        self._word_map = read_word_map(config.word_map) if config.word_map else {}
+        self.given = given = dict(components or {})
+        self.config = as_config(config).including(given)
+        self._word_map = read_word_map(self.config.word_map) if self.config.word_map else {}
         self.components = {
-            name: given[name] if name in given else _load(name, part)
+            name: given[name] if name in given else load_component(name, part)
             for name, part in self.config.components.items()
         }
         self._language_models = [name for name, c in self.components.items() if c.language_model]
-        self._listeners = [name for name, c in self.components.items() if c.reach != "utterance"]
+        self.with_context = [n for n, c in self.components.items() if c.reach != "utterance"]
+        self._replaced = [column for c in self.components.values() for column in c.replaces]
+
+    def using(self, config: Config, components: Mapping[str, Component] | None = None) -> Rescorer:
+        """The same models under another config. Only parts that differ from these are loaded."""
+        if config is self.config and not components:
+            return self
+        old, new = self.config.components, dict(components or {})
+        kept = {
+            name: self.components[name]
+            for name, part in config.components.items()
+            if name in old and same_model(part, old[name])
+        }
+        other = Rescorer(config, kept | new)
+        other.given = {name: c for name, c in self.given.items() if name in kept} | new
+        return other
 
     def __reduce__(self) -> tuple[type[Rescorer], tuple[Config, Mapping[str, Component]]]:
         """Another process loads the models for itself."""
-        return Rescorer, (self.config, self._given)
+        return Rescorer, (self.config, self.given)
 
     @property
     def has_context(self) -> bool:
         """Whether an utterance's result depends on others of its recording."""
-        return bool(self._listeners)
+        return bool(self.with_context)
+
+    @cached_property
+    def resolver(self) -> UtteranceResolver:
+        """Places utterances by the config's tables and audio folder."""
+        return UtteranceResolver(self.config)
+
+    def evidence_of(self, lattice: Lattice) -> Evidence:
+        """A lattice's audio, if the config names a folder of it."""
+        if self.config.audio is None:
+            return Evidence()
+        return self.resolver.place(Source.of(lattice)).evidence
 
     def rescore(
         self, lattice: Lattice, evidence: Evidence | None = None, wanted: Wanted | None = None
     ) -> Result:
-        """The result for a lattice that stands alone."""
+        """The result for a lattice that stands alone. By default its audio is the config's."""
         wanted = wanted or Wanted()
         lattice_beam = self.output_beam(wanted)
         return self.decode(
-            lattice, self.score(lattice, evidence or Evidence(), {}, lattice_beam), wanted
+            lattice,
+            self.score(lattice, evidence or self.evidence_of(lattice), {}, lattice_beam),
+            wanted,
         )
 
     def step(
@@ -130,11 +185,12 @@ class Rescorer:
         """The result for a recording's next lattice, and the contexts for the one after it."""
         contexts, wanted = contexts or {}, wanted or Wanted()
         lattice_beam = None if self.has_context else self.output_beam(wanted)
-        scored = self.score(lattice, evidence or Evidence(), contexts, lattice_beam)
+        scored = self.score(lattice, evidence or self.evidence_of(lattice), contexts, lattice_beam)
         return self.decode(lattice, scored, wanted), self.update_contexts(
-            contexts, scored, self._listeners
+            contexts, scored, self.with_context
         )
 
+    @checking_mapped_files()
     def update_contexts(
         self, contexts: Contexts, scored: Scored, names: Collection[str]
     ) -> Contexts:
@@ -148,6 +204,7 @@ class Rescorer:
         """The `lattice_beam` that a result needs: only the best path, unless more is wanted."""
         return None if wanted != Wanted() or self.config.decode == "mbr" else 0.0
 
+    @checking_mapped_files()
     def score(
         self,
         lattice: Lattice,
@@ -163,17 +220,17 @@ class Rescorer:
             keep: Return the paths within this of the best, in the beam's units; None is the beam.
             unbounded: False leaves out the components with an unbounded history.
         """
-        config, lattice = self.config, self._respelled(lattice)
+        config, models = self.config, self._language_models
+        lattice = self._respelled(lattice)
         if not lattice.n_arcs:
-            warning = "the decoder's search failed, so its transcript is empty"
-            return Scored(lattice, Weights(), 1.0, {}, (warning,))
+            cause = lattice.failure or "the decoder's search failed"
+            return Scored(lattice, Weights(), 1.0, {}, (f"{cause}, so its transcript is empty",))
 
-        def bind(last: bool, to: Lattice) -> dict[str, Scorer]:
-            chosen = {name: c for name, c in self.components.items() if c.unbounded == last}
-            return {name: c.bind(to, evidence, contexts.get(name)) for name, c in chosen.items()}
+        def bind(name: str, to: Lattice) -> Scorer:
+            return self.components[name].bind(to, evidence, contexts.get(name))
 
-        scorers = bind(False, lattice)
-        late = [name for name in self.components if name not in scorers]
+        late = [name for name, component in self.components.items() if component.unbounded]
+        scorers = {name: bind(name, lattice) for name in self.components if name not in late}
         columns = {name: column_names(name, scorer) for name, scorer in scorers.items()}
         weights, lm_total = self._early_weights(lattice, columns, late)
         unit = max(lm_total, 1.0)
@@ -188,27 +245,34 @@ class Rescorer:
             max_arcs=config.max_arcs,
         )
         if on_tree:
-            if config.tree_width:
-                merged = merge_histories(expanded, weights, config.tree_width)
-                last = bind(True, merged.tree)
-                expanded = merged.scored(last)
-            else:
-                tree = prefix_tree(expanded, best_arcs(expanded, weights, config.tree_size))
-                last = bind(True, tree)
-                expanded = compose(tree, last, weights).lattice
+
+            def weighted(last: Mapping[str, Scorer]) -> Weighting:
+                more = {name: column_names(name, scorer) for name, scorer in last.items()}
+                return weigh(lattice, config, columns | more, models, self._replaced)
+
+            expanded, last = compose_unbounded(
+                expanded,
+                weights,
+                late,
+                bind,
+                lambda last: weighted(last).weights,
+                config.tree_size,
+                config.tree_width,
+            )
             scorers |= last
-            columns |= {name: column_names(name, scorer) for name, scorer in last.items()}
-            weights, lm_total = weigh(lattice, config, columns, self._language_models)
+            weights, lm_total = weighted(last)
         warnings = [text for scorer in scorers.values() for text in scorer.warnings]
         if tightened is not None:
             warnings.append(
                 f"it passed max_arcs ({config.max_arcs:,}), so it was searched with a beam of "
                 f"{tightened / unit:g} and a limit on each node's histories"
             )
-        if not self._language_models and lattice.columns.keys() <= {ACOUSTIC}:
+        if not models and lattice.columns.keys() <= {ACOUSTIC}:
             warnings.append("it has no LM scores and no model was given: add one with --lm")
+        added = {c: name in models for name, s in scorers.items() for c in column_names(name, s)}
+        kinds = dict.fromkeys(lattice.language_models, True) | added
         return Scored(
-            replace(expanded, weights=weights),
+            replace(expanded, weights=weights, lm_columns=frozenset(filter(kinds.get, kinds))),
             weights,
             config.posterior_scale or 1 / lm_total,
             {name: dict(scorer.details) for name, scorer in scorers.items() if scorer.details},
@@ -225,7 +289,7 @@ class Rescorer:
     ) -> tuple[Weights, float]:
         """The weights that pick the N best. The other LMs stand in for those that come last."""
         early = [name for name in self._language_models if name in columns]
-        weights, total = weigh(lattice, self.config, columns, early)
+        weights, total = weigh(lattice, self.config, columns, early, self._replaced)
         given = {name: self.config.components[name].weight for name in self._language_models}
         owed = sum(w for name, w in given.items() if name in late and isinstance(w, int | float))
         if not early or owed <= 0:
@@ -234,6 +298,7 @@ class Rescorer:
         raised = {column: weights.of(column) + owed / len(standing) for column in standing}
         return replace(weights, columns={**weights.columns, **raised}), total + owed
 
+    @checking_mapped_files()
     def decode(self, original: Lattice, scored: Scored, wanted: Wanted) -> Result:
         """Read the result off a scored lattice."""
         lattice, weights = scored.lattice, scored.weights
@@ -267,3 +332,24 @@ class Rescorer:
         total = int(counts.sum())
         known = {n: np.fromiter(map(c.knows, tokens), np.bool_) for n, c in models.items()}
         return {name: (total - int(counts[labels[k]].sum()), total) for name, k in known.items()}
+
+
+Models = Rescorer | Config | PathLike | None  # what the public functions take as their `config`
+
+
+def config_of(models: Models, default: Config | None = None) -> Config:
+    return models.config if isinstance(models, Rescorer) else as_config(models, default)
+
+
+def rescorer_for(models: Models, config: Config) -> Rescorer:
+    """The rescorer of a config, with the models that are already loaded if there are any."""
+    return models.using(config) if isinstance(models, Rescorer) else Rescorer(config)
+
+
+def with_components(models: Models, components: Mapping[str, Component] | None) -> Models:
+    """The same with ready-made components, as `Rescorer` takes them."""
+    if not components:
+        return models
+    if isinstance(models, Rescorer):
+        return models.using(models.config, components)
+    return Rescorer(models, components)

@@ -8,15 +8,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rescore.errors import RescoreError
-from rescore.pipeline.utterances import Source, UtteranceResolver
+from rescore.pipeline.utterances import UtteranceResolver
+from rescore.source import Source
 
 ShardSpec = tuple[int, int]  # part K, from 1, of N
 
 
-def check_shard(share: ShardSpec | None) -> None:
-    if share is not None and not 1 <= share[0] <= share[1]:
+def check_shard(shard: ShardSpec | None) -> None:
+    if shard is not None and not 1 <= shard[0] <= shard[1]:
         raise RescoreError(
-            f"--shard K/N counts K from 1 to N, so there is no {share[0]}/{share[1]}"
+            f"--shard K/N counts K from 1 to N, so there is no {shard[0]}/{shard[1]}"
         )
 
 
@@ -29,18 +30,18 @@ class RecordingIndex:
 
     @classmethod
     def of(cls, sources: Iterable[Source], resolver: UtteranceResolver) -> RecordingIndex:
-        return cls(resolver.recording(source) or source.id for source in sources)
+        return cls(map(resolver.group, sources))
 
     @property
     def all_alone(self) -> bool:
-        """Whether there are several utterances, and no two share a recording."""
+        """Whether there are several utterances, and no two shard a recording."""
         return len(self._sizes) == len(self._recording) > 1
 
     def sizes(self) -> NDArray[np.intp]:
         """For each utterance, the number that its recording has."""
         return self._sizes[self._recording]
 
-    def within(self, share: ShardSpec) -> NDArray[np.bool_]:
+    def within(self, shard: ShardSpec) -> NDArray[np.bool_]:
         """For each utterance, whether it is in this part.
 
         The parts follow one another and have about as many utterances each: a recording goes
@@ -49,6 +50,6 @@ class RecordingIndex:
         order = np.argsort(self._first)
         middles = np.empty(len(order))
         middles[order] = np.cumsum(self._sizes[order]) - self._sizes[order] / 2
-        parts = np.floor(middles * share[1] / max(len(self._recording), 1))
-        chosen: NDArray[np.bool_] = parts[self._recording] == share[0] - 1
+        parts = np.floor(middles * shard[1] / max(len(self._recording), 1))
+        chosen: NDArray[np.bool_] = parts[self._recording] == shard[0] - 1
         return chosen

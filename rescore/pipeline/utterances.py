@@ -5,38 +5,49 @@ from __future__ import annotations
 import logging
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Protocol
 
-from rescore.components.base import Evidence
 from rescore.config.settings import Config
 from rescore.errors import InputError
+from rescore.evidence import Evidence
 from rescore.io.reading import read_lines
-from rescore.lattice import Lattice, Segment
+from rescore.lattice import Segment
+from rescore.source import Source
 from rescore.tokens import nfc
 
 log = logging.getLogger(__name__)
 
 
-class Source(Protocol):
-    """A lattice that has not been read or decoded yet. It may be sent to another process."""
-
-    @property
-    def id(self) -> str: ...
-
-    def load(self) -> Lattice: ...
-
-
 @dataclass(frozen=True)
 class Utterance:
-    """A source with its place. `offset` is its start in the recording, if that is known."""
+    """A source with its place and its audio.
+
+    Attributes:
+        group: The utterances that share context have the same: a speaker or a recording.
+        segment: Its span in its recording, if that is known.
+    """
 
     source: Source
-    recording: str
+    group: str
     evidence: Evidence
-    offset: float | None = None
+    segment: Segment | None = None
+    speaker: str | None = None
+
+    @property
+    def recording(self) -> str:
+        return self.segment.recording if self.segment else self.group
+
+    @property
+    def offset(self) -> float | None:
+        return self.segment.start if self.segment else None
+
+
+def in_time_order(utterances: Sequence[Utterance]) -> list[Utterance]:
+    """A group's utterances, recording by recording, and by their start times within each."""
+    ranks = {name: i for i, name in enumerate(dict.fromkeys(u.recording for u in utterances))}
+    return sorted(utterances, key=lambda each: (ranks[each.recording], each.offset or 0.0))
 
 
 def _rows(path: Path, layout: str) -> Iterator[tuple[int, list[str]]]:
@@ -65,15 +76,8 @@ def read_segments(path: Path) -> dict[str, Segment]:
     return segments
 
 
-def _lies_beside(source: Source, table: Path) -> bool:
-    return Path(getattr(source, "path", "")).parent / "segments" == Path(table)
-
-
 class UtteranceResolver:
-    """Turns sources into utterances, by the config's tables, pattern and audio folder.
-
-    A source may know better: one from a decoder has `recording`, `audio`, `start` and `end`.
-    """
+    """Turns sources into utterances, by the config's tables, pattern and audio folder."""
 
     def __init__(self, config: Config) -> None:
         self._pattern = None if config.recordings is None else re.compile(config.recordings)
@@ -87,16 +91,21 @@ class UtteranceResolver:
 
             self._audio = {nfc(id): path for id, path in find_audio([config.audio]).items()}
 
-    def recording(self, source: Source) -> str | None:
-        """The recording that a source is part of, if anything says so."""
+    def _segment(self, source: Source) -> Segment | None:
+        """A decoder's span is what was decoded. Otherwise the user's table comes first."""
+        return (
+            source.segment if source.audio else self._segments.get(nfc(source.id), source.segment)
+        )
+
+    def group(self, source: Source) -> str:
+        """The name that a source shares with those that give it context."""
         id = nfc(source.id)
         if id in self._speakers:
             return self._speakers[id]
         if self._pattern and (match := self._pattern.search(id)):
             return (match[1] if self._pattern.groups else match[0]) or "all"
-        if id in self._segments:
-            return self._segments[id].recording
-        return getattr(source, "recording", None)
+        segment = self._segment(source)
+        return source.speaker or (segment.recording if segment else source.recording) or source.id
 
     def _warn_if_unlisted(self, source: Source, id: str) -> None:
         """Once for each table: ids that differ from the lattices' would otherwise go unnoticed."""
@@ -104,28 +113,23 @@ class UtteranceResolver:
             log.warning("%s: has no line for %s, and perhaps for others", table, id)
         table = self._unwarned.get("segments")
         # `rescore decode` lists only the files that it cut, in a table beside their lattices.
-        if table and id not in self._segments and not _lies_beside(source, table):
+        if table and not self._segment(source) and Path(source.path).parent / "segments" != table:
             del self._unwarned["segments"]
             cause = "has no line for %s, and perhaps for others, whose times then start at 0"
             log.warning(f"%s: {cause}", table, id)
 
+    def _evidence(self, source: Source, id: str, segment: Segment | None) -> Evidence:
+        own = None if source.audio else self._audio.get(id)
+        if segment is None or (own and id != segment.recording):
+            return Evidence(audio=source.audio or own)  # a file of the utterance alone
+        audio = source.audio or self._audio.get(segment.recording)
+        return Evidence(audio=audio, start=segment.start, end=segment.end, channel=segment.channel)
+
     def place(self, source: Source) -> Utterance:
-        id, recording = nfc(source.id), self.recording(source) or source.id
-        audio = getattr(source, "audio", None)
-        if not audio:
+        id, group, segment = nfc(source.id), self.group(source), self._segment(source)
+        if not source.audio:
             self._warn_if_unlisted(source, id)
-        segment = self._segments.get(id)
-        if audio:
-            own = getattr(source, "recording", id)
-            segment = Segment(own, getattr(source, "start", 0.0), getattr(source, "end", None))
-        elif id in self._audio:
-            audio = self._audio[id]
-        elif segment:
-            audio = self._audio.get(segment.recording)
-        if not segment:
-            return Utterance(source, recording, Evidence(audio=audio))
-        # A file of the utterance alone holds just its span.
-        alone = audio == self._audio.get(id) and id != segment.recording and audio is not None
-        start, end = (0.0, None) if alone else (segment.start, segment.end)
-        offset = segment.start if recording == segment.recording else None
-        return Utterance(source, recording, Evidence(audio=audio, start=start, end=end), offset)
+        evidence = self._evidence(source, id, segment)
+        if segment == Segment(source.id) and group != source.id:
+            segment = None  # a whole file, which the user says is part of a larger recording
+        return Utterance(source, group, evidence, segment, self._speakers.get(id, source.speaker))

@@ -1,4 +1,4 @@
-"""Settling one lattice's weights from the config and from what the lattice's file states."""
+"""Working out one lattice's weights from the config and from what the lattice's file states."""
 
 from __future__ import annotations
 
@@ -7,13 +7,10 @@ from typing import NamedTuple
 
 from rescore.config.settings import Config
 from rescore.errors import RescoreError, unknown
-from rescore.lattice import ACOUSTIC, FIRST_PASS_LM, Lattice, Weights
+from rescore.lattice import ACOUSTIC, FIRST_PASS_LM, WORD_CLASS, Lattice, Weights
 
 # Usual for decoders whose acoustic scores are unscaled natural logs.
 DEFAULT_LM_SCALE = 10.0
-
-# Scores of the decoder's that are no LM's, so that a new LM does not replace them.
-_NOT_LM = (ACOUSTIC, "pronunciation", "word_class")
 
 
 class Weighting(NamedTuple):
@@ -32,6 +29,22 @@ def _stated(lattice: Lattice, config: Config) -> tuple[dict[str, float], float]:
     return {name: weight / unit for name, weight in columns.items()}, weights.word_penalty / unit
 
 
+def first_pass_scale(lattice: Lattice) -> float | None:
+    """The LM scale that a lattice states, relative to its acoustic scores."""
+    if lattice.weights is None:
+        return None
+    stated = sum(map(lattice.weights.of, lattice.language_models or [FIRST_PASS_LM]))
+    return stated / (lattice.weights.of(ACOUSTIC) or 1.0) if stated > 0 else None
+
+
+def _rescaled(models: Mapping[str, float], scale: float) -> dict[str, float]:
+    """An LM scale falls on the first pass's LM or, if others have replaced that, on those."""
+    total = sum(models.values())
+    if total > 0 and not models.get(FIRST_PASS_LM):
+        return {name: scale * (weight / total) for name, weight in models.items()}
+    return {FIRST_PASS_LM: scale} if FIRST_PASS_LM in models else {}
+
+
 def _spread(name: str, weight: float | Mapping[str, float], columns: Sequence[str]) -> list[float]:
     if not isinstance(weight, Mapping):
         return [weight] * len(columns)
@@ -46,23 +59,25 @@ def weigh(
     config: Config,
     columns: Mapping[str, Sequence[str]],
     language_models: Collection[str],
+    replaced: Collection[str] = (),
 ) -> Weighting:
     """The weight of every column. A language model among the components replaces the lattice's.
+
+    The words' probabilities within their classes are part of an LM's score, and follow its scale.
 
     Args:
         columns: Each component's column names.
         language_models: The components that are language models.
+        replaced: The lattice's columns that components stand for.
     """
     weights, penalty = _stated(lattice, config)
-    own = [name for name in weights if name not in _NOT_LM]
-    scale = config.lm_scale
+    own, scale = lattice.language_models, config.lm_scale
     if scale is None:
-        stated = sum(weights[name] for name in own) if lattice.weights else 0.0
-        scale = stated if stated > 0 else DEFAULT_LM_SCALE
-    if language_models:
-        weights = {name: weight for name, weight in weights.items() if name not in own}
-    elif config.lm_scale is not None and FIRST_PASS_LM in own:
-        weights[FIRST_PASS_LM] = scale
+        scale = first_pass_scale(lattice) or DEFAULT_LM_SCALE
+    elif not language_models:
+        weights |= _rescaled({name: weights[name] for name in own}, scale)
+    dropped = {*replaced, *(own if language_models else ())}
+    weights = {name: weight for name, weight in weights.items() if name not in dropped}
     given = {name: part.weight for name, part in config.components.items()}
     sharing = [name for name in language_models if given[name] is None]
     for name, names in columns.items():
@@ -71,7 +86,9 @@ def weigh(
         spread = _spread(name, default if weight is None else weight, names)
         weights.update(zip(names, spread, strict=True))
     counted = [column for name in language_models for column in columns[name]] or own
-    total = sum(weights[column] for column in counted)
+    total = sum(weights.get(column, 0.0) for column in counted)
+    if WORD_CLASS in weights and total > 0 and (stated := first_pass_scale(lattice)):
+        weights[WORD_CLASS] *= total / stated if language_models or config.lm_scale else 1.0
     if config.word_penalty is not None:
         penalty = config.word_penalty
     return Weighting(Weights(weights, penalty), total if total > 0 else DEFAULT_LM_SCALE)

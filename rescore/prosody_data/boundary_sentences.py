@@ -18,8 +18,9 @@ from rescore.lm.boundary.word_times import timed_words
 from rescore.lm.japanese.tokeniser import JapaneseTokeniser
 from rescore.metrics.normalisers import Normaliser
 from rescore.pipeline.rescorer import Rescorer
-from rescore.pipeline.utterances import Source, UtteranceResolver
+from rescore.pipeline.utterances import UtteranceResolver
 from rescore.search.oracle import oracle
+from rescore.source import Source
 
 log = logging.getLogger(__name__)
 
@@ -36,7 +37,7 @@ def _words(lattice: Lattice, rescorer: Rescorer, texts: Transcripts | None) -> t
 def from_lattices(
     sources: Iterable[Source],
     config: Config,
-    listener: BoundaryFinder,
+    finder: BoundaryFinder,
     texts: Transcripts | None = None,
 ) -> Iterator[Phrased | None]:
     """Each lattice's best path, or its path nearest to its text. None, and a warning, if unusable.
@@ -50,19 +51,19 @@ def from_lattices(
             lattice = source.load()
             words = _words(lattice, rescorer, texts)
             evidence = resolver.place(source).evidence
-            hearing = listener.hear(source.id, float(lattice.times.max()), evidence)
+            found = finder.hear(source.id, float(lattice.times.max()), evidence)
         except (InputError, NoEvidence) as cause:
             log.warning("%s is left out: %s", source.id, cause)
             yield None
         else:
             if words:
-                yield Phrased.heard(words, hearing)
+                yield Phrased.heard(words, found)
 
 
 def from_labels(
     labels: Mapping[str, Labels],
     texts: Transcripts,
-    listener: BoundaryFinder,
+    finder: BoundaryFinder,
     audio: Mapping[str, Path],
 ) -> Iterator[Phrased | None]:
     """Each label's Japanese text, timed by its phones. None, and a warning, if unusable."""
@@ -75,12 +76,12 @@ def from_labels(
                 raise NoEvidence("its labels have no times")
             if not (words := timed_words(_joined(texts[id]), phones, edges, tokeniser)):
                 raise NoEvidence("its text does not read as its phones")
-            hearing = listener.hear(id, edges[-1], Evidence(audio=audio.get(id)))
+            found = finder.hear(id, edges[-1], Evidence(audio=audio.get(id)))
         except NoEvidence as cause:
             log.warning("%s is left out: %s", id, cause)
             yield None
         else:
-            yield Phrased.heard(words, hearing)
+            yield Phrased.heard(words, found)
 
 
 def _joined(words: tuple[str, ...]) -> str:

@@ -22,8 +22,9 @@ from rescore.lattice import Floats
 from rescore.metrics.bootstrap import Comparison, paired_bootstrap
 from rescore.metrics.normalisers import Normaliser
 from rescore.parallel.actors import Actors
-from rescore.pipeline.utterances import Source, Utterance, UtteranceResolver
-from rescore.tuning.component_cache import Models
+from rescore.pipeline.utterances import Utterance, UtteranceResolver, in_time_order
+from rescore.source import Source
+from rescore.tuning.component_cache import ComponentCache
 from rescore.tuning.parameters import ParameterLayout
 from rescore.tuning.shard import DevRecording, Measure, Row, Shard
 
@@ -42,10 +43,9 @@ def _recordings(
 ) -> Iterator[DevRecording]:
     groups: dict[str, list[Utterance]] = {}
     for utterance in map(UtteranceResolver(config).place, sources):
-        groups.setdefault(utterance.recording, []).append(utterance)
+        groups.setdefault(utterance.group, []).append(utterance)
     usable: list[tuple[list[Utterance], Sequence[str] | None]] = []
-    for name, group in groups.items():
-        group.sort(key=lambda utterance: utterance.offset or 0.0)
+    for name, group in zip(groups, map(in_time_order, groups.values()), strict=True):
         own = [utterance for utterance in group if utterance.source.id in references]
         # Julius gives the first part of a file that it cut the file's name.
         if len(own) < len(group) and name in references and {u.source.id for u in own} <= {name}:
@@ -63,9 +63,9 @@ def make_shards(
     sources: Sequence[Source],
     references: Transcripts,
     config: Config,
-    models: Models,
+    models: ComponentCache,
     normaliser: Normaliser,
-) -> list[Callable[[Models], Shard]]:
+) -> list[Callable[[ComponentCache], Shard]]:
     """Makers of shards of whole recordings. Utterances with no reference only give context."""
     if not sources:
         raise RescoreError("there are no lattices to tune on")

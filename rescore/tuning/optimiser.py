@@ -5,11 +5,11 @@ ways. The acoustic weight is fitted too, which gives the posteriors a scale of t
 prior keeps a small set from sending the weights to infinity. And L-BFGS takes the steps, in
 coordinates in which the features are uncorrelated, so that their number hardly matters.
 
-The likelihood has one summit and so forgets the start. But it rewards the oracle paths, however
-hopeless, and its best weights are not those with the fewest errors. So we go on from there, down
-the expected errors under sharper posteriors. Those could always be lowered by sharpening further,
-until only the rough error count of the best paths was left; we hold the spread of the scores
-fixed instead, and fit only the weights' proportions.
+The likelihood's optimum is unique, so it does not depend on the start. But it rewards the oracle
+paths, however unlikely, and its best weights are not those with the fewest errors. So from there we
+minimise the expected errors (the Bayes risk) under sharper posteriors. The risk could always be
+lowered by sharpening further, until only the noisy error count of the best paths was left; we hold
+the variance of the scores fixed instead, and fit only the weights' proportions.
 """
 
 from __future__ import annotations
@@ -27,7 +27,6 @@ from rescore.tuning.parameters import owner
 
 Objective = Callable[[Floats], tuple[float, Floats]]
 
-USUAL_SCALE = 0.1  # the prior's centre for the posterior scale, give or take a factor of e
 SHARPNESS = 3.0  # of the posteriors for the expected errors, over those of the likelihood
 PULL = 0.02  # back to the likeliest weights, in errors for each nat of likelihood given up
 
@@ -87,7 +86,7 @@ def _likeliest(
     """The scale is fitted as its log, so that it stays positive. The prior is a unit normal."""
     is_lm = dev.layout.is_lm[moving]
     centre = is_lm / max(is_lm.sum(), 1)
-    centre[0] = math.log(USUAL_SCALE)
+    centre[0] = -math.log(dev.layout.usual_scale)  # give or take a factor of e
 
     def vector_at(point: Floats) -> Floats:
         vector = np.zeros(len(start))

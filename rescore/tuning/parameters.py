@@ -1,7 +1,8 @@
 """Between a config's weights and the vector that the optimisers move.
 
-The vector's first entry weighs the base score: the acoustic one, plus whatever is not being
-fitted. So a vector holds the posterior scale there, and the weights are the rest over the first.
+The vector's first entry weighs the base score: the acoustic one if there is any, plus every column
+that is held fixed. So a vector holds the posterior scale there, and the weights are the rest over
+the first.
 """
 
 from __future__ import annotations
@@ -15,6 +16,7 @@ from numpy.typing import NDArray
 from rescore.config.settings import Config
 from rescore.lattice import ACOUSTIC, FIRST_PASS_LM, Floats, Lattice, Weights
 from rescore.pipeline.rescorer import Rescorer
+from rescore.pipeline.weights import DEFAULT_LM_SCALE
 
 WORD_PENALTY = "word_penalty"
 
@@ -37,15 +39,27 @@ class ParameterLayout:
         weights: Each column's weight as the lattices were composed, and `word_penalty`.
         free: Those that are fitted, in the order of the vector's entries after the first.
         language_models: The columns whose weights add up to the LM scale.
+        usual_scale: The LM scale to expect of this first pass. It centres the prior and the grid.
     """
 
     weights: Mapping[str, float]
     free: tuple[str, ...]
     language_models: frozenset[str]
+    usual_scale: float = DEFAULT_LM_SCALE
 
     @classmethod
-    def of(cls, rescorer: Rescorer, weights: Weights, fixed: Collection[str]) -> ParameterLayout:
-        """From the weights that a lattice was scored with. `fixed` names what must not move."""
+    def of(
+        cls,
+        rescorer: Rescorer,
+        weights: Weights,
+        fixed: Collection[str],
+        stated: float | None = None,
+    ) -> ParameterLayout:
+        """From the weights that a lattice was scored with. `fixed` names what must not move.
+
+        `stated` is the first pass's LM scale. All HMMs' count as the same, and so does 1, which
+        is what an SLF header means when it says nothing.
+        """
         parts = rescorer.components
         columns = [column for name in parts for column in weights.columns if owner(column) == name]
         models = [column for column in columns if parts[owner(column)].language_model]
@@ -55,7 +69,8 @@ class ParameterLayout:
         given = {column: weights.of(column) / unit for column in columns}
         given[WORD_PENALTY] = weights.word_penalty / unit
         free = (name for name in given if name not in fixed and owner(name) not in fixed)
-        return cls(given, tuple(free), frozenset(models))
+        usual = DEFAULT_LM_SCALE if not stated or stated == 1 or 3 <= stated <= 40 else stated
+        return cls(given, tuple(free), frozenset(models), usual)
 
     @property
     def is_lm(self) -> NDArray[np.bool_]:

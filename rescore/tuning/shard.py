@@ -15,20 +15,22 @@ import numpy as np
 
 from rescore import _core
 from rescore.config.settings import Config
-from rescore.errors import InputError, RescoreError
-from rescore.lattice import Floats, Lattice, LatticeError
+from rescore.errors import RescoreError
+from rescore.lattice import Floats, Lattice
 from rescore.metrics.alignment import count_errors
 from rescore.metrics.normalisers import Normaliser
 from rescore.pipeline.oov_check import check_oov_rate
-from rescore.pipeline.recording import Outcome, score_recording
+from rescore.pipeline.recording import Outcome, ends_the_run, score_recording
 from rescore.pipeline.rescorer import Rescorer, Scored, Wanted
-from rescore.pipeline.utterances import Source, Utterance
+from rescore.pipeline.utterances import Utterance
+from rescore.pipeline.weights import first_pass_scale
 from rescore.search.compose import prune
 from rescore.search.mbr import consensus
 from rescore.search.oracle import spelled
 from rescore.search.paths import best_path
 from rescore.search.union import merged
-from rescore.tuning.component_cache import Models
+from rescore.source import Source
+from rescore.tuning.component_cache import ComponentCache
 from rescore.tuning.confidences import marked_words
 from rescore.tuning.parameters import ParameterLayout, reweighted
 from rescore.tuning.references import Units, share_out
@@ -85,26 +87,33 @@ class _Held:
     """A source that is read or decoded once, and aligned once."""
 
     def __init__(self, source: Source) -> None:
-        self.id = source.id
         self._source = source
         self._loaded: Lattice | Exception | None = None
         self._aligned: dict[Units, Lattice | None] = {}
+
+    def source(self) -> Source:
+        return replace(self._source, loader=self.load, align=self.align)
 
     def load(self) -> Lattice:
         if self._loaded is None:
             try:
                 self._loaded = self._source.load()
-            except (InputError, LatticeError) as error:
+            except Exception as error:
+                if ends_the_run(error):
+                    raise
                 self._loaded = error
         if isinstance(self._loaded, Exception):
             raise self._loaded
         return self._loaded
 
-    def align(self, words: Units) -> Lattice | None:
+    def align(self, given: Sequence[str]) -> Lattice | None:
+        words = tuple(given)
         if words not in self._aligned:
             try:
-                self._aligned[words] = getattr(self._source, "align", lambda _: None)(words)
-            except InputError:
+                self._aligned[words] = self._source.align(words) if self._source.align else None
+            except Exception as error:
+                if ends_the_run(error):
+                    raise
                 self._aligned[words] = None
         return self._aligned[words]
 
@@ -132,12 +141,14 @@ class Shard:
     def __init__(
         self,
         recordings: Sequence[DevRecording],
-        models: Models,
+        models: ComponentCache,
         normaliser: Normaliser,
         checks_words: bool = False,
     ) -> None:
         self._recordings = [
-            replace(r, utterances=[replace(u, source=_Held(u.source)) for u in r.utterances])
+            replace(
+                r, utterances=[replace(u, source=_Held(u.source).source()) for u in r.utterances]
+            )
             for r in recordings
         ]
         self._models = models
@@ -160,8 +171,10 @@ class Shard:
             pairs = ((case.outcome.lattice, case.scored) for case in self._cases)
             results = (rescorer.decode(a, b, Wanted()) for a, b in pairs if a)
             next(check_oov_rate(results, config.max_unknown), None)
-        first = next((case.scored for case in self._cases if case.scored.lattice.n_arcs), None)
-        layout = ParameterLayout.of(rescorer, first.weights, fixed) if first else None
+        layout = None
+        if first := next((case for case in self._cases if case.scored.lattice.n_arcs), None):
+            stated = first_pass_scale(first.outcome.lattice or first.scored.lattice)
+            layout = ParameterLayout.of(rescorer, first.scored.weights, fixed, stated)
         warnings = [text for case in self._cases for text in case.scored.warnings]
         columns = {name for case in self._cases for name in case.scored.lattice.columns}
         has_lm = bool(layout and layout.language_models & columns)
@@ -172,7 +185,7 @@ class Shard:
         if case.outcome.lattice and (words := case.outcome.lattice.first_pass) is not None:
             heard = self._normaliser.units(word.token.shown for word in words)
             errors = count_errors(case.reference, heard).errors
-        return Row(utterance.source.id, utterance.recording, case.fold, len(case.reference), errors)
+        return Row(utterance.source.id, utterance.group, case.fold, len(case.reference), errors)
 
     def _cases_of(
         self,
@@ -215,9 +228,8 @@ class Shard:
             if not (trial.oracle_errors and case.scored.lattice.n_arcs):
                 continue
             lacking += 1
-            source = case.outcome.utterance.source
-            assert isinstance(source, _Held)
-            if path := _scored_alignment(rescorer, case.outcome, source.align(case.words)):
+            align = case.outcome.utterance.source.align
+            if align and (path := _scored_alignment(rescorer, case.outcome, align(case.words))):
                 both = replace(case.scored, lattice=merged(case.scored.lattice, path))
                 case.with_reference = _trial(both, case.reference, layout, self._normaliser.units)
                 added += 1

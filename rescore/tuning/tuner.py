@@ -12,28 +12,28 @@ from pathlib import Path
 import numpy as np
 
 from rescore.components.base import Component
-from rescore.config.files import load_config
-from rescore.config.settings import Config, Part
+from rescore.config.settings import Config
 from rescore.errors import RescoreError, unknown
 from rescore.formats.transcripts import read_transcripts
 from rescore.formats.transcripts.collection import Transcripts
 from rescore.io.reading import PathLike
-from rescore.lattice import FIRST_PASS_LM
+from rescore.lattice import DECODER_COLUMNS, FIRST_PASS_LM, Lattice
 from rescore.metrics.normalisers import Normaliser
 from rescore.parallel import Workers
-from rescore.pipeline.batch import lattice_sources
-from rescore.pipeline.utterances import Source
+from rescore.pipeline.batch import Lattices, lattice_sources, listed
+from rescore.pipeline.rescorer import Models, Rescorer, with_components
 from rescore.plots import check_plot
-from rescore.tuning.component_cache import Models
+from rescore.source import Source
+from rescore.tuning.component_cache import ComponentCache
 from rescore.tuning.confidences import fit_calibration
 from rescore.tuning.dev_set import Counts, DevSet, make_shards
-from rescore.tuning.inputs import decoded, is_audio, with_decoders_model
+from rescore.tuning.inputs import decoded, is_audio
 from rescore.tuning.methods.base import Method
-from rescore.tuning.methods.emori import Paper
+from rescore.tuning.methods.emori import Emori
 from rescore.tuning.methods.grid import Axes, Grid, surface
-from rescore.tuning.methods.lbfgs import Default
+from rescore.tuning.methods.lbfgs import Lbfgs
 from rescore.tuning.outcome import HeldOut, Point, Tuned
-from rescore.tuning.parameters import WORD_PENALTY, rounded
+from rescore.tuning.parameters import WORD_PENALTY, owner, rounded
 from rescore.tuning.plot import axes_around, draw
 
 log = logging.getLogger(__name__)
@@ -48,28 +48,34 @@ class _Plan:
     references: Transcripts
     normaliser: Normaliser
     method: str
-    axes: Axes
-    models: Models
+    axes: Axes | None
+    models: ComponentCache
     workers: Workers
+
+    def for_decoder(self, config: Config) -> Config:
+        from rescore.decoding.decoders import with_first_pass_model
+
+        whole = with_first_pass_model(self.models.attached(config), aligning=self.method == "paper")
+        return self.models.detached(whole)
 
     @contextmanager
     def begin(
         self, sources: Sequence[Source], config: Config, fixed: Sequence[str] = ()
     ) -> Iterator[Method]:
         shards = make_shards(sources, self.references, config, self.models, self.normaliser)
-        with self.workers.actors(self.models, shards) as housed:
-            dev = DevSet(housed, fixed)
+        with self.workers.actors(self.models, shards) as actors:
+            dev = DevSet(actors, fixed)
             if self.method == "grid":
                 yield Grid(dev, config, self.axes)
             else:
-                yield (Paper if self.method == "paper" else Default)(dev, config)
+                yield (Emori if self.method == "paper" else Lbfgs)(dev, config)
 
 
-def _fit(method: Method, models: Models, fixed: Sequence[str]) -> None:
-    """Settle all that is cheap first. Then the components of unbounded history score just once."""
+def _fit(method: Method, models: ComponentCache, fixed: Sequence[str]) -> None:
+    """Fit the cheap components first, so that those of unbounded history score only once."""
     whole = method.config.components
     loaded = models.rescorer(method.config).components
-    open_ones = {n: c for n, c in loaded.items() if n not in fixed and n not in models.given}
+    open_ones = {n: c for n, c in loaded.items() if n not in fixed}
     late = {name: part for name, part in whole.items() if loaded[name].unbounded}
     early = {name: part for name, part in whole.items() if name not in late}
     method.config = replace(method.config, components=early)
@@ -150,7 +156,7 @@ def _regenerated(
     from rescore.tuning.regenerate import first_pass_config, settle_decoder
 
     def fit_pair(config: Config) -> Point:
-        own = with_decoders_model(first_pass_config(config), plan.method == "paper")
+        own = plan.for_decoder(first_pass_config(config))
         with decoded(paths, config, plan.references, plan.workers) as entries:
             with plan.begin(entries, own) as method:
                 method.fit_until_stable()
@@ -161,18 +167,21 @@ def _regenerated(
 
 
 def _fixed_columns(fix: Iterable[str], config: Config) -> list[str]:
-    known = {name: name for name in (*config.components, WORD_PENALTY)}
+    """The lattice's other columns are never fitted, and may be named all the same."""
+    known = {name: name for name in (*config.components, WORD_PENALTY, *DECODER_COLUMNS)}
     known.setdefault("lm_scale", FIRST_PASS_LM)
-    for name in fix:
-        if name not in known:
+    known.setdefault(FIRST_PASS_LM, FIRST_PASS_LM)
+    names = [fix] if isinstance(fix, str) else list(fix)
+    for name in names:
+        if owner(name) not in known:
             raise RescoreError(unknown("weight to fix", name, known))
-    return [known[name] for name in fix]
+    return [known.get(name, name) for name in names]
 
 
 def tune(
-    inputs: PathLike | Sequence[PathLike],
+    inputs: Lattices,
     references: PathLike | Mapping[str, str | Iterable[str]],
-    config: Config | PathLike | None = None,
+    config: Models = None,
     *,
     components: Mapping[str, Component] | None = None,
     method: str = "default",
@@ -191,11 +200,12 @@ def tune(
     """Fit a config's weights, options and confidences to lattices or audio, and their references.
 
     Args:
-        config: The components, and the weights to start from.
+        inputs: Lattices, or the files and folders of lattices or of audio.
+        config: A config, its path or a `Rescorer`: the components, and the weights to start from.
         components: Ready-made ones, as for `Rescorer`.
         method: "default", "paper" or "grid".
         grid: For that method, the LM scales and the word penalties to try.
-        fix: What to leave as it is: components' names, "word_penalty" or "lm_scale".
+        fix: What to leave as it is: components' or columns' names, "word_penalty" or "lm_scale".
         regenerate: Tune the decoder's weights first, by decoding the audio again and again.
         choose_decode: Take whichever of "map" and "mbr" makes fewer errors.
         normaliser: What counts as an error. By default, words after NFKC.
@@ -204,9 +214,8 @@ def tune(
         scheduler: The address of a Dask scheduler, whose workers take their place.
         format, encoding, words: As for `run`.
     """
-    paths = [inputs] if isinstance(inputs, str | os.PathLike) else list(inputs)
-    if not isinstance(config, Config):
-        config = Config() if config is None else load_config(config)
+    items = listed(inputs)
+    paths = [item for item in items if not isinstance(item, Lattice)]
     if method not in METHODS:
         raise RescoreError(unknown("method", method, METHODS))
     if grid is not None and not (method == "grid" and all(map(len, grid)) and min(grid[0]) > 0):
@@ -214,21 +223,25 @@ def tune(
     if plot is not None:
         check_plot(plot)
     audio = is_audio(paths)
+    if audio and len(paths) < len(items):
+        raise RescoreError(f"{paths[0]} is audio, and others are lattices: give just one kind")
     if regenerate and not audio:
         raise RescoreError("--regenerate decodes again, so it needs audio files and not lattices")
     if isinstance(references, str | os.PathLike):
         references = read_transcripts(Path(references))
+    models = with_components(config, components)
+    # A missing model must be found before any decoding.
+    rescorer = models if isinstance(models, Rescorer) else Rescorer(models)
+    cache = ComponentCache.of(rescorer)
     plan = _Plan(
         Transcripts.of(references),
         normaliser or Normaliser(),
         method,
-        Axes(*grid or ()),
-        Models(components),
+        grid and Axes(*grid),
+        cache,
         Workers(jobs, scheduler),
     )
-    added = {name: Part("") for name in components or () if name not in config.components}
-    config = replace(config, components={**config.components, **added}, calibration=None)
-    plan.models.rescorer(config)  # a missing model must be found before any decoding
+    config = replace(cache.detached(rescorer.config), calibration=None)
     fixed = _fixed_columns(fix, config)
     rounds: list[Point] = []
     settled = True
@@ -239,18 +252,21 @@ def tune(
             sources: Sequence[Source] = stack.enter_context(
                 decoded(paths, config, plan.references, plan.workers)
             )
-            working = with_decoders_model(config, method == "paper")
+            working = plan.for_decoder(config)
         else:
-            listed, working = lattice_sources(paths, config, format, encoding, words)
-            sources = list(listed() if callable(listed) else listed)
+            reading = {"format": format, "encoding": encoding, "words": words}
+            found, working = lattice_sources(items, config, **reading)
+            sources = list(found() if callable(found) else found)
         run = stack.enter_context(
             plan.begin(sources, replace(working, causal=config.causal), fixed)
         )
         _fit(run, plan.models, fixed)
+        for name in (name for name in fixed if "." in name and name not in run.weights):
+            raise RescoreError(unknown("weight to fix", name, run.weights))
         tuned = _conclude(run, plan.normaliser.unit, choose_decode)
         tuned = replace(
             tuned,
-            config=replace(tuned.config, segments=config.segments),
+            config=cache.attached(replace(tuned.config, segments=config.segments)),
             rounds=tuple(rounds),
             settled=settled and tuned.settled,
         )

@@ -16,9 +16,10 @@ import soundfile
 
 from decoder_bridge.base import Decoded, TimedWord
 from rescore.config.files import load_config
-from rescore.decoding.audio_sources import scan_audio, stop_decoder
+from rescore.decoding.audio_sources import scan_audio
 from rescore.decoding.batch import transcribe
 from rescore.decoding.cache import LatticeCache
+from rescore.decoding.running import stop_decoders
 from tests.fake_decoder import RATE, Toy, bursts, eventually, marked, running
 from tests.toy_decoder import BABBLE, CRASH, HANG
 
@@ -105,7 +106,7 @@ def test_the_cache_is_keyed_by_samples_weights_and_models(toy):
         before = len(toy.calls())
         for entry in scan_audio("audio", load_config(toy.config), **options):
             assert pickle.loads(pickle.dumps(entry)).load().n_arcs == 3
-        stop_decoder()
+        stop_decoders()
         return len(toy.calls()) - before
 
     toy.command.append("{lm_scale}")

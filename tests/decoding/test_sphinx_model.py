@@ -51,5 +51,6 @@ def test_it_is_added_only_where_no_language_model_is(example):
     assert with_first_pass_model(Settings(lm_scale=3.0)).lm_scale == 3
     own = Settings(decoder=Part("pocketsphinx", {"lm": example / "lm.arpa"}))
     assert with_first_pass_model(own).components["pocketsphinx"].options["model"].name == "lm.arpa"
-    for config in (Settings().override(lm=example / "lm.arpa"), Settings(decoder=Part("julius"))):
+    scored = Settings(decoder=Part("tests.fake_decoder:FakeDecoder"))
+    for config in (Settings().override(lm=example / "lm.arpa"), scored):
         assert with_first_pass_model(config) == config

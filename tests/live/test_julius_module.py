@@ -14,7 +14,7 @@ from decoder_bridge.errors import DecodeError, SetupError
 from decoder_bridge.julius_module import JuliusModule
 from rescore.config.settings import Config, Part
 from rescore.live.events import Final, Lost, Partial
-from rescore.live.julius_module import follow
+from rescore.live.own_input import follow
 from rescore.live.session import Session
 from rescore.pipeline.rescorer import Rescorer
 from tests.fake_decoder import bursts

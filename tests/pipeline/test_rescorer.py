@@ -2,7 +2,8 @@
 
 import os
 import signal
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -24,6 +25,7 @@ from rescore import (
 from rescore.parallel import Workers
 from rescore.pipeline.batch import rescore_sources
 from rescore.pipeline.utterances import UtteranceResolver
+from rescore.source import Source
 from tests.random_lattices import all_paths, random_lattice, sausage, shown_on
 
 
@@ -45,17 +47,16 @@ class Likes(Component):
         return [frozenset().union(*sure[:i], *sure[i + 1 :]) for i in range(len(sure))]
 
 
-@dataclass
-class Held:
-    id: str
-    slots: list | str
+def _load(id, slots):
+    if slots == "bad":
+        raise InputError("f.slf", "cut off", 7)
+    if slots == "fatal":
+        os.kill(os.getpid(), signal.SIGKILL)
+    return sausage(slots) if slots else Lattice.empty(id)
 
-    def load(self):
-        if self.slots == "bad":
-            raise InputError("f.slf", "cut off", 7)
-        if self.slots == "fatal":
-            os.kill(os.getpid(), signal.SIGKILL)
-        return sausage(self.slots) if self.slots else Lattice.empty(self.id)
+
+def held(id, slots):
+    return Source(id, "", partial(_load, id, slots))
 
 
 STATED = replace(
@@ -89,10 +90,10 @@ def test_missing_lm_scores_are_reported_and_not_read_as_zero():
 
 
 TALKS = [
-    Held("t1-1", [{"a": 0.45, "b": 0.55}]),
-    Held("t2-1", [{"a": 0.45, "b": 0.55}]),
-    Held("t1-2", [{"a": 1}]),
-    Held("t1-3", [{"a": 0.45, "b": 0.55}]),
+    held("t1-1", [{"a": 0.45, "b": 0.55}]),
+    held("t2-1", [{"a": 0.45, "b": 0.55}]),
+    held("t1-2", [{"a": 1}]),
+    held("t1-3", [{"a": 0.45, "b": 0.55}]),
 ]
 
 
@@ -123,7 +124,7 @@ def test_each_failure_stands_alone(reach):
         def bind(self, lattice, evidence, context):
             return super().bind(lattice, evidence, context) if lattice.n_arcs < 3 else [][0]
 
-    sources = [Held("u1", "bad"), Held("u2", []), Held("u3", [{"a": 1}] * 3), TALKS[2]]
+    sources = [held("u1", "bad"), held("u2", []), held("u3", [{"a": 1}] * 3), TALKS[2]]
     rescorer = Rescorer(Config(recordings="^"), {"x": Buggy(reach=reach)})
     bad, empty, buggy, good = rescore_sources(rescorer, lambda: sources, Wanted(confidences=True))
     assert bad.error == "u1: f.slf:7: cut off"
@@ -133,7 +134,7 @@ def test_each_failure_stands_alone(reach):
 
 
 def test_a_worker_that_dies_costs_only_the_utterance_that_killed_it():
-    sources = [Held(f"u{i}", "fatal" if i == 3 else [{"a": 1}]) for i in range(12)]
+    sources = [held(f"u{i}", "fatal" if i == 3 else [{"a": 1}]) for i in range(12)]
     results = list(rescore_sources(Rescorer(), lambda: sources, Wanted(), Workers(2)))
     assert [r.id for r in results] == [source.id for source in sources]
     assert [r.id for r in results if r.error] == ["u3"]
@@ -180,7 +181,7 @@ def test_segments_place_an_utterance_and_its_audio(tmp_path):
     for name in ("talk.wav", "c.wav"):
         (tmp_path / name).touch()
     resolver = UtteranceResolver(Config(segments=tmp_path / "segments", audio=tmp_path))
-    places = [resolver.place(Held(id, [])) for id in "abcd"]
+    places = [resolver.place(held(id, [])) for id in "abcd"]
     found = [(p.recording, p.offset, p.evidence.start, p.evidence.end) for p in places]
     assert found == [
         ("talk", 1.5, 1.5, 2),

@@ -157,7 +157,6 @@ def test_the_stored_journal_opens_and_a_newer_one_is_refused(say):
 
 
 def test_two_runs_cannot_share_an_output(say, monkeypatch):
-    monkeypatch.setattr("rescore.pipeline.resume.journal._DYING_SECONDS", 0)
     with journal_beside("out", "settings"):
         assert "another run" in say(f"{RUN} -o out", 2) and JOURNAL.exists()
 

@@ -10,8 +10,9 @@ from rescore import Config, Lattice, Part, load_config
 from rescore.formats.transcripts.collection import Transcripts
 from rescore.metrics.normalisers import Normaliser
 from rescore.parallel.actors import LocalActors
+from rescore.source import Source
 from rescore.tokens import parse_token
-from rescore.tuning.component_cache import Models
+from rescore.tuning.component_cache import ComponentCache
 from rescore.tuning.dev_set import DevSet, make_shards
 from rescore.tuning.outcome import Point
 from rescore.tuning.regenerate import settle_decoder
@@ -82,8 +83,6 @@ def test_regenerating_tunes_the_decoder_and_decodes_nothing_twice(tmp_path):
 class Aligning:
     """A decoder that missed a word."""
 
-    id = "u"
-
     def load(self):
         return sausage([{"the": 1.0}, {"water": 0.5, "salt": 0.25}])
 
@@ -94,8 +93,9 @@ class Aligning:
 
 def test_the_merged_reference_is_scored_as_the_other_paths_are(example):
     config = Config(beam=np.inf).override(lm=example / "lm.arpa", lm_scale=0.5, word_penalty=-1)
-    models, references = Models(), Transcripts.of({"u": "the hot oven"})
-    shards = make_shards([Aligning()], references, config, models, Normaliser())
+    models, references = ComponentCache(), Transcripts.of({"u": "the hot oven"})
+    source = Source("u", "", Aligning().load, align=Aligning().align)
+    shards = make_shards([source], references, config, models, Normaliser())
     dev = DevSet(LocalActors([make(models) for make in shards]))
     dev.compose(config, None)
     assert dev.merge_references() == (1, 1)

@@ -11,13 +11,13 @@ from rescore import (
     Config,
     Part,
     RescoreError,
+    Rescorer,
     Wanted,
     load_config,
     read_transcripts,
     run,
 )
 from rescore.cli import main
-from rescore.components import registry
 from rescore.metrics.normalisers import Normaliser
 from rescore.metrics.scoring import score
 from rescore.tuning.confidences import calibration_error, correct_words
@@ -147,17 +147,32 @@ class Blend(Component):
         return ArcScorer(self.gain * (self.purity * hint + (1 - self.purity) * noise))
 
 
-def test_a_components_option_is_fitted(small, monkeypatch):
-    known = registry.component_class
-    find = {"blend": Blend}.get
-    monkeypatch.setattr("rescore.pipeline.rescorer.component_class", lambda n: find(n) or known(n))
-    found = tune(*small, Config(components={**config("lm").components, "mix": Part("blend")}))
+BLEND = f"{__file__}:Blend"
+
+
+def test_a_components_option_is_fitted(small):
+    found = tune(*small, Config(components={**config("lm").components, "mix": Part(BLEND)}))
     assert found.options == {"mix.purity": 1.0}
     assert found.config.components["mix"].options == {"purity": 1.0}
 
 
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_a_ready_made_components_option_is_fitted_and_its_other_arguments_stay(small, jobs):
+    named = Config(components={**config("lm").components, "mix": Part(BLEND, {"gain": 2.0})})
+    expected = tune(*small, named)
+    found = tune(*small, config("lm"), components={"mix": Blend(0.25, gain=2.0)}, jobs=jobs)
+    assert found.options == {"mix.purity": 1.0}
+    assert found.weights == expected.weights
+    made = Rescorer(found.config).components["mix"]
+    assert (made.purity, made.gain) == (1.0, 2.0)
+
+
+class Steady(Blend):
+    tunable = {}  # noqa: RUF012
+
+
 def test_an_unbounded_component_scores_each_utterance_once(small):
-    late = Blend(purity=1.0, unbounded=True)
+    late = Steady(purity=1.0, unbounded=True)
     found = tune(*small, config("lm", lm_scale=1), components={"late": late})
     assert len(late.bound) == len(set(late.bound)) == 40
     assert found.weights["late"] > 2

@@ -14,6 +14,7 @@ from rescore.cli.flags.run import ShardFlags, grouped
 from rescore.cli.progress import track
 from rescore.config.files import load_config
 from rescore.config.settings import Config
+from rescore.decoding.audio_sources import scan_audio
 from rescore.decoding.batch import decode_entries
 from rescore.pipeline.summary import Summary
 
@@ -43,7 +44,15 @@ def command(
     settings = (load_config(config) if config else Config()).override(segments=segments)
     # A file is never split between shards, as each rewrites its own files' rows of `segments`.
     settings = replace(settings, recordings=None, utt2spk=None)
-    entries = source.scan(settings, where, lm_scale, word_penalty)
+    entries = scan_audio(
+        source.files,
+        settings,
+        lm_scale=lm_scale,
+        word_penalty=word_penalty,
+        workers=where.workers,
+        shard=where.part,
+        **source.cutting,
+    )
     results = decode_entries(entries, output, where.workers)
     if as_json or not sys.stdout.isatty():
         results = track(results, "decoding", entries.__len__)

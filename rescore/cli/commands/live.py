@@ -12,17 +12,16 @@ from typing import Annotated
 
 from typer import Argument, Exit, Option
 
-from decoder_bridge.julius_module import JuliusModule
 from rescore.cli.flags.audio import Pause
 from rescore.cli.flags.run import ModelFlags, grouped
 from rescore.cli.live_view import View
-from rescore.decoding.audio_sources import recording_id
 from rescore.decoding.decoders import NO_CONFIG, load_rescorer, make_decoder
 from rescore.decoding.endpointer import PAUSE
 from rescore.errors import InputError, RescoreError
+from rescore.io.names import recording_id
 from rescore.live import sources
 from rescore.live.events import Event, Final, Lost, Partial, to_dict
-from rescore.live.julius_module import follow
+from rescore.live.own_input import follow
 from rescore.live.session import Session
 
 log = logging.getLogger(__name__)
@@ -54,7 +53,7 @@ def command(
     ] = None,
 ) -> None:
     """Recognise speech as it arrives, and print each sentence at its pause."""
-    rescorer = load_rescorer(settings.settle(NO_CONFIG))
+    rescorer = load_rescorer(settings.to_config(NO_CONFIG))
     decoder = make_decoder(rescorer.config.decoder)
     marked = any(part.type == "boundary" for part in rescorer.config.components.values())
     view = (
@@ -64,11 +63,12 @@ def command(
     )
     with ExitStack() as stack:
         stopped = stack.enter_context(_interruptible())
-        if isinstance(decoder, JuliusModule):
-            log.info("module mode's word graph has no scores, so Julius's N-best list is rescored")
-        if isinstance(decoder, JuliusModule) and decoder.adinnet is None:
+        if decoder.has_own_input:
             if source or save:
-                raise RescoreError("AUDIO and --save need the decoder's adinnet port in the config")
+                raise RescoreError(
+                    f"{decoder.name} listens by itself, so it takes no AUDIO or --save "
+                    "(to send audio to Julius, give the decoder its adinnet port in the config)"
+                )
             events = follow(decoder, rescorer, nbest, stopped)
         else:
             name = "live"

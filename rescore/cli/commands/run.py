@@ -1,15 +1,14 @@
 """`rescore run`."""
 
-from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument
 
-from rescore.cli.flags.run import ConfigFlags, OutputFlags, ShardFlags, grouped
+from rescore.cli.flags.output import OutputFlags
+from rescore.cli.flags.reading import ReadingFlags
+from rescore.cli.flags.run import ConfigFlags, ShardFlags, grouped
 from rescore.cli.output import Output
-from rescore.formats.lattices import FORMATS
-from rescore.pipeline.batch import lattice_sources, shard_of
-from rescore.pipeline.rescorer import Rescorer
+from rescore.pipeline.batch import lattice_batch
 
 
 @grouped
@@ -20,17 +19,9 @@ def command(
     settings: ConfigFlags,
     outputs: OutputFlags,
     where: ShardFlags,
-    format: Annotated[
-        str | None, Option("--format", metavar="NAME", help=f"Force: {', '.join(FORMATS)}.")
-    ] = None,
-    encoding: Annotated[
-        str | None, Option(metavar="NAME", help="Force the lattices' encoding.")
-    ] = None,
-    words: Annotated[
-        Path | None, Option(metavar="FILE", help="Kaldi's word table, or a Julius dictionary.")
-    ] = None,
+    reading: ReadingFlags,
 ) -> None:
     """Rescore lattices and print the better transcripts."""
     output = Output(outputs)
-    sources, config = lattice_sources(lattices, settings.settle(), format, encoding, words)
-    output.run(Rescorer(config), shard_of(sources, config, where.share), where)
+    config = settings.to_config()
+    output.write(lattice_batch(lattices, config, where.workers, where.part, **reading.keywords))

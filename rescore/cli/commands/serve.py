@@ -43,7 +43,7 @@ def command(
     from rescore.live.server.server import Server
 
     with Server(
-        settings.settle(NO_CONFIG),
+        settings.to_config(NO_CONFIG),
         host=host,
         port=port,
         token=token,

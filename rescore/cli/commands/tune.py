@@ -2,7 +2,6 @@
 
 import json
 import logging
-import os
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
@@ -10,8 +9,10 @@ from typing import Annotated
 import numpy as np
 from typer import Argument, Exit, Option
 
+from rescore.cli.flags.reading import ReadingFlags
 from rescore.cli.flags.run import ConfigFlags, WorkerFlags, grouped
 from rescore.errors import RescoreError
+from rescore.io.width import format_table
 from rescore.metrics.normalisers import Normaliser
 from rescore.tuning.outcome import Tuned
 from rescore.tuning.tuner import tune
@@ -32,17 +33,6 @@ def _grid(text: str) -> tuple[list[float], list[float]]:
     except ValueError:
         pass
     raise RescoreError(f"--grid takes the scales and penalties, as in 4:18:15,-20:7:10, not {text}")
-
-
-def _check_output(output: Path, inputs: list[Path | str]) -> None:
-    """Tuning can take hours, so a bad name must not wait until the end."""
-    if os.path.isdir(output):
-        raise RescoreError(f"{output}: is a folder: give the name of a file")
-    if os.path.realpath(output) in map(os.path.realpath, inputs):
-        raise RescoreError(f"{output}: is also an input: choose another name")
-    folder = next(path for path in output.absolute().parents if os.path.exists(path))
-    if not (os.path.exists(output) or (folder.is_dir() and os.access(folder, os.W_OK))):
-        raise RescoreError(f"{output}: cannot be written in {folder}")
 
 
 def _lines(tuned: Tuned) -> list[tuple[str, str]]:
@@ -97,6 +87,7 @@ def command(
     ],
     settings: ConfigFlags,
     where: WorkerFlags,
+    reading: ReadingFlags,
     regenerate: Annotated[
         bool, Option("--regenerate", help="Tune the decoder too, decoding until it settles.")
     ] = False,
@@ -120,24 +111,14 @@ def command(
         Path | None, Option(metavar="FILE", help="Draw the weights' path over the error surface.")
     ] = None,
     as_json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False,
-    format: Annotated[
-        str | None, Option("--format", metavar="NAME", help="Force the lattices' format.")
-    ] = None,
-    encoding: Annotated[
-        str | None, Option(metavar="NAME", help="Force the lattices' encoding.")
-    ] = None,
-    words: Annotated[
-        Path | None, Option(metavar="FILE", help="The word table of Kaldi lattices.")
-    ] = None,
 ) -> None:
     """Fit all the weights to references, and write a config that run takes as it is."""
-    _check_output(output, [*inputs, ref, *(settings.lm or ())])
-    if plot:
-        _check_output(plot, [ref, output])
+    if output.is_dir():
+        raise RescoreError(f"{output}: is a folder: give the name of a file")
     tuned = tune(
         inputs,
         ref,
-        settings.settle(),
+        settings.to_config(),
         method="grid" if grid and method == "default" else method,
         grid=_grid(grid) if grid else None,
         fix=fix or (),
@@ -147,9 +128,7 @@ def command(
         plot=plot,
         jobs=where.jobs,
         scheduler=where.scheduler,
-        format=format,
-        encoding=encoding,
-        words=words,
+        **reading.keywords,
     )
     # These flags describe the development set, and would mislead a run on any other.
     given = {key: None for key in ("audio", "utt2spk", "segments") if getattr(settings, key)}
@@ -157,9 +136,7 @@ def command(
     if as_json:
         print(json.dumps(tuned.to_dict(), ensure_ascii=False))
     elif str(output) != "-":
-        lines = _lines(tuned)
-        width = max(len(name) for name, _ in lines) + 2
-        print(*(f"{name:{width}}{text}".rstrip() for name, text in lines), sep="\n")
+        print(format_table(_lines(tuned), "<<"))
     _warn(tuned)
     if tuned.failed:
         raise Exit(1)

@@ -2,13 +2,11 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from rescore.cli.flags.run import ShardFlags
-from rescore.config.settings import Config
-from rescore.decoding.audio_sources import CUT_ABOVE, AudioEntry, scan_audio
+from rescore.decoding.audio_sources import CUT_ABOVE
 from rescore.decoding.endpointer import PAUSE
 
 Pause = Annotated[float, Option(metavar="SECONDS", help="The quiet that ends a segment.")]
@@ -27,21 +25,7 @@ class AudioFlags:
         bool, Option("--no-cache", help="Neither keep lattices nor take kept ones.")
     ] = False
 
-    def scan(
-        self,
-        config: Config,
-        where: ShardFlags,
-        lm_scale: float | None = None,
-        word_penalty: float | None = None,
-    ) -> list[AudioEntry]:
-        return scan_audio(
-            self.files,
-            config,
-            lm_scale=lm_scale,
-            word_penalty=word_penalty,
-            cut_above=self.cut_above,
-            pause=self.pause,
-            cache=not self.no_cache,
-            workers=where.workers,
-            shard=where.share,
-        )
+    @property
+    def cutting(self) -> dict[str, Any]:
+        """The keywords of `scan_audio`."""
+        return {"cut_above": self.cut_above, "pause": self.pause, "cache": not self.no_cache}

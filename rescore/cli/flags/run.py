@@ -36,7 +36,7 @@ def grouped(command: Callable[..., None]) -> Callable[..., None]:
     return gather
 
 
-def _file(help: str, *names: str) -> Any:
+def file_option(help: str, *names: str) -> Any:
     return Option(*names, metavar="FILE", help=help, show_default=False)
 
 
@@ -44,9 +44,9 @@ def _file(help: str, *names: str) -> Any:
 class ModelFlags:
     """A config, and the flags that override how it scores."""
 
-    config: Annotated[Path | None, _file("A YAML config.", "-c", "--config")] = None
+    config: Annotated[Path | None, file_option("A YAML config.", "-c", "--config")] = None
     lm: Annotated[
-        list[Path] | None, _file("An N-gram: ARPA, Julius's binary or ours. Can be repeated.")
+        list[Path] | None, file_option("An N-gram: ARPA, Julius's binary or ours. Can be repeated.")
     ] = None
     lm_scale: Annotated[
         float | None, Option(metavar="S", help="The LM's weight. Default: the lattice's, or 10.")
@@ -55,7 +55,9 @@ class ModelFlags:
         float | None,
         Option(metavar="P", help="Added for each word, as a natural log. Default: the lattice's."),
     ] = None
-    word_map: Annotated[Path | None, _file("Respell words, by lines like `mr mister`.")] = None
+    word_map: Annotated[Path | None, file_option("Respell words, by lines like `mr mister`.")] = (
+        None
+    )
     beam: Annotated[
         float | None, Option(metavar="B", help="The search's beam; inf is exact. Default: 10.")
     ] = None
@@ -74,7 +76,7 @@ class ModelFlags:
         Option(metavar="SHARE", help="Stop if an LM lacks more of the words. Default: 0.8."),
     ] = None
 
-    def settle(self, bare: Config | None = None) -> Config:
+    def to_config(self, bare: Config | None = None) -> Config:
         """The config with the flags applied. `bare` is for when no config and no LM is given."""
         flags: dict[str, Any] = {key: x for key, x in asdict(self).items() if x is not False}
         path = flags.pop("config")
@@ -92,41 +94,13 @@ class ConfigFlags(ModelFlags):
     recordings: Annotated[
         str | None, Option(metavar="REGEX", help="Its first group finds the recording in an id.")
     ] = None
-    utt2spk: Annotated[Path | None, _file("Lines of `utterance recording`.")] = None
-    segments: Annotated[Path | None, _file("Lines of `utterance recording start end`.")] = None
+    utt2spk: Annotated[Path | None, file_option("Lines of `utterance recording`.")] = None
+    segments: Annotated[Path | None, file_option("Lines of `utterance recording start end`.")] = (
+        None
+    )
     causal: Annotated[
         bool, Option("--causal", help="Take context only from earlier utterances, as live does.")
     ] = False
-
-
-@dataclass(frozen=True)
-class OutputFlags:
-    """What to write, and where."""
-
-    output: Annotated[
-        str, Option("-o", "--output", metavar="OUT", help="A file, or a folder for SLF.")
-    ] = "-"
-    to: Annotated[
-        str | None,
-        Option(
-            metavar="FORMAT",
-            help="text, trn, mlf, ctm, jsonl, nbest, cn, srt, vtt, slf or kaldi. "
-            "Default: by OUT's extension, or text.",
-        ),
-    ] = None
-    nbest: Annotated[
-        int, Option(metavar="N", min=0, help="List the N best sentences.", show_default=False)
-    ] = 0
-    ref: Annotated[Path | None, _file("References, to print the error rate.")] = None
-    first_pass: Annotated[
-        Path | None, _file("The decoder's own transcripts, to compare with, if lattices lack them.")
-    ] = None
-    report: Annotated[
-        Path | None,
-        Option(metavar="FILE.html", help="Write a page that shows what changed, and why."),
-    ] = None
-    unit: Annotated[str, Option(metavar="word|char", help="What --ref counts.")] = "word"
-    as_json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False
 
 
 @dataclass(frozen=True)
@@ -156,7 +130,7 @@ class ShardFlags(WorkerFlags):
     ] = None
 
     @property
-    def share(self) -> ShardSpec | None:
+    def part(self) -> ShardSpec | None:
         if self.shard is None:
             return None
         if not (numbers := re.fullmatch(r"(\d{1,9})/(\d{1,9})", self.shard.strip())):

@@ -20,7 +20,7 @@ from websockets.frames import CloseCode
 from prosody.errors import ProsodyError
 from rescore.errors import RescoreError
 from rescore.live.server import protocol
-from rescore.live.server.handler import Dialogue
+from rescore.live.server.handler import MessageHandler
 from rescore.live.server.protocol import Reply
 
 log = logging.getLogger(__name__)
@@ -33,7 +33,7 @@ _LINGER = 0.5
 _REASON_BYTES = 123  # all that a close frame holds
 
 
-async def part(socket: ServerConnection, reply: Reply, code: CloseCode) -> bool:
+async def send_and_close(socket: ServerConnection, reply: Reply, code: CloseCode) -> bool:
     """Send the last reply and close, with its error, if any, as the reason. False if too late."""
 
     async def discard() -> None:
@@ -58,31 +58,31 @@ async def part(socket: ServerConnection, reply: Reply, code: CloseCode) -> bool:
     return True
 
 
-class Client:
-    """Runs a dialogue over a socket.
+class Connection:
+    """Runs a handler over a socket.
 
     Args:
-        threads: Where the dialogue's blocking calls run.
+        threads: Where the handler's blocking calls run.
         stopping: Gets the loop's time at the moment when the server is asked to stop.
     """
 
     def __init__(
         self,
         socket: ServerConnection,
-        dialogue: Dialogue,
+        handler: MessageHandler,
         threads: Executor,
         stopping: asyncio.Future[float],
     ) -> None:
-        self._socket, self._dialogue = socket, dialogue
+        self._socket, self._handler = socket, handler
         self._threads, self._stopping = threads, stopping
         self._loop = asyncio.get_running_loop()
 
-    async def converse(self) -> tuple[Reply, CloseCode] | str:
+    async def run(self) -> tuple[Reply, CloseCode] | str:
         """Returns the last reply and how to close or, if the client is gone, how it went."""
         try:
             if await self._answer_until_eof():
-                return await self._call(self._dialogue.finish), CloseCode.NORMAL_CLOSURE
-            heard = self._dialogue.seconds
+                return await self._call(self._handler.finish), CloseCode.NORMAL_CLOSURE
+            heard = self._handler.seconds
             error = f"the server is stopping: audio after {heard:.2f} s was not heard"
             code = CloseCode.GOING_AWAY
         except (RescoreError, ProsodyError) as fault:
@@ -94,18 +94,18 @@ class Client:
             if closed.sent and not closed.rcvd_then_sent:
                 return f"was dropped: {closed.sent}"
             return "left without eof"
-        return await self._call(self._dialogue.finish) | {"error": error}, code
+        return await self._call(self._handler.finish) | {"error": error}, code
 
     async def _answer_until_eof(self) -> bool:
         """False if the server stops first."""
         while (message := await self._receive()) is not None:
             request = protocol.parse(message)
             if isinstance(request, bytes):
-                await self._send(await self._call(self._dialogue.hear, request))
+                await self._send(await self._call(self._handler.push, request))
             elif not isinstance(request, str):
-                await self._call(self._dialogue.configure, request)
+                await self._call(self._handler.configure, request)
             elif request == "reset":
-                await self._send(await self._call(self._dialogue.finish))
+                await self._send(await self._call(self._handler.finish))
             else:
                 return True
         return False

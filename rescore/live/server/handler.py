@@ -34,10 +34,10 @@ def _favouring(rescorer: Rescorer, phrases: Sequence[str]) -> Rescorer:
     if not (listed := listed - {"", "[unk]"}):
         return rescorer
     boosts = Hotwords(dict.fromkeys(listed, _BOOST))
-    return Rescorer(rescorer.config, {**rescorer.components, "phrase_list": boosts})
+    return rescorer.using(rescorer.config, {"phrase_list": boosts})
 
 
-class Dialogue:
+class MessageHandler:
     """A client's settings, and from its first audio a session. The decoder stays the caller's.
 
     Attributes:
@@ -68,7 +68,7 @@ class Dialogue:
             warnings.append("a config after the first audio is ignored: open a new connection")
         self._warn(warnings)
 
-    def hear(self, data: bytes) -> Reply:
+    def push(self, data: bytes) -> Reply:
         """The result of the segments that this audio ends, or else the text so far."""
         if self._unpacker is None or data[:4] + data[8:12] == b"RIFFWAVE":
             self._unpacker = Unpacker("the audio", self._settings.sample_rate, 1)

@@ -19,7 +19,6 @@ from websockets.frames import CloseCode
 from websockets.http11 import Request, Response
 
 from decoder_bridge.base import Decoder
-from decoder_bridge.julius_module import JuliusModule
 from rescore.config.settings import Config
 from rescore.decoding.decoders import bridge_errors, load_rescorer, make_decoder
 from rescore.decoding.endpointer import PAUSE, Endpointer
@@ -27,8 +26,8 @@ from rescore.errors import RescoreError
 from rescore.io.reading import PathLike
 from rescore.live.server import protocol
 from rescore.live.server.access import Access
-from rescore.live.server.connection import Client, part
-from rescore.live.server.handler import Dialogue
+from rescore.live.server.connection import Connection, send_and_close
+from rescore.live.server.handler import MessageHandler
 from rescore.live.server.page import page
 from rescore.pipeline.rescorer import Rescorer
 
@@ -94,7 +93,9 @@ class Server:
         self._most = protocol.whole_number("max_connections", max_connections, 1, 1000)
         Endpointer(self._rate, pause)  # refuses a bad pause now, and not to each client
         self._pause = pause
-        self._rescorer = config if isinstance(config, Rescorer) else load_rescorer(config)
+        if not isinstance(config, Rescorer):
+            config = load_rescorer(config, decoder() if decoder else None)
+        self._rescorer = config
         self._make = decoder or (lambda: make_decoder(self._rescorer.config.decoder))
         self._numbers, self._connected = itertools.count(1), 0
         self._threads = ThreadPoolExecutor(self._most + 1)
@@ -134,8 +135,11 @@ class Server:
 
     def _start_decoder(self) -> Decoder:
         decoder = self._make()
-        if isinstance(decoder, JuliusModule):
-            raise RescoreError("each client needs a decoder of its own: use the type 'julius'")
+        if decoder.exclusive:
+            raise RescoreError(
+                f"each client needs a decoder of its own, and {decoder.name} joins one that "
+                "already runs: use a type that starts its own, such as 'julius'"
+            )
         with bridge_errors():
             decoder.start()
         return decoder
@@ -149,7 +153,7 @@ class Server:
                 accepted.add(self)
 
         server = await serve(
-            self._welcome,
+            self._handle,
             sock=listening,
             create_connection=Tracked,
             process_request=self._route,
@@ -187,20 +191,20 @@ class Server:
         response.headers.update(headers)
         return response
 
-    async def _welcome(self, connection: ServerConnection) -> None:
+    async def _handle(self, connection: ServerConnection) -> None:
         name = f"client{next(self._numbers)}"
         try:
-            ending = await self._attend(connection, name)
+            ending = await self._admit(connection, name)
         except RescoreError as error:
             log.error("%s: %s", name, error)
             ending = {"error": str(error)}, CloseCode.INTERNAL_ERROR
         except Exception:
             log.exception("%s: the server failed", name)
             ending = {"error": "the server failed: see its log"}, CloseCode.INTERNAL_ERROR
-        if ending and not await part(connection, *ending):
+        if ending and not await send_and_close(connection, *ending):
             log.warning("%s: left before its last reply", name)
 
-    async def _attend(
+    async def _admit(
         self, connection: ServerConnection, name: str
     ) -> tuple[protocol.Reply, CloseCode] | None:
         """Serve a client, and free its place before the last reply, so that it may come again."""
@@ -214,18 +218,20 @@ class Server:
             ready, self._spare = self._spare, self._threads.submit(self._start_decoder)
             decoder = await asyncio.wrap_future(ready)
             try:
-                return await self._converse(connection, name, decoder)
+                return await self._exchange(connection, name, decoder)
             finally:
                 await self._loop.run_in_executor(self._threads, decoder.close)
         finally:
             self._connected -= 1
 
-    async def _converse(
+    async def _exchange(
         self, connection: ServerConnection, name: str, decoder: Decoder
     ) -> tuple[protocol.Reply, CloseCode] | None:
-        dialogue = Dialogue(self._rescorer, decoder, name=name, rate=self._rate, pause=self._pause)
-        ending = await Client(connection, dialogue, self._threads, self._stopping).converse()
+        handler = MessageHandler(
+            self._rescorer, decoder, name=name, rate=self._rate, pause=self._pause
+        )
+        ending = await Connection(connection, handler, self._threads, self._stopping).run()
         fate = ending if isinstance(ending, str) else ending[0].get("error")
         level = logging.WARNING if fate else logging.INFO
-        log.log(level, "%s: %s (%.2f s heard)", name, fate or "finished", dialogue.seconds)
+        log.log(level, "%s: %s (%.2f s heard)", name, fate or "finished", handler.seconds)
         return None if isinstance(ending, str) else ending

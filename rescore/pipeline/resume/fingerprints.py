@@ -1,79 +1,48 @@
-"""Digests that change whenever a result might: of a run's settings, and of a job's inputs.
-
-A file counts by its size and its time of change, as reading a model whole would take longer than
-many runs do. A change that is only apparent costs time and never a wrong result.
-"""
+"""Digests that change whenever a result might: of a run's settings, and of a job's inputs."""
 
 from __future__ import annotations
 
-import hashlib
-import io
-import os
-import pickle
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Any
+from functools import partial
+from pathlib import Path
 
-from rescore import _core
 from rescore.config.settings import Part
+from rescore.fingerprints import fingerprint
 from rescore.formats.lattices.entry import Origin
 from rescore.pipeline.rescorer import Rescorer, Wanted
 from rescore.pipeline.utterances import Utterance
 
-
-def _stamp(path: str | os.PathLike[str] | None) -> tuple[int, int] | None:
-    try:
-        found = os.stat(path) if path else None
-    except (OSError, ValueError):
-        return None
-    return found and (found.st_size, found.st_mtime_ns)
+_OURS = ("rescore", "rescore._core", "prosody", "decoder_bridge")
 
 
-def _stamps(path: os.PathLike[str]) -> Iterator[object]:
-    yield os.fspath(path)
-    if not os.path.isdir(path):
-        yield _stamp(path)
-    for folder, inner, names in os.walk(path):
-        inner.sort()
-        yield [(n, _stamp(os.path.join(folder, n))) for n in sorted(names) if n[0] != "."]
-
-
-class _Stamper(pickle.Pickler):
-    """Pickling is only the way to reach every value. Nothing ever loads this."""
-
-    def reducer_override(self, item: Any) -> Any:
-        if isinstance(item, Origin):
-            return tuple, ((*item, _stamp(item.path), _stamp(item.words)),)
-        if isinstance(item, os.PathLike):
-            return tuple, (list(_stamps(item)),)
-        return NotImplemented
-
-
-def _digest(value: object) -> str:
-    file = io.BytesIO()
-    stamper = _Stamper(file, 5)
-    stamper.fast = True  # equal values then give equal bytes, shared or not
-    stamper.dump(value)
-    return hashlib.sha256(file.getbuffer()).hexdigest()[:32]
+def _code(name: str) -> Path | None:
+    """A module's file, or all of a package's folder."""
+    __import__(name)
+    file = getattr(sys.modules[name], "__file__", None)
+    return file and (Path(file).parent if Path(file).stem == "__init__" else Path(file))
 
 
 def of_settings(rescorer: Rescorer, wanted: Wanted, others: Iterable[object]) -> str:
-    """The config, its models and the code that runs them. `others` are what `explain` draws on."""
+    """The config, its models and all the code that runs them. `others` are what `explain` uses."""
     # These come in through each utterance, so that a table may grow without undoing the rest.
     config = replace(rescorer.config, decoder=Part(""), audio=None, utt2spk=None, segments=None)
-    modules = [_core, *(sys.modules[type(c).__module__] for c in rescorer.components.values())]
-    code = [_stamp(getattr(module, "__file__", None)) for module in modules]
-    return _digest((config, code, replace(wanted, explain=None), bool(wanted.explain), *others))
+    homes = [type(component).__module__ for component in rescorer.components.values()]
+    names = dict.fromkeys([*_OURS, *homes, *(home.partition(".")[0] for home in homes)])
+    code = list(map(_code, names))
+    return fingerprint(config, code, replace(wanted, explain=None), bool(wanted.explain), *others)
+
+
+def _described(utterance: Utterance) -> tuple[object, ...]:
+    source = utterance.source
+    if source.decoder:  # its lattice follows from the audio, which the evidence names
+        return source.id, source.decoder, utterance.group, utterance.segment, utterance.evidence
+    arguments = source.loader.args if isinstance(source.loader, partial) else ()
+    tables = [each.words for each in arguments if isinstance(each, Origin) and each.words]
+    return utterance, *map(Path, (source.path, *tables))
 
 
 def of_job(job: Sequence[Utterance]) -> str:
     """The utterances' lattices or audio, and their places."""
-
-    def described(utterance: Utterance) -> Utterance | tuple[object, ...]:
-        if decoder := getattr(utterance.source, "decoder", None):
-            place = utterance.recording, utterance.evidence, utterance.offset
-            return utterance.source.id, decoder.fingerprint, place
-        return utterance
-
-    return _digest(list(map(described, job)))
+    return fingerprint(*map(_described, job))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import replace
@@ -15,6 +16,8 @@ from rescore.metrics.bootstrap import Comparison
 from rescore.tuning.dev_set import FOLDS, LATTICE_BEAM, Counts, DevSet
 from rescore.tuning.outcome import Point
 from rescore.tuning.parameters import WORD_PENALTY, configured, rounded
+
+log = logging.getLogger(__name__)
 
 MAX_ROUNDS = 10
 
@@ -82,6 +85,8 @@ class Method(ABC):
 
     def try_options(self, components: Mapping[str, Component]) -> bool:
         """Search these components' `tunable` options, if the method can. True if it composed."""
+        if names := [f"{name}.{key}" for name, c in components.items() for key in c.tunable]:
+            log.info("only the default method fits %s: left as given", ", ".join(names))
         return False
 
     def earnings(self) -> dict[str, Comparison]:

@@ -45,7 +45,7 @@ def ascend(dev: DevSet, start: Floats, without: int | None = None) -> Floats:
     return vector
 
 
-class Paper(Method):
+class Emori(Method):
     """Gradient ascent with the acoustic weight fixed."""
 
     lattice_beam = None

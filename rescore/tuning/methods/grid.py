@@ -15,6 +15,7 @@ import numpy as np
 from rescore.config.settings import Config
 from rescore.errors import RescoreError
 from rescore.lattice import Floats
+from rescore.pipeline.weights import DEFAULT_LM_SCALE
 from rescore.tuning.dev_set import Counts, DevSet
 from rescore.tuning.methods.base import Method
 from rescore.tuning.parameters import WORD_PENALTY, ParameterLayout, configured, rounded
@@ -27,6 +28,12 @@ class Axes(NamedTuple):
 
     lm_scales: Sequence[float] = tuple(range(4, 19))
     word_penalties: Sequence[float] = tuple(range(-20, 8, 3))
+
+    @classmethod
+    def around(cls, lm_scale: float) -> Axes:
+        """The default grid, which is for an LM scale of 10, in proportion to another."""
+        factor = lm_scale / DEFAULT_LM_SCALE
+        return cls(*([rounded(value * factor) for value in axis] for axis in cls()))
 
 
 def weights_at(
@@ -60,9 +67,9 @@ class Grid(Method):
 
     lattice_beam = None
 
-    def __init__(self, dev: DevSet, config: Config, axes: Axes) -> None:
+    def __init__(self, dev: DevSet, config: Config, axes: Axes | None) -> None:
         super().__init__(dev, config)
-        self.axes = axes
+        self._given, self.axes = axes, Axes()
         self.table: Counts = np.zeros(0, np.int64)
 
     def _best(self, errors: Counts) -> dict[str, float]:
@@ -72,6 +79,7 @@ class Grid(Method):
 
     def step(self) -> bool:
         dev, self.weights = self.dev, self.dev.layout.weights
+        self.axes = self._given or Axes.around(dev.layout.usual_scale)
         self.table = surface(dev, self.weights, self.axes, None if dev.costly else self.config)
         self.adopt(self._best(self.table.sum(axis=2)))
         chosen = rounded(dev.layout.lm_scale(self.weights)), self.weights[WORD_PENALTY]

@@ -1,18 +1,18 @@
-"""The default method: `fitting`'s weights, and a search of the components' own options."""
+"""The default method: `optimiser`'s weights, and a search of the components' own options."""
 
 from __future__ import annotations
 
-import inspect
 import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from rescore.components.base import Component
+from rescore.components.base import Component, arguments_of
+from rescore.config.options import parameters_of
 from rescore.config.settings import Config
 from rescore.lattice import FIRST_PASS_LM, Floats
 from rescore.metrics.bootstrap import Comparison
 from rescore.tuning.methods.base import Method
-from rescore.tuning.optimiser import USUAL_SCALE, Fit, fit
+from rescore.tuning.optimiser import Fit, fit
 from rescore.tuning.parameters import WORD_PENALTY, owner
 
 log = logging.getLogger(__name__)
@@ -30,14 +30,15 @@ def _with_option(config: Config, name: str, key: str, value: float) -> Config:
     return replace(config, components={**config.components, name: part})
 
 
-class Default(Method):
+class Lbfgs(Method):
     """Quasi-Newton on the likelihood with a prior, then a refinement on expected errors."""
 
     _fit: Fit | None = None
 
     def _start(self) -> Floats:
         layout = self.dev.layout
-        return layout.vector(layout.weights, self._fit.likeliest[0] if self._fit else USUAL_SCALE)
+        scale = self._fit.likeliest[0] if self._fit else 1 / layout.usual_scale
+        return layout.vector(layout.weights, scale)
 
     def step(self) -> bool:
         layout, start, before = self.dev.layout, self._start(), self.config.posterior_scale
@@ -62,8 +63,8 @@ class Default(Method):
         least = self._risk(self.config)
         for name, key in wanted:
             component = components[name]
-            parameter = inspect.signature(type(component)).parameters.get(key)
-            now = self.config.components[name].options.get(key, parameter and parameter.default)
+            parameter = parameters_of(type(component)).get(key)
+            now = arguments_of(component).get(key, parameter and parameter.default)
             for values in _ways(sorted(component.tunable[key]), now):
                 for value in values:
                     config = _with_option(self.config, name, key, value)
