@@ -1,8 +1,8 @@
 """`rescore transcribe`."""
 
 from rescore.cli.flags.audio import AudioFlags
-from rescore.cli.flags.run import ConfigFlags, ShardFlags, grouped
 from rescore.cli.flags.output import OutputFlags
+from rescore.cli.flags.run import ConfigFlags, ShardFlags, grouped
 from rescore.cli.output import Output
 from rescore.decoding.batch import audio_batch
 from rescore.decoding.decoders import NO_CONFIG
@@ -10,7 +10,7 @@ from rescore.decoding.decoders import NO_CONFIG
 
 @grouped
 def command(
-    source: AudioFlags, settings: ConfigFlags, outputs: where: ShardFlags
+    source: AudioFlags, settings: ConfigFlags, outputs: OutputFlags, where: ShardFlags
 ) -> None:
     """Decode audio and rescore it. With no config, PocketSphinx decodes English."""
     output = Output(outputs)
