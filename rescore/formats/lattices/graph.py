@@ -88,16 +88,18 @@ class Graph:
         first_pass: Sequence[Word] | None = None,
     ) -> Lattice:
         """Check, trim and sort the graph. Equal tokens get one label."""
-        numbers: dict[Token, int] = {}
-        renumbered = [numbers.setdefault(token, len(numbers)) for token in self.tokens]
-        merged = len(numbers) < len(renumbered)
+        tokens, label = self.tokens, self.label
+        if len(set(tokens)) < len(tokens):
+            numbers: dict[Token, int] = {}
+            renumbered = [numbers.setdefault(token, len(numbers)) for token in tokens]
+            tokens, label = list(numbers), np.array(renumbered, np.int32).take(label)
         try:
             return Lattice.build(
                 origin.id,
                 self.source,
                 self.target,
-                np.array(renumbered, np.int32)[self.label] if merged else self.label,
-                list(numbers),
+                label,
+                tokens,
                 self.columns,
                 times=self.times,
                 start=self.start,

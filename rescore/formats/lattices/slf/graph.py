@@ -13,6 +13,7 @@ from __future__ import annotations
 import math
 import re
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -25,6 +26,7 @@ _VARIANT = re.compile(r"(?<=.)\(\d+\)$")
 _HTK_PAUSES = {"sil": "<sil>", "sp": "<sp>"}
 
 
+@lru_cache(maxsize=1 << 15)
 def sphinx_token(word: str) -> Token:
     """The token for a word of a Sphinx dictionary, which numbers pronunciations: `a(2)`."""
     return parse_token(_VARIANT.sub("", word) if word.endswith(")") else word)
@@ -36,7 +38,7 @@ def _node_numbers(section: Section) -> tuple[Ints, Ints, Ints]:
     source, target = links["S"], links["E"]
     numbers = section.nodes["I"] if "I" in section.nodes else np.union1d(source, target)
     n = len(numbers)
-    if max(source.max(), target.max()) < n and np.array_equal(numbers, np.arange(n)):
+    if max(source.max(), target.max()) < n and (numbers == np.arange(n)).all():
         return numbers, source, target
     order = np.argsort(numbers, kind="stable").astype(np.int32)
     ranked = numbers[order]
@@ -79,7 +81,7 @@ def _logs(section: Section, rows: Rows, field: str, base: float | None) -> Float
 def _terminals(section: Section, field: str, numbers: Ints, graph: Graph) -> Ints:
     """The start or the end nodes: as the header says, or the outermost of those that could be."""
     if (named := section.number(field)) is not None:
-        found = np.flatnonzero(numbers == named)
+        found = (numbers == named).nonzero()[0]
         if not len(found):
             raise section.origin.error(f"{field}={named:g} is not a node", section.header[field][1])
         return found.astype(np.int32)
@@ -95,7 +97,7 @@ def _terminals(section: Section, field: str, numbers: Ints, graph: Graph) -> Int
 
 def _tokens(words: list[str], dialect: str) -> list[Token]:
     if dialect == "htk":
-        return [parse_token(_HTK_PAUSES.get(word, word)) for word in words]
+        return [*map(parse_token, map(_HTK_PAUSES.get, words, words))]
     return [*map(parse_token if dialect == "rescore" else sphinx_token, words)]
 
 
@@ -134,12 +136,15 @@ def section_graph(section: Section, dialect: str, base: float | None) -> Graph:
     if not len(links["line"]):
         return _unlinked(section)
     numbers, source, target = _node_numbers(section)
-    tokens = [*_tokens(section.strings, dialect), NULL]
+    tokens = _tokens(section.strings, dialect)
+    # Where the file spells the null word, a second one would have to be merged with it.
+    null = section.strings.index(NULL.form) if NULL.form in section.strings else len(tokens)
+    tokens[null : null + 1] = [NULL]
     node_labels = _labels(nodes, section.strings, tokens, len(numbers))
-    node_labels[node_labels < 0] = len(section.strings)
+    node_labels[node_labels < 0] = null
     at_start = dialect in ("pocketsphinx", "sphinx4") or section.header.get("dir", "f")[0] == "b"
     owner = source if at_start else target
-    label = node_labels[owner]
+    label = node_labels.take(owner)
     if "W" in links:
         own = _labels(links, section.strings, tokens, len(source))
         label = np.where(own < 0, label, own)
@@ -149,8 +154,9 @@ def section_graph(section: Section, dialect: str, base: float | None) -> Graph:
     if dialect == "sphinx4":
         on_nodes |= _lift(columns, target, len(numbers))
     for field, scores in on_nodes.items():
-        columns[field] = columns.get(field, 0.0) + scores[owner]
-    times = nodes.get("t", np.full(len(numbers), np.nan)) * (section.number("tscale") or 1)
+        columns[field] = columns.get(field, 0.0) + scores.take(owner)
+    times = nodes["t"] if "t" in nodes else np.full(len(numbers), np.nan)
+    times = times * (section.number("tscale") or 1)
     graph = Graph(source, target, label, tokens, columns, links["line"], times)
 
     starts, ends = (_terminals(section, field, numbers, graph) for field in ("start", "end"))

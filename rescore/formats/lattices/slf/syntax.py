@@ -82,11 +82,13 @@ def _strings(origin: Origin, values: list[bytes], escapes: bool, ascii_file: boo
     if not escapes or not any(mark in everything for mark in (b"\\", b"'", b'"')):
         return everything.decode().split("\n") if values else []
     plain = [unescape(v) if v[:1] in b"'\"" or b"\\" in v else v for v in values]
-    encoding = (ascii_file and origin.encoding) or encodings.guess(b"\n".join([*plain, b""]))
+    text = b"\n".join([*plain, b""])
+    encoding = origin.encoding if ascii_file else None
+    encoding = encoding or ("utf-8" if text.isascii() else encodings.guess(text, origin.path))
     try:
-        return [value.decode(encoding or "utf-8") for value in plain]
+        return [value.decode(encoding) for value in plain]
     except UnicodeDecodeError as error:
-        cause = encodings.explain(error, encoding or "utf-8")
+        cause = encodings.explain(error, encoding)
         raise origin.error(f"in the octal escapes of a word, {cause}", None) from None
 
 
