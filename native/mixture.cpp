@@ -16,17 +16,43 @@ double digamma(double x) {
   return std::log(x) - 0.5 / x - series - below;
 }
 
-// Words are taken eight at a time, so that the compiler can use vector instructions.
-constexpr size_t kLanes = 8;
+// Words are taken a block at a time, topic by topic, so that the compiler can use vector
+// instructions. Sums are kept in lanes for the same reason.
+constexpr size_t kLanes = 8, kBlock = 64;
+struct alignas(64) Block : std::array<double, kBlock> {};
 using Lanes = std::array<double, kLanes>;
 
-// Regroups n x width values as groups x width x kLanes, padded with zeros.
-std::vector<Lanes> in_lanes(const double* values, size_t n, size_t width) {
-  std::vector<Lanes> groups((n + kLanes - 1) / kLanes * width);
+// Regroups n x width values as blocks x width x kBlock, padded with zeros.
+std::vector<Block> in_blocks(const double* values, size_t n, size_t width) {
+  std::vector<Block> blocks((n + kBlock - 1) / kBlock * width);
   for (size_t i = 0; i < n; ++i)
     for (size_t z = 0; z < width; ++z)
-      groups[i / kLanes * width + z][i % kLanes] = values[i * width + z];
-  return groups;
+      blocks[i / kBlock * width + z][i % kBlock] = values[i * width + z];
+  return blocks;
+}
+
+// Where the loader can choose, it takes a copy of a function for the processor's widest vectors.
+// Each lane does the same operations in all of them, so the results are the same.
+#if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__)
+#define WIDEST_VECTORS [[gnu::target_clones("avx512f", "avx2", "default")]]
+#else
+#define WIDEST_VECTORS
+#endif
+
+// Adds to each topic's sum its share of each word's count, but for the factor `pull`.
+WIDEST_VECTORS void share_counts(size_t blocks, size_t topics, const Block* __restrict rows,
+                                 const Block* __restrict counts, const double* __restrict pull,
+                                 Lanes* __restrict sums) {
+  for (size_t block = 0; block < blocks; ++block, rows += topics) {
+    Block share;
+    share.fill(1e-200);
+    for (size_t z = 0; z < topics; ++z)
+      for (size_t i = 0; i < kBlock; ++i) share[i] += pull[z] * rows[z][i];
+    for (size_t i = 0; i < kBlock; ++i) share[i] = counts[block][i] / share[i];
+    for (size_t z = 0; z < topics; ++z)
+      for (size_t k = 0; k < kLanes; ++k)
+        for (size_t i = k; i < kBlock; i += kLanes) sums[z][k] += share[i] * rows[z][i];
+  }
 }
 
 }  // namespace
@@ -36,7 +62,7 @@ std::vector<double> infer_weights(size_t n, size_t topics, const double* probabi
                                   size_t most_steps) {
   const double strength = std::accumulate(prior, prior + topics, 0.0);
   const double total = std::accumulate(counts, counts + n, strength);
-  const std::vector<Lanes> rows = in_lanes(probability, n, topics), seen = in_lanes(counts, n, 1);
+  const std::vector<Block> rows = in_blocks(probability, n, topics), seen = in_blocks(counts, n, 1);
   std::vector<double> weights(topics), pull(topics);
   std::vector<Lanes> sums(topics);
   for (size_t z = 0; z < topics; ++z)
@@ -45,19 +71,7 @@ std::vector<double> infer_weights(size_t n, size_t topics, const double* probabi
     for (size_t z = 0; z < topics; ++z) pull[z] = digamma(weights[z] * total);
     const double most = *std::max_element(pull.begin(), pull.end());
     for (size_t z = 0; z < topics; ++z) pull[z] = std::exp(pull[z] - most), sums[z] = {};
-    for (size_t group = 0; group < seen.size(); ++group) {
-      const Lanes* row = &rows[group * topics];
-      Lanes share;
-      share.fill(1e-200);
-      for (size_t z = 0; z < topics; ++z)
-        for (size_t k = 0; k < kLanes; ++k) share[k] += pull[z] * row[z][k];
-      for (size_t k = 0; k < kLanes; ++k) share[k] = seen[group][k] / share[k];
-      for (size_t z = 0; z < topics; ++z) {
-        Lanes sum = sums[z];
-        for (size_t k = 0; k < kLanes; ++k) sum[k] += share[k] * row[z][k];
-        sums[z] = sum;
-      }
-    }
+    share_counts(seen.size(), topics, rows.data(), seen.data(), pull.data(), sums.data());
     moved = 0;
     for (size_t z = 0; z < topics; ++z) {
       const double sum = std::accumulate(sums[z].begin(), sums[z].end(), 0.0);

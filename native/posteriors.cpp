@@ -2,7 +2,9 @@
 
 #include <algorithm>
 #include <cmath>
-#include <unordered_map>
+#include <tuple>
+
+#include "scorer_states.h"
 
 namespace rescore {
 
@@ -23,40 +25,56 @@ std::vector<double> arc_posteriors(const Graph& graph, const double* scores, dou
 
 Pairs expected_pairs(const Graph& graph, const double* posteriors, const int32_t* word,
                      double least) {
-  using Shares = std::vector<std::pair<int32_t, double>>;
-  std::vector<Shares> last(graph.n_nodes);  // the posterior of reaching a node after each word
-  std::unordered_map<uint64_t, double> counts;
-  const auto pair = [](int32_t a, int32_t b) { return uint64_t(a + 1) << 32 | uint32_t(b + 1); };
-  auto add = [](Shares& shares, int32_t key, double mass) {
-    auto at = std::find_if(shares.begin(), shares.end(), [&](auto& s) { return s.first == key; });
-    if (at == shares.end()) shares.emplace_back(key, mass);
-    else at->second += mass;
+  const double negligible = least / 100;
+  // The posterior of reaching a node after a word. Each node has a list of them, in no order.
+  struct Share {
+    double mass;
+    int32_t word, next;
   };
-  last[0] = {{-1, 1.0}};
+  std::vector<Share> pool{{1.0, -1, -1}}, here;
+  std::vector<int32_t> first(graph.n_nodes, -1);
+  first[0] = 0;
+  const auto add = [&](int32_t node, int32_t last, double mass) {
+    int32_t at = first[node];
+    while (at >= 0 && pool[at].word != last) at = pool[at].next;
+    if (at >= 0) pool[at].mass += mass;
+    else pool.push_back({mass, last, first[node]}), first[node] = int32_t(pool.size() - 1);
+  };
+  StateTuples numbers(2);
+  std::vector<double> counts;
+  const auto count = [&](int64_t before, int64_t after, double mass) {
+    const int64_t pair[] = {before, after};
+    const size_t number = numbers.number(pair);
+    if (number == counts.size()) counts.push_back(0);
+    counts[number] += mass;
+  };
   for (int32_t node = 0; node < graph.end(); ++node) {
-    Shares here = std::move(last[node]);
-    std::sort(here.begin(), here.end(), [](auto& a, auto& b) { return a.second > b.second; });
+    here.clear();
+    for (int32_t at = first[node]; at >= 0; at = pool[at].next) here.push_back(pool[at]);
     double through = 0;
     for (int32_t a = graph.first[node]; a < graph.first[node + 1]; ++a) through += posteriors[a];
     for (int32_t a = graph.first[node]; a < graph.first[node + 1]; ++a) {
-      if (!(posteriors[a] > least)) continue;
-      if (word[a] >= 0) add(last[graph.target[a]], word[a], posteriors[a]);
-      for (const auto& [before, mass] : here) {
-        const double share = mass * posteriors[a] / through;
-        if (!(share > least)) break;
-        if (word[a] >= 0) counts[pair(before, word[a])] += share;
-        else add(last[graph.target[a]], before, share);
+      if (!(posteriors[a] > negligible)) continue;
+      if (word[a] >= 0) add(graph.target[a], word[a], posteriors[a]);
+      for (const Share& before : here) {
+        const double share = before.mass * posteriors[a] / through;
+        if (!(share > negligible)) continue;
+        if (word[a] >= 0) count(before.word, word[a], share);
+        else add(graph.target[a], before.word, share);
       }
     }
   }
-  for (const auto& [before, mass] : last[graph.end()]) counts[pair(before, -1)] += mass;
-  Pairs pairs;
-  std::vector<std::pair<uint64_t, double>> sorted(counts.begin(), counts.end());
+  for (int32_t at = first[graph.end()]; at >= 0; at = pool[at].next)
+    count(pool[at].word, -1, pool[at].mass);
+  std::vector<std::tuple<int64_t, int64_t, double>> sorted;
+  for (int32_t i = 0; i < int32_t(counts.size()); ++i)
+    if (counts[i] > least) sorted.emplace_back(numbers[i][0], numbers[i][1], counts[i]);
   std::sort(sorted.begin(), sorted.end());
-  for (const auto& [key, count] : sorted) {
-    pairs.before.push_back(int32_t(key >> 32) - 1);
-    pairs.after.push_back(int32_t(uint32_t(key)) - 1);
-    pairs.count.push_back(count);
+  Pairs pairs;
+  for (const auto& [before, after, total] : sorted) {
+    pairs.before.push_back(int32_t(before));
+    pairs.after.push_back(int32_t(after));
+    pairs.count.push_back(total);
   }
   return pairs;
 }

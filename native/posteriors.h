@@ -9,7 +9,8 @@ namespace rescore {
 std::vector<double> arc_posteriors(const Graph& graph, const double* scores, double& log_total);
 
 // Expected counts of adjacent words, where -1 stands for the edge of the sentence. `word` is -1
-// on arcs with none. Contributions below `least` are left out.
+// on arcs with none. Counts of at most `least` are left out, as are contributions of a hundredth
+// of that.
 struct Pairs {
   std::vector<int32_t> before, after;
   std::vector<double> count;

@@ -9,6 +9,7 @@ weights, and the search stays exact.
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from itertools import chain, compress
 from pathlib import Path
 from typing import Any, ClassVar, Literal, NamedTuple, get_args
 
@@ -93,13 +94,15 @@ class Mixture(ContextMemoryComponent):
 
     def digest(self, heard: Heard) -> Digest:
         """Each topic's probability of each pair's second word after its first."""
-        pairs = {pair: count for pair, count in heard.pairs.items() if count > _LEAST_COUNT}
-        before, after = self.ids([token for pair in pairs for token in pair]).reshape(-1, 2).T
+        counts = np.fromiter(heard.pairs.values(), np.float64, len(heard.pairs))
+        likely = counts > _LEAST_COUNT
+        tokens = [*chain.from_iterable(compress(heard.pairs, likely.tolist()))]
+        before, after = self.ids(tokens).reshape(-1, 2).T
         # A topic's probability of <unk> tells of its size, not of its subject.
         known = after != self.model.ngrams.unknown_id
-        states = self.model.ngrams.advance(np.zeros(known.sum()), before[known])[0]
-        counts = np.fromiter(pairs.values(), np.float64)[known]
-        return Digest(self.model.advance(states, after[known])[1], counts)
+        before = before[known]
+        states = self.model.ngrams.advance(np.zeros(len(before), np.int64), before)[0]
+        return Digest(self.model.advance(states, after[known])[1], counts[likely][known])
 
     def update(self, context: Any, heard: Heard) -> Any:
         if self.reach == "utterance":
@@ -140,7 +143,7 @@ class Mixture(ContextMemoryComponent):
             core = _core.MixtureScorer(
                 model.table, weights, lattice.label, ids, ngrams.start_state, ngrams.end_id
             )
-            unigrams = np.log(checked(model.probability[ids]) @ weights + _NEVER)
+            unigrams = np.log(checked(model.probability.take(ids, axis=0)) @ weights + _NEVER)
             scorer = NativeScorer(core, unigrams.take(lattice.label))
         scorer.details = {"topics": dict(zip(model.names, weights.round(4).tolist(), strict=True))}
         return scorer

@@ -62,11 +62,10 @@ def _native(name: str, scorer: Scorer, lattice: Lattice) -> _core.Scorer:
 
 
 def _look_ahead(name: str, scorer: Scorer, lattice: Lattice) -> Floats:
-    """A row for each arc, of zeros where it has no word."""
+    """A row for each arc. Only those of words count."""
     width = len(scorer.columns)
     if (given := scorer.look_ahead()) is not None:
-        rows = _rows(name, given, lattice.n_arcs, width)
-        return np.where(lattice.is_word[:, None], rows, 0.0)
+        return _rows(name, given, lattice.n_arcs, width)
     rows = np.zeros((lattice.n_arcs, width))
     arcs = np.flatnonzero(lattice.is_word).astype(np.int32)
     if len(arcs):
@@ -109,11 +108,11 @@ def compose(
     fixed = lattice.scores(
         Weights({**weights.columns, **dict.fromkeys(names, 0.0)}, weights.word_penalty)
     )
-    guess = fixed.copy()
+    guess = fixed
     for name, scorer in stateful.items() if beam < math.inf else ():
         rows = _look_ahead(name, scorer, lattice)
         for column, values in zip(column_names(name, scorer), rows.T, strict=True):
-            guess += weights.of(column) * values
+            guess = guess + weights.of(column) * values * lattice.is_word
     cores = [_native(name, scorer, lattice) for name, scorer in stateful.items()]
     alike = all(scorer.tokens_only for scorer in stateful.values())
     kinds = lattice.label if alike else np.arange(lattice.n_arcs, dtype=np.int32)
