@@ -7,6 +7,9 @@ depart from both: a frame is decided a fixed number of frames later, silence is 
 the loudest frame so far, and a cost for falling far below the speaker's recent range holds off
 the halved F0 that only a longer view would otherwise cure. (The same cost upward would lock the
 tracker onto half the F0 of a higher voice that speaks next.)
+
+Before the first word, the loudest frame so far may be mains hum. So a frame also counts as
+unvoiced if it is faint, hardly above the background, and at a frequency of the mains.
 """
 
 from __future__ import annotations
@@ -17,6 +20,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike, NDArray
 
 from prosody import _native
@@ -38,6 +42,10 @@ _QUIET_SLOPE = 0.05  # ... by this much for each dB
 _HISS = 0.35  # ... and by up to this much if its power lies high, as a fricative's does
 _FADE_DB = 0.01  # by which the loudest frame is forgotten, for each frame
 _LEAST_LOUDEST_DB = -40.0
+_MAINS = np.array([50, 60, 100, 120], np.float32)  # Hz, and the buzz of a rectifier
+_MAINS_TOLERANCE = 0.03
+_LOUDEST_HUM_DB, _ABOVE_BACKGROUND_DB = -27.0, 6.0
+_BACKGROUND_FRAMES = 300  # whose quietest is the background
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +85,27 @@ def _hiss(frames: Samples) -> Values:
     return np.asarray(np.square(np.diff(frames)).mean(axis=1) / (frames.var(axis=1) + 1e-12))
 
 
+class _Hum:
+    """Finds the frames of mains hum. Their F0 comes some frames after their energy."""
+
+    def __init__(self) -> None:
+        self._recent = np.full(_BACKGROUND_FRAMES + 2, SILENT_DB, np.float32)
+        self._faint = np.empty(0, bool)
+
+    def push(self, energy: Values, f0: Values) -> NDArray[np.bool_]:
+        if len(energy):
+            levels = np.concatenate([self._recent, energy])
+            self._recent = levels[len(energy) :]
+            # Digital silence is no background, nor are the frames that overlap its end.
+            audible = sliding_window_view(levels, 4).min(axis=1) > SILENT_DB + 5
+            heard = np.where(audible, levels[3:], np.inf)
+            background = sliding_window_view(heard, _BACKGROUND_FRAMES).min(axis=1)
+            faint = energy < np.minimum(background + _ABOVE_BACKGROUND_DB, _LOUDEST_HUM_DB)
+            self._faint = np.concatenate([self._faint, faint])
+        faint, self._faint = np.split(self._faint, [len(f0)])
+        return np.asarray(faint & (np.abs(f0[:, None] / _MAINS - 1) < _MAINS_TOLERANCE).any(axis=1))
+
+
 class _Correlation:
     delay = _LAG * STEP + REACH / RATE
 
@@ -84,6 +113,7 @@ class _Correlation:
         self._search = _native.Tracker(floor, ceiling, _LAG, **_COSTS)
         self._frames = 0
         self._loudest = -math.inf
+        self._hum = _Hum()
 
     def push(self, samples: Samples, stretch: Samples, energy: Values, last: bool) -> Values:
         faded = _FADE_DB * (self._frames + np.arange(len(energy)))
@@ -93,7 +123,9 @@ class _Correlation:
         unvoiced = _VOICING + _QUIET_SLOPE * np.maximum(below - _QUIET_DB, 0)
         unvoiced += _HISS * np.clip(_hiss(windows(stretch)) - 0.3, 0, 1)
         decided = self._search.push(stretch, unvoiced.astype(np.float32), last)
-        return np.frombuffer(decided, np.float32).reshape(-1, 2)
+        frames = np.frombuffer(decided, np.float32).reshape(-1, 2).copy()
+        frames[self._hum.push(energy, frames[:, 0])] = 0
+        return frames
 
 
 class _Pyin:

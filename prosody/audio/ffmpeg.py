@@ -60,7 +60,8 @@ def _frames(container: Any, warn: Callable[[str], None]) -> Iterator[Any]:
         )
     for other in container.streams:
         other.discard = av.stream.Discard.default if other is track else av.stream.Discard.all
-    heard, fault = 0.0, None
+    heard = 0.0
+    fault: tuple[float, Exception] | None = None
     try:
         for packet in container.demux(track):
             try:

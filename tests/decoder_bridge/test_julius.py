@@ -195,7 +195,9 @@ def test_a_bad_jconf_is_named_with_its_line(folder, line, message):
 
 def test_the_lexicon_knows_classes_transparent_words_and_bare_entries():
     text = "<s> [] silB\n</s> [] silE\nCITY @-0.3 kyoto [京都] ky o:\num {えー} e:\nok o k e\n"
-    grammar = Lexicon(Dictionary([text]).entries, "<s>", "</s>", "sp").grammar(["京都", "um", "ｏｋ"])
+    grammar = Lexicon(Dictionary([text]).entries, "<s>", "</s>", "sp").grammar(
+        ["京都", "um", "ｏｋ"]
+    )
     assert [entry[:3] for (entry,) in grammar.homophones[1:-1]] == [
         ("CITY", "京都", "ky o:"),
         ("um", "えー", "e:"),

@@ -48,6 +48,23 @@ def test_silence_noise_and_an_offset_are_unvoiced_and_energy_is_in_decibels():
     assert [len(track_pitch(np.zeros(n))) for n in (0, 1, 160, 161, 800)] == [0, 1, 1, 2, 5]
 
 
+@pytest.mark.parametrize("mains", [50, 60, 100, 120])
+@pytest.mark.parametrize("level", [0.001, 0.01, 0.1])
+def test_mains_hum_is_unvoiced_even_before_the_first_word(mains, level):
+    samples = level * voiced(np.full(3 * RATE, float(mains)))
+    samples[RATE : 2 * RATE] += voiced(np.full(RATE, 200.0))
+    f0 = track_pitch(np.pad(samples, (1600, 0))).f0[10:]
+    assert not f0[1:97].any() and not f0[203:-1].any()
+    np.testing.assert_allclose(f0[103:197], 200, rtol=0.01)
+
+
+@pytest.mark.parametrize(("hertz", "lead_in"), [(140.0, 0), (120.0, 3200)])
+def test_a_faint_voice_is_not_taken_for_hum(hertz, lead_in):
+    samples = np.pad(0.03 * voiced(np.full(RATE, hertz)), (lead_in, 0))
+    samples += np.random.default_rng(0).normal(0, 1e-4, len(samples))
+    np.testing.assert_allclose(track_pitch(samples).f0[-95:-5], hertz, rtol=0.01)
+
+
 @pytest.mark.parametrize("chunk", [1, 160, 4001])
 def test_any_chunking_gives_the_same_frames_after_the_stated_delay(chunk):
     samples = hummed(0)[0][2500 : 5500 if chunk == 1 else None]
