@@ -11,7 +11,7 @@ from rescore import _core
 from rescore.lattice import Ints, Lattice, LatticeError, Weights, Word
 from rescore.result import Hypothesis
 
-MAX_NBEST = 100_000  # the most sentences that may be asked for
+MAX_NBEST = 10_000  # the most that `--nbest` may ask for; lists this long fit in a few hundred MB
 _NBEST_BYTES = 300_000_000  # for the search and the list of one lattice, unless it is long
 _NBEST_BYTES_AN_ARC = 1000  # which is what a long one may have
 
