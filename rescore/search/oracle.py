@@ -6,13 +6,14 @@ A long lattice is aligned in bands, as `native/bands.h` describes.
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import cache
 from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 
 from rescore import _core
-from rescore.lattice import Floats, Ints, Lattice, Weights
+from rescore.lattice import ACOUSTIC, Floats, Ints, Lattice, Weights
 from rescore.result import Hypothesis
 from rescore.search.paths import hypothesis
 
@@ -82,6 +83,38 @@ def oracle(
         *_cell_budget(lattice),
     )
     return Oracle(errors, hypothesis(lattice, weights, arcs), arcs, () if is_exact else (INEXACT,))
+
+
+def joint_oracle(
+    lattices: Sequence[Lattice],
+    reference: Sequence[str],
+    units: Callable[[str], Sequence[str]] = str.split,
+) -> list[Oracle]:
+    """The oracle of a recording's lattices, in order, against one reference for them all.
+
+    Each lattice gets its part of the path. The errors and warnings, which are those of the whole,
+    go with the first.
+    """
+    weights = [each.weights or Weights() for each in lattices]
+    nodes = np.cumsum([0, *(each.n_nodes - 1 for each in lattices)], dtype=np.int32)
+    labels = np.cumsum([0, *(len(each.tokens) for each in lattices)], dtype=np.int32)
+    chain = Lattice(
+        "",
+        np.concatenate([each.source + nodes[k] for k, each in enumerate(lattices)]),
+        np.concatenate([each.target + nodes[k] for k, each in enumerate(lattices)]),
+        np.concatenate([each.label + labels[k] for k, each in enumerate(lattices)]),
+        tuple(token for each in lattices for token in each.tokens),
+        np.full(nodes[-1] + 1, np.nan),
+        {ACOUSTIC: np.concatenate(list(map(Lattice.scores, lattices, weights)))},
+    )
+    errors, _, arcs, warnings = oracle(chain, reference, cache(units))
+    firsts = np.cumsum([0, *(each.n_arcs for each in lattices)], dtype=np.int32)
+    found = []
+    for k, part in enumerate(np.split(arcs, np.searchsorted(arcs, firsts[1:-1]))):
+        own = part - firsts[k]
+        found.append(Oracle(errors, hypothesis(lattices[k], weights[k], own), own, warnings))
+        errors, warnings = 0, ()
+    return found
 
 
 def objective(

@@ -2,6 +2,7 @@
 
 import math
 import random
+from itertools import product
 
 import numpy as np
 import pytest
@@ -10,10 +11,10 @@ from rescore.lattice import Lattice, LatticeError, Weights
 from rescore.search import mbr, paths
 from rescore.search import oracle as oracles
 from rescore.search.mbr import consensus
-from rescore.search.oracle import objective, oracle
+from rescore.search.oracle import joint_oracle, objective, oracle
 from rescore.search.paths import nbest
 from rescore.tokens import NULL, parse_token
-from tests.random_lattices import sausage
+from tests.random_lattices import all_paths, edit_distance, random_lattice, sausage, shown_on
 
 WORDS = [f"w{k}" for k in range(300)]
 TOKENS = (*map(parse_token, WORDS), NULL)
@@ -138,3 +139,15 @@ def test_an_nbest_list_past_the_limit_is_refused_with_a_length_that_fits(monkeyp
         nbest(lattice, Weights(), 1_000_000)
     advised = int(str(refusal.value).rpartition(" ")[2].replace(",", ""))
     assert len(nbest(lattice, Weights(), advised)) == advised > 100
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_joint_oracle_is_the_best_choice_of_a_path_from_each_lattice(seed):
+    lattices = [random_lattice(seed), Lattice.empty("failed"), random_lattice(seed + 50)]
+    reference = random.Random(seed).choices("abcは", k=6)
+    sentences = [{shown_on(each, path) for path in all_paths(each)} for each in lattices]
+    least = min(edit_distance(sum(choice, ()), reference) for choice in product(*sentences))
+    found = joint_oracle(lattices, reference)
+    assert all(each.arcs.tolist() in all_paths(x) for each, x in zip(found, lattices, strict=True))
+    heard = [word for each in found for word in each.path.text.split()]
+    assert sum(each.errors for each in found) == edit_distance(heard, reference) == least
