@@ -1,4 +1,4 @@
-"""Jobs and residents for workers, which find this module by its name."""
+"""Jobs and actors for workers, which find this module by its name."""
 
 import logging
 import os
@@ -36,7 +36,7 @@ def act(job):
 
 
 class Tally:
-    """A resident whose answers show every change that was made to it."""
+    """An actor whose answers show every change that was made to it."""
 
     def __init__(self, shared, number):
         self.total = shared + number

@@ -1,8 +1,7 @@
 """Where work runs: in this process, in several, or on a Dask cluster.
 
-`processes` and `cluster` only carry messages to `executor`. What is sent where, in what order the
-answers come and what follows a worker's death is decided once for both, in `spreading` for jobs
-that run once and in `housing` for objects that stay with a worker.
+`local` and `dask` are the two back ends of `executor`. Ordering and retries are written once for
+both: in `ordered_map` for jobs that run once, and in `actors` for objects that stay on a worker.
 """
 
 from __future__ import annotations
@@ -29,7 +28,7 @@ DIED = f"its worker died {ATTEMPTS} times, perhaps out of memory"
 
 @dataclass(frozen=True)
 class Workers:
-    """Who does the work. Nothing is started until there is some.
+    """Where to run. No worker is started until it has work.
 
     Attributes:
         jobs: The number of processes on this machine. 0 is one for each core.
@@ -50,14 +49,17 @@ class Workers:
         """Whether this process works alone."""
         return self.jobs == 1 and self.scheduler is None
 
-    def _executor(self, shared: object) -> Executor:
+    def _executor(self, shared: object) -> Executor | None:
+        """None if the work has to be done in this process."""
         if self.scheduler is not None:
             from rescore.parallel.dask import Cluster
 
             return Cluster(shared, self.scheduler)
-        from rescore.parallel.local import Processes, cores
+        if self.here:
+            return None
+        from rescore.parallel.local import processes
 
-        return Processes(shared, self.jobs or cores())
+        return processes(shared, self.jobs)
 
     def map(
         self,
@@ -69,13 +71,13 @@ class Workers:
 
         `crashed` answers for a job that kills its worker at every attempt.
         """
-        if self.here:
+        if (executor := self._executor(task)) is None:
             yield from map(task, jobs)
             return
-        from rescore.parallel.ordered_map import Spread
+        from rescore.parallel.ordered_map import OrderedMap
 
-        with closing(self._executor(task)) as executor:
-            yield from Spread(executor, jobs, crashed)
+        with closing(executor):
+            yield from OrderedMap(executor, jobs, crashed)
 
     @contextmanager
     def actors(
@@ -84,8 +86,8 @@ class Workers:
         """Keep each `maker(shared)` with a worker while the block lasts."""
         from rescore.parallel.actors import LocalActors, RemoteActors
 
-        if self.here:
+        if (executor := self._executor(shared)) is None:
             yield LocalActors([make(shared) for make in makers])
             return
-        with closing(self._executor(shared)) as executor:
+        with closing(executor):
             yield RemoteActors(executor, makers)

@@ -1,7 +1,7 @@
-"""Objects that stay with one worker, so that only questions and answers travel.
+"""Actors: objects that stay on one worker, so that only calls and their results travel.
 
-A resident is nothing but its maker and the changes made to it. So when its worker dies, another
-makes it again.
+An actor is defined by its maker and the changes made to it since. When its worker is lost, another
+worker rebuilds it from those.
 """
 
 from __future__ import annotations
@@ -24,15 +24,15 @@ class Actors(ABC, Generic[Actor]):
 
     @abstractmethod
     def ask(self, question: Callable[[Actor], Answer]) -> list[Answer]:
-        """Put to each resident a question that leaves it as it is."""
+        """Call a function on each actor. It must not change the actor."""
 
     def change(self, step: Callable[[Actor], Answer], *, anew: bool = False) -> list[Answer]:
-        """`ask` what alters them. With `anew`, earlier changes no longer matter."""
+        """`ask` with a function that changes them. `anew` discards the earlier changes."""
         return self.ask(step)
 
 
 class LocalActors(Actors[Actor]):
-    """Residents of this process."""
+    """Actors in this process."""
 
     def __init__(self, actors: Sequence[Actor]) -> None:
         self._actors = actors
@@ -41,28 +41,28 @@ class LocalActors(Actors[Actor]):
         return list(map(question, self._actors))
 
 
-def _settle(
+def _build(
     number: int, make: _Call, changes: Sequence[_Call], question: _Call, state: WorkerState
 ) -> dict[int, Any]:
-    actor = state.kept[number] = make(state.shared)
+    actor = state.actors[number] = make(state.shared)
     for change in changes:
         change(actor)
     return {number: question(actor)}
 
 
-def _visit(numbers: Sequence[int], question: _Call, state: WorkerState) -> dict[int, Any]:
+def _ask(numbers: Sequence[int], question: _Call, state: WorkerState) -> dict[int, Any]:
     """A worker that was restarted unnoticed has lost some, and does not answer for them."""
-    return {number: question(state.kept[number]) for number in numbers if number in state.kept}
+    return {number: question(state.actors[number]) for number in numbers if number in state.actors}
 
 
 class RemoteActors(Actors[Actor]):
-    """Residents of seats. One that has none takes the next that is free, which evens the load."""
+    """Each actor is built on the next free worker slot, which balances the load."""
 
     def __init__(self, executor: Executor, makers: Sequence[Callable[[Any], Actor]]) -> None:
         self._executor = executor
         self._makers = makers
         self._changes: list[_Call] = []
-        self._homes: dict[int, WorkerSlot] = {}
+        self._placed: dict[int, WorkerSlot] = {}
 
     def change(self, step: Callable[[Actor], Answer], *, anew: bool = False) -> list[Answer]:
         if anew:
@@ -73,31 +73,31 @@ class RemoteActors(Actors[Actor]):
 
     def ask(self, question: Callable[[Actor], Answer]) -> list[Answer]:
         everyone = range(len(self._makers))
-        asked = self._visit_all(question)
-        homeless = deque(number for number in everyone if number not in self._homes)
+        asked = self._ask_placed(question)
+        unplaced = deque(number for number in everyone if number not in self._placed)
         answers: dict[int, Answer] = {}
         deaths: Counter[int] = Counter()
-        while homeless or asked:
-            for slot in self._executor.free()[: len(homeless)]:
-                asked[slot] = [number := homeless.popleft()]
+        while unplaced or asked:
+            for slot in self._executor.free()[: len(unplaced)]:
+                asked[slot] = [number := unplaced.popleft()]
                 make = self._makers[number]
-                self._executor.send(slot, partial(_settle, number, make, self._changes, question))
-                self._homes[number] = slot
+                self._executor.send(slot, partial(_build, number, make, self._changes, question))
+                self._placed[number] = slot
             for reply in self._executor.receive():
                 answers |= reply.value or {}
                 lost = [number for number in asked.pop(reply.slot) if number not in answers]
-                deaths.update(lost)
+                deaths.update(() if reply.failure == "paused" else lost)
                 if any(deaths[number] >= ATTEMPTS for number in lost):
                     raise RescoreError(f"a part of the set is too much: {DIED}: lower max_arcs")
-                homeless += lost
+                unplaced += lost
         return [answers[number] for number in everyone]
 
-    def _visit_all(self, question: _Call) -> dict[WorkerSlot, list[int]]:
+    def _ask_placed(self, question: _Call) -> dict[WorkerSlot, list[int]]:
         present = set(self._executor.present())
-        self._homes = {number: slot for number, slot in self._homes.items() if slot in present}
+        self._placed = {number: slot for number, slot in self._placed.items() if slot in present}
         asked: dict[WorkerSlot, list[int]] = {}
-        for number, slot in self._homes.items():
+        for number, slot in self._placed.items():
             asked.setdefault(slot, []).append(number)
         for slot, numbers in asked.items():
-            self._executor.send(slot, partial(_visit, numbers, question))
+            self._executor.send(slot, partial(_ask, numbers, question))
         return asked

@@ -1,13 +1,13 @@
-"""Seats on a Dask cluster: one for each thread of each worker, whenever it joins.
+"""Worker slots on a Dask cluster: one for each thread of each worker, whenever it joins.
 
-Every task is tied to its worker. Left to Dask, a lattice that kills its worker would be passed
-on to kill others, and the tuner's questions would stray from their lattices.
+Every task names its worker. Left to choose, Dask passes a task that kills its worker on to four
+workers, and a batch and then its one bad job would cost eight. Actors must stay put in any case.
 """
 
 from __future__ import annotations
 
-import asyncio
 import concurrent.futures
+import logging
 import os
 import pickle
 import threading
@@ -21,15 +21,17 @@ from typing import Any
 
 from rescore.errors import RescoreError, import_extra
 from rescore.parallel import dask_worker
-from rescore.parallel.executor import Executor, WorkerSlot, WorkerState
+from rescore.parallel.executor import Executor, Failure, WorkerSlot, WorkerState
 from rescore.parallel.pickling import pack
+
+log = logging.getLogger(__name__)
 
 _DISTRIBUTION = "lattice-rescore"
 _VERSION = metadata.version(_DISTRIBUTION)
-_LOOK_SECONDS = 0.5  # between two looks at which workers there are
+_POLL_SECONDS = 0.5  # between two polls of the workers
 
 
-def _connect(scheduler: str, patience: float) -> Any:
+def _connect(scheduler: str, timeout: float) -> Any:
     is_file = scheduler.endswith(".json")
     if is_file and not os.path.isfile(scheduler):  # Dask would wait for it for ever
         raise RescoreError(f"{scheduler}: there is no such scheduler file")
@@ -41,21 +43,32 @@ def _connect(scheduler: str, patience: float) -> Any:
 
     def connect() -> None:
         try:
-            outcome.set_result(client(**where, timeout=patience, set_as_default=False))
+            outcome.set_result(client(**where, timeout=timeout, set_as_default=False))
         except Exception as error:  # it has many kinds, for a bad address or what is no scheduler
             outcome.set_exception(error)
 
     # Dask's own timeout does not cover a server that accepts a connection and says nothing.
     threading.Thread(target=connect, daemon=True).start()
     try:
-        return outcome.result(patience + 1)
+        return outcome.result(timeout + 1)
     except Exception as error:
-        cause = str(error) or f"nothing was heard in {patience:g} s"
+        cause = str(error) or f"nothing was heard in {timeout:g} s"
         raise RescoreError(f"no Dask scheduler answers at {scheduler}: {cause}") from None
 
 
-async def _fetched(future: Any) -> Any:
-    return await future
+def _key(kind: str) -> str:
+    return f"rescore-{kind}-{uuid.uuid4().hex}"
+
+
+def _submit(to: Any, worker: str, call: Callable[[], Any], key: str, after: Any = None) -> Any:
+    # The scheduler unpickles tasks. It sees only a lambda and bytes, so it needs no rescore.
+    return to.submit(
+        lambda packed, _: pickle.loads(packed)(),
+        pickle.dumps(call),
+        after,
+        key=key,
+        workers=[worker],
+    )
 
 
 class Cluster(Executor):
@@ -70,91 +83,106 @@ class Cluster(Executor):
         import dask.utils
 
         setting = dask.config.get("distributed.comm.timeouts.connect")
-        self._patience: float = dask.utils.parse_timedelta(setting)
+        self._timeout: float = dask.utils.parse_timedelta(setting)
         self._name = scheduler
         self._shared = pack(shared)
         self._slots: list[WorkerSlot] = []
-        self._leases: dict[str, Any] = {}
-        self._flying: dict[WorkerSlot, concurrent.futures.Future[bytes]] = {}
-        self._client = _connect(scheduler, self._patience)
-        self._looked, self._empty_since = -_LOOK_SECONDS, time.monotonic()
+        self._set_ups: dict[str, Any] = {}
+        self._paused: set[str] = set()
+        self._stalled: set[str] = set()  # paused, with no task left to finish
+        self._futures: dict[WorkerSlot, concurrent.futures.Future[bytes]] = {}
+        self._client = _connect(scheduler, self._timeout)
+        self._polled, self._empty_since = -_POLL_SECONDS, time.monotonic()
 
     def present(self) -> Collection[WorkerSlot]:
         return self._slots
 
     def close(self) -> None:
-        for flight in self._flying.values():
-            flight.cancel()
         with suppress(OSError):
             self._client.close(timeout=5)
 
-    def _submit(self, worker: str, call: Callable[[], Any], key: str, after: Any = None) -> Any:
-        # The scheduler unpickles tasks. It sees only a lambda and bytes, so it needs no rescore.
-        return self._client.submit(
-            lambda packed, _: pickle.loads(packed)(),
-            pickle.dumps(call),
-            after,
-            key=key,
-            workers=[worker],
-        )
-
     def _post(self, slot: WorkerSlot, call: Callable[[WorkerState], Any]) -> None:
-        lease = self._leases[slot.host]
-        task = partial(dask_worker.work, lease.key, slot.number, pack(call))
+        set_up = self._set_ups[slot.host]
+        task = partial(dask_worker.work, set_up.key, slot.number, pack(call))
+        executor = self._client.get_executor()
         try:
-            future = self._submit(slot.host, task, f"rescore-{uuid.uuid4().hex}", lease)
+            self._futures[slot] = _submit(executor, slot.host, task, _key("call"), set_up)
         except Exception as error:
             raise self._lost(error) from None
-        loop = self._client.loop.asyncio_loop
-        self._flying[slot] = asyncio.run_coroutine_threadsafe(_fetched(future), loop)
 
-    def _collect(self, wait: bool) -> list[tuple[WorkerSlot, bytes | None]]:
-        if wait and self._flying:
-            concurrent.futures.wait(self._flying.values(), _LOOK_SECONDS, "FIRST_COMPLETED")
+    def _collect(self, wait: bool) -> list[tuple[WorkerSlot, bytes | Failure]]:
+        if wait and self._futures:
+            concurrent.futures.wait(self._futures.values(), _POLL_SECONDS, "FIRST_COMPLETED")
         elif wait:
-            time.sleep(max(self._looked + _LOOK_SECONDS - time.monotonic(), 0))
-        if time.monotonic() >= self._looked + _LOOK_SECONDS:
-            self._look()
-        over = [s for s, f in self._flying.items() if f.done() or s.host not in self._leases]
+            time.sleep(max(self._polled + _POLL_SECONDS - time.monotonic(), 0))
+        if time.monotonic() >= self._polled + _POLL_SECONDS:
+            self._poll()
+        over = [
+            slot
+            for slot, future in self._futures.items()
+            if future.done() or slot.host not in self._set_ups or slot.host in self._stalled
+        ]
         return [(slot, self._outcome(slot)) for slot in over]
 
-    def _outcome(self, slot: WorkerSlot) -> bytes | None:
-        """A call's own errors come packed, so a task that fails has lost its worker."""
-        flight = self._flying.pop(slot)
-        return None if flight.cancel() or flight.exception() else flight.result()
+    def _outcome(self, slot: WorkerSlot) -> bytes | Failure:
+        """A call's own errors come pickled, so a task that fails has lost its worker."""
+        future = self._futures.pop(slot)
+        if future.done() and not future.cancelled() and not future.exception():
+            return future.result()
+        return "paused" if slot.host in self._stalled else "died"
 
     def _lost(self, error: Exception) -> RescoreError:
         cause = str(error) or "it does not answer"
         return RescoreError(f"the scheduler at {self._name} was lost: {cause}")
 
-    def _look(self) -> None:
-        """Take on the workers that have come, and forget those that have gone."""
+    def _poll(self) -> None:
+        """Set up the workers that have come, and forget those that have gone or are paused."""
+        client, wait = self._client, {"callback_timeout": self._timeout}
         try:
-            threads: dict[str, int] = self._client.nthreads(callback_timeout=self._patience)
+            running: dict[str, int] = client.sync(client.scheduler.ncores_running, **wait)
+            paused = client.nthreads(**wait).keys() - running.keys()
+            tasks = self._executing(paused) if paused else {}
         except Exception as error:
             raise self._lost(error) from None
-        self._leases = {worker: f for worker, f in self._leases.items() if worker in threads}
-        if new := [worker for worker in threads if worker not in self._leases]:
-            self._take_on(new)
-        self._slots = [
-            WorkerSlot(worker, n) for worker in self._leases for n in range(threads[worker])
-        ]
-        self._looked = time.monotonic()
-        self._empty_since = float("inf") if self._slots else min(self._empty_since, self._looked)
-        if self._looked - self._empty_since > self._patience:
+        # Two polls must agree, as a worker that is just joining or leaving does not run either.
+        stalled = {worker for worker in paused & self._paused if tasks.get(worker) == 0}
+        for worker in stalled - self._stalled:
+            log.warning("the worker %s is paused, perhaps short of memory: its work moves", worker)
+        self._paused, self._stalled = paused, stalled
+        self._set_ups = {w: f for w, f in self._set_ups.items() if w in running or w in paused}
+        if new := [worker for worker in running if worker not in self._set_ups]:
+            self._set_up(new)
+        self._slots = [WorkerSlot(w, n) for w in self._set_ups for n in range(running.get(w, 0))]
+        self._polled = time.monotonic()
+        alive = self._slots or any(slot.host in paused - stalled for slot in self._futures)
+        self._empty_since = float("inf") if alive else min(self._empty_since, self._polled)
+        if self._polled - self._empty_since > self._timeout:
+            cure = "all are paused: raise --memory-limit of" if paused else "start some with"
             raise RescoreError(
-                f"the cluster at {self._name} has had no workers for {self._patience:g} s: "
-                f"start some with `dask worker`"
+                f"the cluster at {self._name} has had no workers for {self._timeout:g} s: "
+                f"{cure} `dask worker`"
             )
 
-    def _take_on(self, workers: list[str]) -> None:
+    def _executing(self, workers: set[str]) -> dict[str, int]:
+        """How many tasks each is running. One that does not answer is left out."""
+        with suppress(OSError):
+            counts: dict[str, int] = self._client.run(
+                lambda dask_worker: len(dask_worker.state.executing),
+                workers=list(workers),
+                on_error="ignore",
+                callback_timeout=self._timeout,
+            )
+            return counts
+        return {}
+
+    def _set_up(self, workers: list[str]) -> None:
         try:
             versions = self._client.run(
                 metadata.version,
                 _DISTRIBUTION,
                 workers=workers,
                 on_error="return",
-                callback_timeout=self._patience,
+                callback_timeout=self._timeout,
             )
         except TimeoutError:
             return  # they are asked again
@@ -169,7 +197,6 @@ class Cluster(Executor):
                     f"the worker {worker} has {has}, and this is {_VERSION}: "
                     "install the same on all of them"
                 )
-            key = f"rescore-lease-{uuid.uuid4().hex}"
-            self._leases[worker] = self._submit(
-                worker, partial(dask_worker.move_in, key, self._shared), key
-            )
+            key = _key("set-up")
+            task = partial(dask_worker.set_up, key, self._shared)
+            self._set_ups[worker] = _submit(self._client, worker, task, key)

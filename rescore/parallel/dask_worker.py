@@ -1,7 +1,7 @@
 """What one client keeps on a Dask worker, and for how long.
 
-A room lasts while the worker holds the task that made it. The scheduler releases that when the
-client goes, even by SIGKILL, so a cluster that outlives many runs keeps none of their models.
+The state lasts while the worker holds the set-up task that made it. The scheduler releases that
+when the client goes, even by SIGKILL, so a cluster keeps no models of runs that have ended.
 """
 
 from __future__ import annotations
@@ -16,10 +16,10 @@ from typing import Any
 from rescore.parallel.executor import WorkerState, answer
 
 
-class _Room:
-    """The shared object, loaded once for all the worker's threads, and each seat's desk.
+class _ClientState:
+    """The shared object, loaded once for all the worker's threads, and each slot's state.
 
-    A seat has a thread of its own, because a decoder belongs to a thread and ends with it.
+    A slot has a thread of its own, because a decoder belongs to a thread and ends with it.
     """
 
     def __init__(self, shared: bytes) -> None:
@@ -43,23 +43,23 @@ class _Room:
             thread.shutdown()
 
 
-_rooms: dict[str, _Room] = {}
+_states_by_key: dict[str, _ClientState] = {}
 
 
-def move_in(key: str, shared: bytes) -> None:
-    """The task `key`, which is the lease of a room."""
+def set_up(key: str, shared: bytes) -> None:
+    """The set-up task, whose own key is `key`."""
     from distributed import get_worker
 
     tasks = get_worker().state.tasks
-    _rooms[key] = _Room(shared)
+    _states_by_key[key] = _ClientState(shared)
 
-    def move_out_later() -> None:
+    def release_later() -> None:
         while key in tasks:
             time.sleep(0.5)
-        _rooms.pop(key).close()
+        _states_by_key.pop(key).close()
 
-    threading.Thread(target=move_out_later, daemon=True).start()
+    threading.Thread(target=release_later, daemon=True).start()
 
 
 def work(key: str, slot: int, message: bytes) -> bytes:
-    return _rooms[key].work(slot, message)
+    return _states_by_key[key].work(slot, message)

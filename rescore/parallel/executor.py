@@ -1,4 +1,7 @@
-"""A seat does one call at a time, somewhere else. Both ends of that exchange are here."""
+"""The interface of a back end, and the messages between the caller and a worker.
+
+A worker slot is one process, or one thread of a Dask worker. It runs one call at a time.
+"""
 
 from __future__ import annotations
 
@@ -10,7 +13,7 @@ import traceback
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from rescore.errors import RescoreError
 from rescore.parallel import ATTEMPTS
@@ -19,29 +22,31 @@ log = logging.getLogger(__name__)
 
 _REMEMBERED = 10_000  # warnings, so that one that every worker gives is shown once
 
+Failure = Literal["died", "paused"]
+
 
 class WorkerSlot(NamedTuple):
-    """The seats of one host draw on the same memory."""
+    """The slots of one host share its memory."""
 
     host: str
     number: int
 
 
 class Reply(NamedTuple):
-    """What a call returned and how long it took, unless its worker died."""
+    """What a call returned and how long it took, unless its worker died or was paused."""
 
     slot: WorkerSlot
     value: Any = None
     seconds: float = 0.0
-    died: bool = False
+    failure: Failure | None = None
 
 
 @dataclass
 class WorkerState:
-    """What a call finds at its seat: the process's shared object, and what earlier calls left."""
+    """What a call is given: the process's shared object, and the slot's actors."""
 
     shared: Any
-    kept: dict[int, Any] = field(default_factory=dict)
+    actors: dict[int, Any] = field(default_factory=dict)
 
 
 class _Warnings(logging.Handler):
@@ -52,18 +57,28 @@ class _Warnings(logging.Handler):
         self.of_thread = threading.local()
 
     def emit(self, record: logging.LogRecord) -> None:
-        if (said := getattr(self.of_thread, "said", None)) is not None:
-            said.append((record.name, record.levelno, record.getMessage()))
+        if (logged := getattr(self.of_thread, "logged", None)) is not None:
+            logged.append((record.name, record.levelno, record.getMessage()))
 
 
 _warnings = _Warnings()
+
+
+def dumps(value: object) -> bytes:
+    """A pickle. The slower cloudpickle takes what cannot be imported by name, such as a lambda."""
+    try:
+        return pickle.dumps(value)
+    except (pickle.PicklingError, AttributeError):
+        import cloudpickle
+
+        return bytes(cloudpickle.dumps(value))
 
 
 def _portable(error: Exception) -> Exception:
     """An error that can be sent, and that tells where it arose if it is a bug."""
     trace = "".join(traceback.format_exception(error))
     try:
-        error = pickle.loads(pickle.dumps(error))
+        error = pickle.loads(dumps(error))
     except Exception:
         error = RuntimeError(str(error))
     error.add_note(f"In a worker:\n{trace}")
@@ -73,13 +88,13 @@ def _portable(error: Exception) -> Exception:
 def answer(state: Callable[[], WorkerState], message: bytes) -> bytes:
     """The worker's end: make a call, and pack what it returned or raised, and what it logged."""
     logging.getLogger().addHandler(_warnings)
-    said = _warnings.of_thread.said = list[tuple[str, int, str]]()
+    logged = _warnings.of_thread.logged = list[tuple[str, int, str]]()
     try:
         ready, began = state(), time.perf_counter()
         value = pickle.loads(message)(ready)
-        return pickle.dumps((value, None, said, time.perf_counter() - began))
+        return dumps((value, None, logged, time.perf_counter() - began))
     except Exception as error:
-        return pickle.dumps((None, _portable(error), said, 0.0))
+        return dumps((None, _portable(error), logged, 0.0))
 
 
 class Executor(ABC):
@@ -87,30 +102,30 @@ class Executor(ABC):
 
     Attributes:
         grain: The seconds of work beside which a message's round trip is negligible.
-        busy: The seats that owe a reply.
+        busy: The slots that are running a call.
     """
 
     grain: float
 
     def __init__(self) -> None:
         self.busy: set[WorkerSlot] = set()
-        self._told: set[str] = set()
+        self._shown: set[str] = set()
         self._deaths = self._most = 0
 
     @abstractmethod
     def present(self) -> Collection[WorkerSlot]:
-        """The seats that are thought to be alive."""
+        """The slots that are thought to be alive and not paused."""
 
     @abstractmethod
     def close(self) -> None:
-        """Give up the seats, and any work that they have."""
+        """Release the workers, and abandon their calls."""
 
     @abstractmethod
     def _post(self, slot: WorkerSlot, call: Callable[[WorkerState], Any]) -> None: ...
 
     @abstractmethod
-    def _collect(self, wait: bool) -> list[tuple[WorkerSlot, bytes | None]]:
-        """Busy seats' packed answers, or None for a death. Even with `wait` there may be none."""
+    def _collect(self, wait: bool) -> list[tuple[WorkerSlot, bytes | Failure]]:
+        """Busy slots' pickled answers, or their failures. Even with `wait` there may be none."""
 
     def free(self) -> list[WorkerSlot]:
         return [slot for slot in self.present() if slot not in self.busy]
@@ -124,9 +139,15 @@ class Executor(ABC):
         """The replies that have come. What a call raised is raised here."""
         for slot, packed in self._collect(wait):
             self.busy.remove(slot)
-            yield self._on_death(slot) if packed is None else self._unpack(slot, packed)
+            yield (
+                self._failed(slot, packed)
+                if isinstance(packed, str)
+                else self._unpack(slot, packed)
+            )
 
-    def _on_death(self, slot: WorkerSlot) -> Reply:
+    def _failed(self, slot: WorkerSlot, failure: Failure) -> Reply:
+        if failure == "paused":
+            return Reply(slot, failure=failure)
         self._deaths += 1
         if self._deaths > ATTEMPTS * (self._most + 5):
             raise RescoreError(
@@ -134,16 +155,16 @@ class Executor(ABC):
                 "check that they have the memory for the models"
             )
         log.warning("a worker on %s was lost, and its work is done again", slot.host)
-        return Reply(slot, died=True)
+        return Reply(slot, failure=failure)
 
     def _unpack(self, slot: WorkerSlot, packed: bytes) -> Reply:
-        value, error, said, seconds = pickle.loads(packed)
+        value, error, logged, seconds = pickle.loads(packed)
         self._deaths = 0
-        for name, level, text in said:
-            if text not in self._told:
+        for name, level, text in logged:
+            if text not in self._shown:
                 logging.getLogger(name).log(level, "%s", text)
-            if len(self._told) < _REMEMBERED:
-                self._told.add(text)
+            if len(self._shown) < _REMEMBERED:
+                self._shown.add(text)
         if error is not None:
             raise error
         return Reply(slot, value, seconds)

@@ -4,6 +4,7 @@ import os
 import shutil
 import socket
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -15,7 +16,7 @@ from rescore.parallel import Workers
 from rescore.pipeline.batch import lattice_sources, rescore_sources
 from rescore.tuning.tuner import tune
 from tests.fake_decoder import RATE, Toy, bursts, eventually
-from tests.working import Mortal, act
+from tests.working import Mortal, Tally, act
 
 dask = pytest.importorskip("dask")
 distributed = pytest.importorskip("distributed")
@@ -30,7 +31,7 @@ def cluster(tmp_path_factory):
         yield cluster
 
 
-def staff(cluster, count):
+def with_workers(cluster, count):
     """Have so many workers, of two threads each."""
     while sum(worker.poll() is None for worker in cluster.workers) < count:
         cluster.add_worker(2, PYTHONPATH=ROOT)
@@ -49,7 +50,7 @@ def test_one_process_a_pool_and_a_cluster_write_the_same(cluster, say):
         "  lm: {type: ngram, model: lm.arpa}\n  cache: {type: cache, model: t.mix, weight: 3}\n"
     )
     say("mixture train corpus.txt --topics 2 -o t.mix")
-    staff(cluster, 2)
+    with_workers(cluster, 2)
     seen = []
     for where in ("", "--jobs 2", f"--scheduler {cluster.file}"):
         line = f"run lattices -c c.yaml -o o.jsonl --ref text --json --report r.html {where}"
@@ -60,12 +61,15 @@ def test_one_process_a_pool_and_a_cluster_write_the_same(cluster, say):
 def test_relative_paths_work_from_python_and_for_kaldi(cluster, say):
     say("lattice convert lattices --id kitchen-01 --id kitchen-14 -o two.ark")
     config = rescore.Config(components={"lm": rescore.Part("ngram", {"model": "lm.arpa"})})
-    there = list(rescore.run("two.ark", config, scheduler=staff(cluster, 2)))
+    there = list(rescore.run("two.ark", config, scheduler=with_workers(cluster, 2)))
     assert there == list(rescore.run("two.ark", config)) and there[1].text
 
 
 def test_audio_is_cut_decoded_and_transcribed_there(cluster, say):
-    toy, where = Toy(Path.cwd()), f"-c toy.yaml --cut-above 2 --scheduler {staff(cluster, 2)}"
+    toy, where = (
+        Toy(Path.cwd()),
+        f"-c toy.yaml --cut-above 2 --scheduler {with_workers(cluster, 2)}",
+    )
     soundfile.write("long.wav", bursts(0.2, 0.5, 1, 0.7, 0.2), RATE)
     soundfile.write("short.wav", bursts(0, 0.4), RATE)
     say(f"decode long.wav short.wav -o out {where}")
@@ -76,7 +80,9 @@ def test_audio_is_cut_decoded_and_transcribed_there(cluster, say):
 
 def test_a_warning_and_an_error_reach_the_user(cluster, caplog):
     with pytest.raises(rescore.InputError, match="bad"):
-        list(Workers(scheduler=staff(cluster, 2)).map(act, ["warn", *range(9), "refuse"], str))
+        list(
+            Workers(scheduler=with_workers(cluster, 2)).map(act, ["warn", *range(9), "refuse"], str)
+        )
     assert "100% of it" in caplog.messages
 
 
@@ -87,17 +93,20 @@ def rescored(workers, notes, life=None):
 
 
 def test_models_load_once_for_each_worker_and_leave_with_the_client(cluster):
-    rescored(Workers(scheduler=staff(cluster, 2)), "notes")
+    rescored(Workers(scheduler=with_workers(cluster, 2)), "notes")
     alive = [worker.pid for worker in cluster.workers if worker.poll() is None]
     assert sorted(map(int, Path("notes").read_text().split())) == sorted([os.getpid(), *alive])
     with distributed.Client(cluster.address, set_as_default=False) as client:
-        rooms = "len(__import__('sys').modules['rescore.parallel.dask_worker']._rooms)"
-        eventually(lambda: not any(client.run(lambda: eval(rooms)).values()))
+        states = "len(__import__('sys').modules['rescore.parallel.dask_worker']._states_by_key)"
+        eventually(lambda: not any(client.run(lambda: eval(states)).values()))
 
 
 def test_a_worker_killed_in_mid_run_changes_nothing(cluster):
     alone = rescored(Workers(), "alone")
-    for name, workers in [("pool", Workers(2)), ("dask", Workers(scheduler=staff(cluster, 2)))]:
+    for name, workers in [
+        ("pool", Workers(2)),
+        ("dask", Workers(scheduler=with_workers(cluster, 2))),
+    ]:
         assert rescored(workers, name, life=3) == alone
         assert Path(f"{name}.died").exists()
 
@@ -108,12 +117,50 @@ def test_the_tuner_finds_the_same_weights_though_a_worker_dies(cluster):
         return tune("lattices", "text", components=model, **where).to_dict()
 
     alone = tuned("alone")
-    assert tuned("pool", jobs=2) == alone == tuned("dask", scheduler=staff(cluster, 2))
+    assert tuned("pool", jobs=2) == alone == tuned("dask", scheduler=with_workers(cluster, 2))
     assert Path("pool.died").exists() and Path("dask.died").exists()
 
 
+@pytest.fixture
+def pause(cluster):
+    """Pause workers, as Dask does at 80% of their memory."""
+
+    def set_status(name, dask_worker):
+        dask_worker.status = type(dask_worker.status)[name]
+
+    with distributed.Client(with_workers(cluster, 2), set_as_default=False) as client:
+        yield lambda count: client.run(
+            set_status, "paused", workers=sorted(client.nthreads())[:count]
+        )
+        client.run(set_status, "running")
+        eventually(lambda: client.sync(client.scheduler.ncores_running) == client.nthreads())
+
+
+def test_the_work_of_a_paused_worker_moves_with_a_warning(cluster, pause, caplog):
+    def jobs():
+        yield from [("sleep", 0.01)] * 8
+        pause(1)
+        yield from [("sleep", 0.01)] * 60
+
+    answers = Workers(scheduler=cluster.address).map(act, jobs(), str)
+    assert list(answers) == [("sleep", 0.01)] * 68
+    assert "is paused" in caplog.text and "was lost" not in caplog.text
+
+
+def test_actors_leave_a_paused_worker_and_a_wholly_paused_cluster_is_an_error(cluster, pause):
+    makers = [partial(Tally, number=n) for n in range(4)]
+    timeout = dask.config.set({"distributed.comm.timeouts.connect": "3s"})
+    with timeout, Workers(scheduler=cluster.address).actors(100, makers) as tallies:
+        tallies.change(partial(Tally.add, amount=10))
+        pause(1)
+        assert [total for total, _ in tallies.ask(Tally.read)] == [110, 111, 112, 113]
+        pause(2)
+        with pytest.raises(rescore.RescoreError, match="all are paused"):
+            tallies.ask(Tally.read)
+
+
 def test_a_worker_with_another_version_is_named(cluster, say, monkeypatch):
-    address = staff(cluster, 1)
+    address = with_workers(cluster, 1)
     monkeypatch.setattr("rescore.parallel.dask._VERSION", "99.0")
     said = say(f"run lattices --scheduler {address}", 2)
     assert "the worker tcp://127.0.0.1" in said and "this is 99.0" in said

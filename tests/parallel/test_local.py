@@ -3,6 +3,10 @@
 import itertools
 import os
 import signal
+import subprocess
+import sys
+import threading
+import types
 from functools import partial
 
 import pytest
@@ -46,7 +50,7 @@ def test_a_warning_comes_once_and_an_error_as_itself(caplog):
         list(spread([1, "refuse"]))
 
 
-def test_residents_stay_put_and_are_made_again_after_a_death(tmp_path):
+def test_actors_stay_put_and_are_made_again_after_a_death(tmp_path):
     with Workers(2).actors(100, [partial(Tally, number=n) for n in range(5)]) as tallies:
         tallies.change(partial(Tally.add, amount=10))
         assert tallies.change(partial(Tally.add, amount=10)) == [120, 121, 122, 123, 124]
@@ -62,3 +66,42 @@ def test_residents_stay_put_and_are_made_again_after_a_death(tmp_path):
 def test_settings_that_make_no_sense_are_refused(settings):
     with pytest.raises(RescoreError, match="jobs"):
         Workers(**settings)
+
+
+SCRIPT = """
+import os, sys, types
+from rescore.config.settings import Part
+from rescore.lattice import Lattice
+from rescore.parallel import Workers
+
+print("the script runs")
+sys.modules["ctranslate2"] = types.ModuleType("ctranslate2") if sys.argv[1] == "spawn" else None
+
+class Mine:
+    def __init__(self, value):
+        self.value = value
+
+def task(job):
+    part, lattice, double = job
+    kind = getattr(sys.modules["__main__"], part.type.partition(":")[2])
+    return kind((double(lattice.id), "ctranslate2" in sys.modules, os.getpid()))
+
+job = Part("__main__:Mine"), Lattice.empty("a"), lambda text: text * 2
+for answer in Workers(2).map(task, [job] * 2, str):
+    print(type(answer) is Mine, *answer.value[:2], answer.value[2] != os.getpid())
+"""
+
+
+@pytest.mark.parametrize(("how", "forked"), [("fork", True), ("spawn", False)])
+def test_a_threaded_runtime_is_not_forked_and_a_script_still_reaches_workers(tmp_path, how, forked):
+    (script := tmp_path / "script.py").write_text(SCRIPT)
+    printed = subprocess.check_output([sys.executable, "-u", script, how], text=True)
+    assert printed.splitlines() == ["the script runs", *[f"True aa {forked} True"] * 2]
+
+
+def test_spawned_workers_survive_deaths_and_what_cannot_be_sent_runs_here(monkeypatch, caplog):
+    monkeypatch.setitem(sys.modules, "onnxruntime", types.ModuleType("onnxruntime"))
+    assert list(spread([1, "poison", 2])) == [1, "poison crashed", 2]
+    lock = threading.Lock()
+    assert list(Workers(2).map(lambda _: lock and os.getpid(), [1], str)) == [os.getpid()]
+    assert "only one process is used" in caplog.text
