@@ -31,6 +31,14 @@ KINDS = {
     "gpt2": {**SIZES, "n_positions": 96},
     "llama": LLAMA,
     "mistral": {**LLAMA, "sliding_window": 200},
+    "ministral": {**LLAMA, "head_dim": 8, "sliding_window": 12},
+    "gemma3_text": {
+        **LLAMA,
+        "head_dim": 8,
+        "sliding_window": 12,
+        "layer_types": ["sliding_attention", "full_attention"],
+    },
+    "xglm": {"num_layers": 2, "d_model": 32, "attention_heads": 4, "ffn_dim": 64},
     "bloom": SIZES,  # its positions come from the mask
     "bert": {**SIZES, "intermediate_size": 64},
 }
@@ -187,6 +195,72 @@ def test_lower_precision_is_close_and_repeats_in_any_thread(tiny, precision):
     assert again[1] == again[4] == first
 
 
+@pytest.mark.parametrize("kind", ["ministral", "gemma3_text"])
+def test_scores_past_a_sliding_window_are_the_models_own(tiny, kind):
+    neural, own = Neural(tiny(kind), case="keep"), own_scores(tiny(kind))
+    said = "my dog barked at every bird in town"
+    for text, score in sentences(neural, SLOTS, [said]).items():
+        assert score == pytest.approx(own(f" {text}.", f"{said}."), abs=1e-3)
+    for text, score in sentences(neural, [{"the": 1}, {"cat": 1}] * 12 + SLOTS[:1]).items():
+        assert score == pytest.approx(own(f"{text}."), abs=1e-3)
+
+
+def test_a_table_of_positions_works_in_bfloat16(tiny, monkeypatch):
+    exact = sentences(Neural(tiny("xglm")), SLOTS)
+    # On any CPU, as on a GPU.
+    monkeypatch.setattr("rescore.lm.neural.layers.has_kernels", lambda: True)
+    monkeypatch.setattr("rescore.lm.neural.layers.has_bfloat16", lambda: True)
+    monkeypatch.setattr("rescore.lm.neural.layers.pack", lambda model: None)
+    halved = sentences(Neural(tiny("xglm"), precision="bfloat16"), SLOTS)
+    assert halved != exact
+    assert halved == pytest.approx(exact, rel=0.03)
+
+
+def test_a_model_that_ships_only_a_sentencepiece_file_loads(tiny, tmp_path):
+    import sentencepiece
+
+    folder = shutil.copytree(tiny("gpt2"), tmp_path / "m", ignore=shutil.ignore_patterns("token*"))
+    with open(folder / "spiece.model", "wb") as file:
+        sentencepiece.SentencePieceTrainer.train(
+            sentence_iterator=iter(TEXT), model_writer=file, vocab_size=33, minloglevel=2
+        )
+    settings = {"tokenizer_class": "T5Tokenizer", "bos_token": "<s>", "extra_ids": 0}
+    (folder / "tokenizer_config.json").write_text(json.dumps(settings))
+    peer, model = sentencepiece.SentencePieceProcessor(), Neural(folder)._model
+    peer.load(str(folder / "spiece.model"))
+    assert model.start == peer.bos_id()
+    for text in ("今日は雨です。", "The cat ran."):
+        assert list(model.encode(text)) == peer.encode(text)
+
+
+def test_a_hub_model_without_safetensors_is_refused_and_not_converted(tiny, monkeypatch):
+    """Downloads and the conversion are both replaced, and no socket can connect."""
+    import transformers
+
+    conversions = []
+
+    def download(path_or_repo_id, filenames, **options):
+        return [str(tiny("gpt2") / "config.json")] if filenames == ["config.json"] else None
+
+    def convert(name, **options):
+        conversions.append(name)
+        return None, "main", False
+
+    for call in ("socket.getaddrinfo", "socket.socket.connect"):
+        monkeypatch.setattr(call, lambda *_, **__: pytest.fail("the network was used"))
+    monkeypatch.setattr("huggingface_hub.constants.HF_HUB_OFFLINE", True)
+    monkeypatch.setattr("transformers.utils.hub.cached_files", download)
+    monkeypatch.setattr("transformers.modeling_utils.auto_conversion", convert)
+    monkeypatch.setattr("transformers.modeling_utils.is_offline_mode", lambda: False)
+    monkeypatch.delenv("DISABLE_SAFETENSORS_CONVERSION", raising=False)
+    with pytest.raises(RescoreError, match=r"has no model\.safetensors"):
+        Neural("nobody/pickled")
+    assert not conversions
+    with pytest.raises(OSError):
+        transformers.AutoModelForCausalLM.from_pretrained("nobody/pickled", use_safetensors=True)
+    assert conversions == ["nobody/pickled"]  # as transformers does when left to itself
+
+
 def test_it_keeps_the_contract(tiny):
     check_component(Neural(tiny("gpt2")), ["the", "cat", "は+助詞", "<e>"], trials=6)
 
@@ -252,10 +326,7 @@ def test_tuning_weighs_it(tiny, example):
 
 def test_distilgpt2():
     pytest.importorskip("torch")
-    try:
-        neural = Neural("distilbert/distilgpt2")
-    except RescoreError as error:
-        pytest.skip(str(error))
+    neural = Neural("distilbert/distilgpt2")
     own = own_scores("distilbert/distilgpt2")
     slots = [{"i": 1}, {"went": 0.5, "want": 0.5}, {"to": 0.5, "two": 0.5}, {"london": 1}]
     found = sentences(neural, slots, ["it rained"])

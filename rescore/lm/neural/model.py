@@ -6,6 +6,7 @@ import logging
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ import numpy as np
 import torch
 import transformers
 
-from rescore.errors import RescoreError
+from rescore.errors import RescoreError, import_extra
 from rescore.lattice import Floats
 from rescore.lm.neural import layers
 from rescore.lm.neural.scoring import Tokens, TreeAttention, WholeSentences
@@ -21,7 +22,11 @@ from rescore.lm.neural.tree import TokenTree
 
 log = logging.getLogger(__name__)
 
-_LENGTH_KEYS = ("max_position_embeddings", "max_seq_len", "sliding_window", "attention_chunk_size")
+_LENGTH_KEYS = ("max_position_embeddings", "max_seq_len")
+_WINDOW_KEYS = (
+    "sliding_window", "sliding_window_size", "attention_window_size", "attention_chunk_size",
+)  # fmt: skip
+_WEIGHTS = ("model.safetensors", "model.safetensors.index.json")
 _USUAL_LENGTH = 2048
 _SAMPLE = (
     "It was late in the evening when Mary came back from London and nobody had thought to wait "
@@ -54,6 +59,10 @@ def _load(name: str | Path, dtype: Any) -> tuple[Any, Any]:
     if isinstance(name, Path) and not (name / "config.json").is_file():
         raise RescoreError(f"{name}: not a model's folder, as it has no config.json")
     try:
+        # Asked for safetensors that a repository lacks, transformers has a public service make them.
+        find = partial(transformers.utils.cached_file, _raise_exceptions_for_missing_entries=False)
+        if not any(find(name, weights) for weights in _WEIGHTS):
+            raise FileNotFoundError(f"it has no {_WEIGHTS[0]}")
         model, report = transformers.AutoModelForCausalLM.from_pretrained(
             name,
             dtype=dtype,
@@ -64,6 +73,9 @@ def _load(name: str | Path, dtype: Any) -> tuple[Any, Any]:
         tokeniser = transformers.AutoTokenizer.from_pretrained(name, trust_remote_code=False)
     except Exception as error:  # the hub, safetensors and tokenizers each have their own kinds
         cause = str(error).strip().partition("\n")[0]
+        if "tiktoken" in cause:  # its last resort, when it cannot read a SentencePiece model
+            for library in ("sentencepiece", "google.protobuf"):
+                import_extra(library, "neural")
         raise RescoreError(
             f"cannot load the model {name}: {cause}\nIt must be a folder, or a name on Hugging "
             "Face, of a causal language model with safetensors weights and no code of its own"
@@ -71,6 +83,10 @@ def _load(name: str | Path, dtype: Any) -> tuple[Any, Any]:
     if missing := sorted(report["missing_keys"]):
         raise RescoreError(f"{name} is not a whole causal language model: it lacks {missing[0]}")
     return model.eval().requires_grad_(False), tokeniser
+
+
+def _limits(config: Any, keys: tuple[str, ...]) -> list[int]:
+    return [n for key in keys if isinstance(n := getattr(config, key, None), int) and n > 0]
 
 
 def _device(name: str | None) -> Any:
@@ -99,8 +115,9 @@ class CausalModel:
         with _quiet(), torch.no_grad():
             model, self._tokeniser = _load(name, torch.float32)
             config = model.to(where).config.get_text_config()
-            limits = (getattr(config, key, None) for key in _LENGTH_KEYS)
-            self.length: int = min((n for n in limits if n and n > 0), default=_USUAL_LENGTH)
+            self.length: int = min(_limits(config, _LENGTH_KEYS), default=_USUAL_LENGTH)
+            # A tree's mask replaces the model's own, so it is right only within a sliding window.
+            self._tree_length = min([self.length, *_limits(config, _WINDOW_KEYS)])
             self.start = self._start(name, config)
             sample = (self.start, *self.encode(_SAMPLE))[: self.length]
             if len(sample) == 1 or max(sample) >= model.get_input_embeddings().num_embeddings:
@@ -116,7 +133,12 @@ class CausalModel:
                 log.warning("%s cannot share work between sentences, so it will be slow", name)
                 precision = "float32" if precision == "int8" else precision
             layers.fuse_activations(model)
-            _speed_up(model, precision, on_cpu, sample)
+            try:
+                _speed_up(model, precision, on_cpu, sample)
+                self._whole.score(sample[:1], self._trial_tree(sample))
+            except RuntimeError as error:
+                cause = str(error).partition("\n")[0]
+                raise RescoreError(f"{name} does not run in {precision}: {cause}") from error
 
     def _start(self, name: str | Path, config: Any) -> int:
         tokeniser = self._tokeniser
@@ -133,11 +155,15 @@ class CausalModel:
         if not _agree(self._whole.score((), short), self._whole.score((), long)[: len(short)]):
             raise RescoreError(f"{name} is not a causal language model: it reads ahead")
 
-    def _attends_to_trees(self, model: Any, sample: Tokens) -> bool:
-        """Recurrent models, and those that take no positions or masks, fail this trial."""
+    def _trial_tree(self, sample: Tokens) -> TokenTree:
         tree = TokenTree(self.start)
         for shared in range(3):
             tree.extend(0, [*sample[1 : 1 + shared], *sample[4 + 3 * shared :][:4]])
+        return tree
+
+    def _attends_to_trees(self, model: Any, sample: Tokens) -> bool:
+        """Recurrent models, and those that take no positions or masks, fail this trial."""
+        tree = self._trial_tree(sample)
         try:
             scores = TreeAttention(model, self.start, 7).score(sample[:1], tree)
         except Exception:  # each architecture refuses in its own way
@@ -154,7 +180,7 @@ class CausalModel:
 
         The text begins with `start`: in the context, or at the root if the context is empty.
         """
-        fits = len(context) + max(tree.depths) <= self.length
+        fits = len(context) + max(tree.depths) <= self._tree_length
         with torch.inference_mode():
             way = self._tree if self._tree and fits else self._whole
             totals = way.score(context, tree).tolist()
@@ -168,7 +194,9 @@ def _agree(a: Floats, b: Floats) -> bool:
 
 
 def _halve(model: Any) -> None:
-    for weight in model.parameters():  # not the buffers: positions need their precision
+    """Tables of positions are added to embeddings, but rotary frequencies need their precision."""
+    tables = [table for table in model.buffers() if table.ndim > 1 and table.is_floating_point()]
+    for weight in (*model.parameters(), *tables):
         weight.data = weight.data.bfloat16()
 
 

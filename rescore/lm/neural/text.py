@@ -15,16 +15,11 @@ from functools import lru_cache
 from typing import Literal, NamedTuple
 
 from rescore.lm.neural.tree import TokenTree
+from rescore.text.scripts import full_stop, is_unspaced, needs_space
 
 Case = Literal["natural", "lower", "keep"]
 Encode = Callable[[str], tuple[int, ...]]
 
-# Thai, Lao, CJK punctuation, kana, kanji and full-width forms.
-_UNSPACED = re.compile(
-    "[\u0e00-\u0eff\u3000-\u30ff\u3400-\u9fff\uf900-\uffef\U00020000-\U0003ffff]"
-)
-_STOPS = ".?!。？！．"
-_CLOSING = re.compile(r"[.,?!;:]+|n't|'(s|d|m|re|ve|ll)")
 _PROBE = "So it's one of the 12 things that we do not know, as I said."
 
 
@@ -79,18 +74,17 @@ class Writer:
         word = word.replace("_", " ").strip() or word
         if self._case == "lower":
             word = word.lower()
-        elif self._case == "natural" and not _UNSPACED.search(word):
+        elif self._case == "natural" and not is_unspaced(word):
             word = " ".join(map(self._cased, word.split()))
             word = word[:1].upper() + word[1:] if opens else word
-        joined = _UNSPACED.match(before[-1:]) or _UNSPACED.match(word) or _CLOSING.fullmatch(word)
-        return word if joined or not before else f" {word}"
+        return f" {word}" if needs_space(before, word) else word
 
     def sentence(self, words: Iterable[str], before: str = "") -> str:
         """The text of a whole sentence, as it goes on from the text `before`."""
         text = ""
         for word in words:
             text += self._piece(text or before, word, not text)
-        return text + _stop(text) if text else ""
+        return text + full_stop(text) if text else ""
 
     def tokens(self, text: str, before: str) -> tuple[int, ...]:
         """The tokens of a text that follows the text `before`."""
@@ -103,7 +97,7 @@ class Writer:
 
     def end(self, tree: TokenTree, prefix: Prefix, before: str) -> int:
         """The node of a prefix as a whole sentence."""
-        stop = _stop(prefix.rest) if prefix.rest else before[-1:] or "."
+        stop = full_stop(prefix.rest) if prefix.rest else before[-1:] or "."
         return self._append(tree, prefix, stop, before).node
 
     def _append(self, tree: TokenTree, prefix: Prefix, piece: str, before: str) -> Prefix:
@@ -112,9 +106,3 @@ class Writer:
         else:
             settled, rest = prefix.settled, prefix.rest + piece
         return Prefix(settled, rest, tree.extend(settled, self.tokens(rest, before)))
-
-
-def _stop(text: str) -> str:
-    if text[-1] in _STOPS:
-        return ""
-    return "。" if _UNSPACED.match(text[-1:]) else "."
