@@ -82,6 +82,28 @@ def test_lists_as_people_save_them(tmp_path, content):
     assert boosts == {"new york": 2.5, "ダム": 3.0, "c#": 3.0}
 
 
+@pytest.mark.parametrize(
+    "line",
+    ["- oven", "1. oven", "12) oven", "“oven”", "'oven'", "* **oven**", "• oven", "・「oven」",
+     "- [ ] `oven`", "oven.", "oven、", "oven /1e-20/", "oven/1.0/", "oven  # hot", "2. “oven”: 3"],
+)  # fmt: skip
+def test_the_marks_of_a_list_are_no_part_of_a_phrase(tmp_path, line):
+    (tmp_path / "list").write_text(line, "utf-8")
+    lattice = Lattice.of_words("u", list(map(parse_token, ["the", "oven"])))
+    assert expanded(tmp_path / "list", lattice).columns["hot"].sum() == 3
+
+
+def test_marks_that_may_be_a_words_own_are_kept_and_doubtful_ones_draw_a_warning(tmp_path, caplog):
+    words = ["c++", ".net", "'em", "u.s.", "3.5 inch", "-ish"]
+    (tmp_path / "list").write_text("\n".join(words))
+    assert list(read_hotwords(tmp_path / "list", 1.0)) == words
+    assert not caplog.text
+    (tmp_path / "list").write_text("oven (gas)\n東京、大阪\n", "utf-8")
+    read_hotwords(tmp_path / "list", 1.0)
+    assert "list:1: '(' is taken as part" in caplog.text
+    assert "list:2: '、' is taken as part" in caplog.text
+
+
 def test_a_number_after_a_space_is_a_word_and_says_so(tmp_path, caplog):
     (tmp_path / "list").write_text("windows 11\n10:30\n")
     assert read_hotwords(tmp_path / "list", 1.0) == {"windows 11": 1.0, "10:30": 1.0}
