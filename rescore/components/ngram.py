@@ -9,9 +9,7 @@ import numpy as np
 
 from rescore.components.base import Component, Evidence
 from rescore.lattice import Lattice
-from rescore.lm.ngram.classes import ClassModel
 from rescore.lm.ngram.model import NgramModel
-from rescore.lm.ngram.oov_spelling import Speller
 from rescore.lm.ngram.word_map import WordMapper
 from rescore.search.scorer import NativeScorer, Scorer
 from rescore.tokens import Token
@@ -56,7 +54,11 @@ class Ngram(Component):
             model = model.with_classes(classes)
         self.model = model.forward()
         self.mapper = WordMapper(self.model, word_map, ignore_case=ignore_case)
-        self._speller = Speller(self.model.words) if spelled else None
+        self._speller = None
+        if spelled:
+            from rescore.lm.ngram.oov_spelling import Speller
+
+            self._speller = Speller(self.model.words)
 
     def bind(self, lattice: Lattice, evidence: Evidence, context: Any) -> Scorer:
         model = self.model
@@ -66,7 +68,7 @@ class Ngram(Component):
         extra = np.zeros(len(ids))
         if self._speller:
             extra[unknown] = [self._speller.score(lattice.tokens[at].form) for at in unknown]
-        if isinstance(model, ClassModel) and _IN_CLASS not in lattice.columns:
+        if _IN_CLASS not in lattice.columns:
             extra += model.in_class(lattice.tokens)
         core = model.scorer(lattice.label, ids, extra)
         return NativeScorer(core, (model.unigrams[ids] + extra).take(lattice.label))

@@ -120,7 +120,6 @@ class ClassModel(NgramModel):
         return ids
 
     def in_class(self, tokens: Sequence[Token]) -> Floats:
-        """ln P(word | class) for tokens that name a class and print a member, as Julius's do."""
         return np.array([self._printed.get((token.form, token.shown), 0.0) for token in tokens])
 
     def scorer(self, label: Ints, ids: Ints, extra: Floats) -> _core.Scorer:

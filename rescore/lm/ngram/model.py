@@ -12,7 +12,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -23,10 +23,12 @@ from rescore.io import array_file
 from rescore.io.names import COMPRESSION_SUFFIXES
 from rescore.io.reading import PathLike, open_binary
 from rescore.lattice import Floats, Ints
-from rescore.lm.ngram import arpa, automaton, julius_bingram, sphinx_trie
+from rescore.lm.ngram import automaton
 from rescore.lm.ngram.automaton import ENTRY, Arrays, Order
-from rescore.lm.ngram.repair import Listing, standardised
-from rescore.tokens import SENTENCE_END, SENTENCE_START, UNKNOWN
+from rescore.tokens import SENTENCE_END, SENTENCE_START, UNKNOWN, Token
+
+if TYPE_CHECKING:
+    from rescore.lm.ngram.repair import Listing
 
 __all__ = ["NgramModel", "Order", "is_arpa_name"]
 
@@ -56,6 +58,8 @@ def is_arpa_name(path: PathLike) -> bool:
 
 def is_binary_model(head: bytes) -> bool:
     """Whether a file that begins so is a binary model, of ours or of another toolkit."""
+    from rescore.lm.ngram import julius_bingram, sphinx_trie
+
     read = (array_file.MAGIC, julius_bingram.MAGIC, sphinx_trie.MAGIC, _KENLM)
     return head.startswith((*read, *_FOREIGN))
 
@@ -165,6 +169,8 @@ class NgramModel:
                 listing = mapped.listing()
             else:
                 listing = _read_listing(path, head, encoding, add_markers)
+            from rescore.lm.ngram.repair import standardised
+
             listing = standardised(listing, path, add_markers=add_markers)
             model = cls.from_arrays(
                 listing.words, listing.orders, backward=backward or listing.backward
@@ -182,6 +188,8 @@ class NgramModel:
         if not is_arpa_name(path) if binary is None else binary:
             array_file.save_arrays(path, _KIND, _VERSION, {"backward": self.backward}, self.arrays)
         else:
+            from rescore.lm.ngram import arpa
+
             with self._intact():
                 arpa.write_arpa(
                     path, self.words, self.counts, self.orders(), backward=self.backward
@@ -229,6 +237,10 @@ class NgramModel:
         """Each word's number, or -1 if it is unknown."""
         with self._reading():
             return self._index.find_all(words)
+
+    def in_class(self, tokens: Sequence[Token]) -> Floats:
+        """ln P(word | class) for tokens that name a class and print a member, as Julius's do."""
+        return np.zeros(len(tokens))
 
     def scorer(self, label: Ints, ids: Ints, extra: Floats) -> _core.Scorer:
         """For a lattice whose token `label[arc]` is word `ids[token]` and earns `extra[token]`."""
@@ -312,6 +324,8 @@ def _first_bytes(path: PathLike) -> bytes:
 
 
 def _read_listing(path: PathLike, head: bytes, encoding: str | None, add_markers: bool) -> Listing:
+    from rescore.lm.ngram import arpa, julius_bingram, sphinx_trie
+
     if head.startswith(julius_bingram.MAGIC):
         return julius_bingram.read_bingram(path, encoding)
     if head.startswith(sphinx_trie.MAGIC):

@@ -85,18 +85,18 @@ class WordMapper:
 
     def id(self, token: Token) -> int:
         """The token's word number, or -1 if the model does not know it."""
-        if (found := self._recent.get(token.form)) is None:
-            if len(self._recent) > _MOST_REMEMBERED:
-                self._recent = {}
-            form = self._mapped(token.form)
-            found = self._model.id(form)
-            found = self._nearest(form) if found < 0 else found
-            found = self._recent[token.form] = -1 if found == self._model.unknown_id else found
-        return found
+        found = self._recent.get(token.form)
+        return int(self.ids([token])[0]) if found is None else found
 
     def ids(self, tokens: Sequence[Token]) -> Ints:
         """Each token's word number, or -1 if the model does not know it."""
-        return self.ids_of_forms([token.form for token in tokens], any_tag=True)
+        if len(recent := self._recent) > _MOST_REMEMBERED:
+            recent = self._recent = {}
+        forms = [token.form for token in tokens]
+        new = [form for form in forms if form not in recent]
+        # Even with no new word, this marks the model's file as in use.
+        recent.update(zip(new, self.ids_of_forms(new, any_tag=True).tolist(), strict=True))
+        return np.fromiter(map(recent.__getitem__, forms), np.int32, len(forms))
 
     def ids_of_forms(self, forms: Sequence[str], *, any_tag: bool = False) -> Ints:
         """The same for words of a text.

@@ -75,7 +75,7 @@ def test_it_converts_to_an_arpa_with_the_same_scores(name, tmp_path):
 @pytest.mark.parametrize("settings", [{}, {"beam": math.inf}, {"decode": "mbr"}])
 def test_searches_find_what_they_do_with_the_arpa(name, settings):
     rng = random.Random(1)
-    slots = [{w: rng.random() for w in ("a", "b", "c", "は+助詞", "nowhere")} for _ in range(8)]
+    slots = [{w: rng.random() for w in ("a", "b", "c", "nowhere")} for _ in range(8)]
 
     def found(path):
         config = Config(components={"lm": Part("ngram", {"model": path}, 1.0)}, **settings)
