@@ -17,6 +17,7 @@ from prosody.detector import Detector
 from prosody.errors import ProsodyError
 from prosody.examples import Example
 from prosody.features import CEPSTRA, F0_COLUMNS, SPECTRUM_COLUMNS, WIDTH
+from prosody.logistic import fit_logistic
 from prosody.network import AHEAD, BEHIND, HEADS, STACK, Array
 from prosody.scoring import match
 
@@ -27,22 +28,22 @@ EPOCHS = 6
 _BATCH_ROWS = 2048
 _RATE, _ADAPTING_RATE, _DECAY = 3e-3, 7e-4, 0.05
 _HEAD_WEIGHTS = np.tile(np.array([1.0, 0.5, 0.5], np.float32), STACK)
-_WANDER = np.array([0, 0, 0.2, 0.35, 0, 0, *[0.4] * CEPSTRA])  # the most noise for each feature
+_DRIFT = np.array([0, 0, 0.2, 0.35, 0, 0, *[0.4] * CEPSTRA])  # the most noise for each feature
 _HELD_OUT, _MOST_HELD_OUT = 10, 150  # one sentence in so many, up to so many
 _PLATT_PRIOR = 10.0  # holds the calibration near the identity when few sentences were held out
 
 
-def _disguised(features: Array, rng: np.random.Generator) -> Array:
-    """Features with the spectrum bent or hidden, so that no one voice's sounds are relied on."""
+def _augmented(features: Array, rng: np.random.Generator) -> Array:
+    """Features with the spectrum warped or masked, so that the detector relies on no one voice."""
     features = features.astype(np.float32)
-    bend = np.eye(CEPSTRA) + rng.normal(0, 0.12, (CEPSTRA, CEPSTRA))
-    bend *= rng.random(CEPSTRA) < (0 if rng.random() < 0.15 else 0.9)
-    features[:, SPECTRUM_COLUMNS] = features[:, SPECTRUM_COLUMNS] @ bend.astype(np.float32)
+    warp = np.eye(CEPSTRA) + rng.normal(0, 0.12, (CEPSTRA, CEPSTRA))
+    warp *= rng.random(CEPSTRA) < (0 if rng.random() < 0.15 else 0.9)
+    features[:, SPECTRUM_COLUMNS] = features[:, SPECTRUM_COLUMNS] @ warp.astype(np.float32)
     features[:, SPECTRUM_COLUMNS] += rng.normal(0, 0.15, CEPSTRA).astype(np.float32)
     knots = rng.standard_normal((len(features) // 8 + 2, WIDTH), np.float32)
     knot, part = np.divmod(np.arange(len(features))[:, None], 8)
-    wander = knots[knot[:, 0]] * (1 - part / 8) + knots[knot[:, 0] + 1] * (part / 8)
-    features += rng.random() * _WANDER * wander
+    drift = knots[knot[:, 0]] * (1 - part / 8) + knots[knot[:, 0] + 1] * (part / 8)
+    features += rng.random() * _DRIFT * drift
     features[:, F0_COLUMNS] *= rng.lognormal(0, 0.15)
     return features
 
@@ -52,21 +53,21 @@ def _batches(
 ) -> Iterator[tuple[Array, Array]]:
     """One pass: rows of features and targets, for shuffled examples laid end to end."""
     size, margin = STACK * _BATCH_ROWS, STACK * (BEHIND + AHEAD)
-    tape = np.zeros((STACK * BEHIND, WIDTH + HEADS), np.float32)
+    buffer = np.zeros((STACK * BEHIND, WIDTH + HEADS), np.float32)
     for left, index in reversed(list(enumerate(rng.permutation(len(examples))))):
-        frames = np.hstack([_disguised(examples[index].features, rng), targets[index]])
+        frames = np.hstack([_augmented(examples[index].features, rng), targets[index]])
         gap = np.zeros((STACK * AHEAD + rng.integers(STACK), WIDTH + HEADS), np.float32)
-        tape = np.concatenate([tape, frames, gap])
-        while len(tape) >= margin + (size if left else STACK):
-            batch = tape[: min(size + margin, len(tape) - len(tape) % STACK)]
+        buffer = np.concatenate([buffer, frames, gap])
+        while len(buffer) >= margin + (size if left else STACK):
+            batch = buffer[: min(size + margin, len(buffer) - len(buffer) % STACK)]
             wanted = batch[STACK * BEHIND : -STACK * AHEAD]
             # The first feature is 0 in the gaps, which count for nothing.
             wanted = np.where(wanted[:, :1] > 0, wanted[:, WIDTH:], np.nan)
             yield batch[:, :WIDTH].reshape(-1, STACK * WIDTH), wanted.reshape(-1, STACK * HEADS)
-            tape = tape[size:]
+            buffer = buffer[size:]
 
 
-def _descend(
+def _optimise(
     parameters: list[Array],
     examples: Sequence[Example],
     epochs: int,
@@ -98,16 +99,9 @@ def _descend(
 
 
 def _platt(logits: Array, truth: Array, head: int, weight: float) -> Array:
-    """The map of (logits, 1) to one head's calibrated logit, by Newton's method."""
+    """The map of (logits, 1) to one head's calibrated logit. Each row counts as `weight`."""
     inputs = np.column_stack([logits, np.ones(len(logits))])
-    identity = np.eye(HEADS + 1)[head]
-    mapping = identity.copy()
-    for _ in range(30):
-        chance = 0.5 + 0.5 * np.tanh(inputs @ mapping / 2)
-        slope = weight * inputs.T @ (chance - truth) + _PLATT_PRIOR * (mapping - identity)
-        curve = weight * (inputs.T * chance * (1 - chance)) @ inputs
-        mapping -= 0.5 * np.linalg.solve(curve + _PLATT_PRIOR * np.eye(HEADS + 1), slope)
-    return np.asarray(mapping)
+    return fit_logistic(inputs, truth, np.eye(HEADS + 1)[head], _PLATT_PRIOR / weight)
 
 
 def _calibrated(detector: Detector, examples: Sequence[Example]) -> Detector:
@@ -159,7 +153,7 @@ def train(
         for part in np.split(order, [min(len(order) // _HELD_OUT, _MOST_HELD_OUT)])
     )
     parameters = [values.copy() for values in base.parameters] if base else network.initial(rng)
-    _descend(parameters, fitted, epochs, _ADAPTING_RATE if base else _RATE, rng)
+    _optimise(parameters, fitted, epochs, _ADAPTING_RATE if base else _RATE, rng)
     notices = "\n\n".join(filter(None, [notice, base.notice if base else ""]))
     detector = Detector(parameters, _prior([*fitted, *held_out]), notices)
     return _calibrated(detector, held_out) if held_out else detector

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from prosody.logistic import fit_logistic
 from rescore.lattice import Floats, Word
 from rescore.metrics.alignment import align
 from rescore.search.calibration import terms
@@ -35,18 +36,8 @@ def marked_words(
 
 
 def fit_calibration(marked: Floats) -> Floats:
-    """Logistic regression by Newton's method, with a weak prior on leaving the posteriors alone."""
-    inputs, right = marked[:, :-1], marked[:, -1]
-    identity = np.eye(inputs.shape[1])
-    unchanged, factors = identity[1], np.zeros(len(identity))
-    for _ in range(50):
-        p = probabilities(marked, factors)
-        gradient = inputs.T @ (p - right) + factors - unchanged
-        step = np.linalg.solve((inputs.T * (p * (1 - p))) @ inputs + identity, gradient)
-        factors = factors - step / max(1.0, float(np.abs(step).max()))
-        if np.abs(step).max() < 1e-7:
-            break
-    return factors
+    """Logistic regression, with a weak prior on leaving the posteriors as they are."""
+    return fit_logistic(marked[:, :-1], marked[:, -1], np.eye(marked.shape[1] - 1)[1], 1.0)
 
 
 def probabilities(marked: Floats, factors: Floats) -> Floats:

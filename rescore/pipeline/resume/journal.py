@@ -1,12 +1,11 @@
 """The finished work of a run, kept beside its output until that is whole.
 
 The first line is `rescore-journal VERSION SETTINGS`. Each other is `CRC KEY JSON`, with the
-results of one job. A line that a kill or a full disk has torn fails its CRC, and is done again.
+results of one job. A line that a kill or a full disk has cut short fails its CRC, and is done again.
 """
 
 from __future__ import annotations
 
-import json
 import logging
 import os
 import zlib
@@ -18,7 +17,7 @@ from typing import BinaryIO
 from rescore.errors import RescoreError
 from rescore.io.reading import PathLike
 from rescore.io.writing import hidden_beside, is_stream, sole_writer
-from rescore.pipeline.resume.serialisation import from_record, to_record
+from rescore.pipeline.resume.serialisation import from_json, to_json
 from rescore.pipeline.sharding import ShardSpec
 from rescore.result import Result
 
@@ -41,12 +40,12 @@ class Journal:
         if found == heading:
             self._end = self._index(len(heading))
         else:
-            self._pass_over(found.split())
+            self._start_over(found.split())
             self._end = 0
         file.truncate(self._end)
         self._heading = b"" if self._end else heading
 
-    def _pass_over(self, heading: list[bytes]) -> None:
+    def _start_over(self, heading: list[bytes]) -> None:
         if len(heading) < 3 or heading[0] != _MAGIC or not heading[1].isdigit():
             return
         if int(heading[1]) > VERSION:
@@ -61,22 +60,26 @@ class Journal:
                 self._places[int(line[9 : line.index(b" ", 9)], 16)] = end
             end += len(line)
         if self._places:
-            log.info("going on from the unfinished run in %s", self._path)
+            log.info("resuming the unfinished run in %s", self._path)
         return end
 
     def __contains__(self, key: str) -> bool:
-        return int(key, 16) in self._places
+        try:
+            self[key]
+        except (KeyError, ValueError):  # the latter if a value is not of its field's type
+            return False
+        return True
 
     def __getitem__(self, key: str) -> list[Result]:
         self._file.seek(self._places[int(key, 16)])
-        return list(map(from_record, json.loads(self._file.readline().split(b" ", 2)[2])))
+        return from_json(self._file.readline().split(b" ", 2)[2])
 
     def add(self, key: str, results: Sequence[Result]) -> None:
-        """Keep a job's results, unless one failed. A journal's trouble never stops the run."""
+        """Keep a job's results, unless one failed. A write error does not stop the run."""
         if self._full or any(result.error is not None for result in results):
             return
         try:
-            text = json.dumps(list(map(to_record, results)), separators=(",", ":"))
+            text = to_json(results)
         except (TypeError, ValueError):  # a plugin's details are not JSON
             return
         body = f"{key} {text}\n".encode()

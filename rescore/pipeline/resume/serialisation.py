@@ -1,82 +1,49 @@
-"""A result as JSON values, and back, with nothing rounded or left out."""
+"""Results as JSON and back, by their type annotations, with nothing rounded or left out.
+
+An array is the Base64 of its little-endian values: 32 bits for integers, and 64 for others.
+"""
 
 from __future__ import annotations
 
+import json
 from binascii import a2b_base64, b2a_base64
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, get_args
 
+import msgspec
 import numpy as np
-from numpy.typing import NDArray
 
-from rescore.lattice import Lattice, Segment, Weights, Word
-from rescore.result import Hypothesis, Result, Slot
-from rescore.tokens import Token
-
-_INTS, _FLOATS = "<i4", "<f8"
-_LATTICE_INTS = ("source", "target", "label", "origin")
+from rescore.result import Result
 
 
-def _text(array: NDArray[Any], kind: str) -> str:
-    return b2a_base64(array.astype(kind, copy=False).tobytes(), newline=False).decode()
+def _stored_type(dtype: np.dtype[Any]) -> str:
+    return "<i4" if dtype.kind in "biu" else "<f8"
 
 
-def _array(text: str, kind: str) -> NDArray[Any]:
-    return np.frombuffer(a2b_base64(text), kind)
+def _encode(value: object) -> object:
+    if isinstance(value, np.ndarray) and value.ndim == 1:
+        stored = value.astype(_stored_type(value.dtype), copy=False)
+        return b2a_base64(stored.tobytes(), newline=False).decode()
+    if isinstance(value, np.generic):
+        return value.item()
+    if isinstance(value, Mapping):
+        return dict(value)
+    raise TypeError(f"{type(value)} has no form in JSON")
 
 
-def _words(rows: Iterable[Any]) -> tuple[Word, ...]:
-    return tuple(Word(Token(*token), *rest) for token, *rest in rows)
+def _decode(annotation: Any, text: str) -> object:
+    (scalar,) = get_args(get_args(annotation)[-1])  # of NDArray[scalar]
+    dtype = np.dtype(scalar)
+    return np.frombuffer(a2b_base64(text), _stored_type(dtype)).astype(dtype, copy=False)
 
 
-def _lattice_record(lattice: Lattice) -> dict[str, Any]:
-    arrays = {name: getattr(lattice, name) for name in _LATTICE_INTS}
-    return {name: _text(a, _INTS) for name, a in arrays.items() if a is not None} | {
-        "id": lattice.id,
-        "tokens": lattice.tokens,
-        "times": _text(lattice.times, _FLOATS),
-        "columns": {name: _text(column, _FLOATS) for name, column in lattice.columns.items()},
-        "weights": lattice.weights and vars(lattice.weights),
-        "first_pass": lattice.first_pass,
-        "lm_columns": None if lattice.lm_columns is None else sorted(lattice.lm_columns),
-        "segment": lattice.segment,
-    }
+def to_json(results: Sequence[Result]) -> str:
+    """Raises TypeError or ValueError if a plugin's details are not JSON values."""
+    json.dumps([result.details for result in results])  # msgspec would change their types
+    # The text is left to `json`, as msgspec's own would write an infinite score as null.
+    return json.dumps(msgspec.to_builtins(list(results), enc_hook=_encode), separators=(",", ":"))
 
 
-def _lattice(record: dict[str, Any]) -> Lattice:
-    arrays: dict[str, Any] = {n: _array(record[n], _INTS) for n in _LATTICE_INTS if n in record}
-    models, segment = record.get("lm_columns"), record.get("segment")
-    return Lattice(
-        lm_columns=None if models is None else frozenset(models),
-        segment=segment and Segment(*segment),
-        id=record["id"],
-        tokens=tuple(Token(*token) for token in record["tokens"]),
-        times=_array(record["times"], _FLOATS),
-        columns={name: _array(text, _FLOATS) for name, text in record["columns"].items()},
-        weights=record["weights"] and Weights(**record["weights"]),
-        first_pass=None if record["first_pass"] is None else _words(record["first_pass"]),
-        **arrays,
-    )
-
-
-def to_record(result: Result) -> dict[str, Any]:
-    return vars(result) | {
-        "nbest": [vars(hypothesis) for hypothesis in result.nbest],
-        "lattice": result.lattice and _lattice_record(result.lattice),
-    }
-
-
-def from_record(record: dict[str, Any]) -> Result:
-    rebuilt: dict[str, Any] = {
-        "words": _words(record["words"]),
-        "nbest": tuple(Hypothesis(**h | {"words": _words(h["words"])}) for h in record["nbest"]),
-        "network": tuple(
-            Slot(tuple((Token(*token), p) for token, p in choices), *span)
-            for choices, *span in record["network"]
-        ),
-        "first_pass": None if record["first_pass"] is None else _words(record["first_pass"]),
-        "lattice": record["lattice"] and _lattice(record["lattice"]),
-        "unknown": {name: tuple(counts) for name, counts in record["unknown"].items()},
-        "warnings": tuple(record["warnings"]),
-    }
-    return Result(**record | rebuilt)
+def from_json(text: bytes) -> list[Result]:
+    """Fields that the text lacks, as it is older than they are, take their defaults."""
+    return msgspec.convert(json.loads(text), list[Result], dec_hook=_decode)
