@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -16,7 +17,10 @@ _NON_WORDS = frozenset(
      "<sil>", "<sp>", "<noise>", "<spoken_noise>", "[noise]", "[speech]", "[laughter]",
      "[vocalized-noise]", "sent-start", "sent-end", "silb", "sile"]
 )  # fmt: skip
-_FILLER = re.compile(r"\+\+.+\+\+|#\d+")  # Sphinx's ++BREATH++, Kaldi's #0
+_FILLER = re.compile(r"\+\+.+\+\+|#\d+|#nonterm[_:]\S+")  # Sphinx's ++BREATH++, Kaldi's #0
+# Recipes name their noises freely: [cough], <v-noise>, {BREATH}, [笑]. The OOV word is a word.
+_NAME = r"(?!(?i:unk|unknown|oov)\W\Z)(?:[^\W\d][\w-]+|[^\W\x00-\x7f])"
+_EVENT = re.compile(rf"\[{_NAME}\]|<{_NAME}>|\{{{_NAME}\}}|SIL|SPN|NSN")
 _DECOMPOSED = re.compile(".[\u0300-\u036f\u1161-\u11ff\u3099\u309a]{1,8}")
 
 
@@ -65,9 +69,38 @@ def nfc(text: str) -> str:
 
 @lru_cache(maxsize=1 << 15)
 def parse_token(form: str, shown: str | None = None) -> Token:
-    """The token for a word as a decoder wrote it, with its printed form if it gave one."""
+    """The token for a word as a decoder wrote it, with its printed form if it gave one.
+
+    A name in brackets is a noise, unless it has a printed form: then it is a word's class.
+    """
     form = nfc(form)
     if form.lower() in _NON_WORDS or _FILLER.fullmatch(form):
         return Token(form, "", "", False)
+    if not shown and _EVENT.fullmatch(form):
+        return Token(form, "", "", False)
     surface, pos = split_tag(form)
     return Token(form, surface if shown is None else nfc(shown), pos)
+
+
+@lru_cache(maxsize=8)
+def _any_of(patterns: tuple[str, ...]) -> re.Pattern[str]:
+    choices = (".*".join(map(re.escape, nfc(pattern).split("*"))) for pattern in patterns)
+    return re.compile("|".join(choices) if patterns else "(?!)")
+
+
+def with_non_words(tokens: Iterable[Token], patterns: Sequence[str]) -> tuple[Token, ...]:
+    """The tokens, with those that a pattern matches made non-words.
+
+    A pattern is a word, with or without its part of speech, in which `*` stands for any text.
+    `not PATTERN` keeps a word, also one that `parse_token` takes for a noise.
+    """
+    kept = _any_of(tuple(p[4:].strip() for p in patterns if p.startswith("not ")))
+    dropped = _any_of(tuple(p for p in patterns if not p.startswith("not ")))
+
+    def marked(token: Token) -> Token:
+        names = token.form, split_tag(token.form)[0]
+        if any(map(kept.fullmatch, names)):
+            return token if token.is_word else parse_token(token.form, names[1])
+        return Token(token.form, "", "", False) if any(map(dropped.fullmatch, names)) else token
+
+    return tuple(map(marked, tokens))
