@@ -8,7 +8,7 @@ import unicodedata
 
 from rescore.tokens import nfc
 
-COMPRESSION_SUFFIXES = (".gz", ".bz2", ".xz")
+COMPRESSION_SUFFIXES = (".gz", ".bz2", ".xz", ".zst")
 
 # Tools add their extension to their input's, as in `a.wav.lat`. These are dropped there too.
 _INNER = (
@@ -18,6 +18,7 @@ _INNER = (
 _OUTER = "lab|rec|trn|out|log|ad|fb|fbank"
 _EXTENSIONS = re.compile(rf"(?<=.)(?:\.(?:{_INNER}))*\.(?:[a-z][a-z0-9]{{0,7}}|3gp)\Z", re.I)
 _KNOWN_EXTENSIONS = re.compile(rf"(?<=.)(?:\.(?:{_INNER}|{_OUTER}))+\Z", re.I)
+_MARKS = re.compile(r'[()"]|^;(?=;)')
 _LONGEST = 1000  # characters; no file system allows such a name, but a damaged log may hold one
 
 
@@ -67,9 +68,12 @@ def without_extensions(id: str) -> str:
 
 
 def path_key(id: str) -> str:
-    """What is left of an id if case, Unicode form, spaces and extensions do not count."""
+    """What is left of an id if case, Unicode form, spaces and extensions do not count.
+
+    The marks that trn, MLF or CTM cannot hold in an id count as the `_` that is written for them.
+    """
     path = unicodedata.normalize("NFKC", id).casefold().replace("\\", "/")
-    return without_extensions("_".join(path.split()))
+    return without_extensions(_MARKS.sub("_", "_".join(path.split())))
 
 
 def name_key(id: str) -> str:

@@ -1,7 +1,21 @@
-"""Lattice files: HTK SLF and its Sphinx dialects, Julius logs, and Kaldi text archives."""
+"""Lattice files: HTK SLF and its Sphinx dialects, Julius logs, Kaldi archives and lists."""
 
-from rescore.formats.lattices.detection import FORMATS
-from rescore.formats.lattices.scanning import parse_lattice, read_lattices, scan
+from rescore.formats.lattices.registry import FORMATS
+from rescore.formats.lattices.scanning import (
+    files_read,
+    parse_lattice,
+    read_lattices,
+    scan,
+    scanner,
+)
 from rescore.formats.lattices.writing import write_lattices
 
-__all__ = ["FORMATS", "parse_lattice", "read_lattices", "scan", "write_lattices"]
+__all__ = [
+    "FORMATS",
+    "files_read",
+    "parse_lattice",
+    "read_lattices",
+    "scan",
+    "scanner",
+    "write_lattices",
+]

@@ -7,20 +7,23 @@ from functools import partial
 from typing import NamedTuple
 
 from rescore.errors import InputError
-from rescore.io.names import id_of as id_of
 from rescore.io.reading import decode
 from rescore.lattice import Lattice
 from rescore.source import Source
 
 
 class Origin(NamedTuple):
-    """Where a piece of text starts, and the user's options for reading it."""
+    """Where a piece of text starts, and the user's options for reading it.
+
+    `words` is Kaldi's word table or a Julius dictionary, and `frame_shift` is in seconds.
+    """
 
     id: str
     path: str
     line: int = 1
     encoding: str | None = None
     words: str | None = None
+    frame_shift: float | None = None
 
     def error(self, cause: str, offset: int | None = 0) -> InputError:
         """The error for a fault `offset` lines into the piece. None stands for the whole piece."""
@@ -37,8 +40,9 @@ class Origin(NamedTuple):
         return data if data.isascii() else self.decode(data).encode()
 
     def entry(self, parse: Callable[..., Lattice], *arguments: object) -> Source:
-        """The entry that loads by calling `parse(self, *arguments)`."""
-        return Source(self.id, self.path, partial(parse, self, *arguments))
+        """The source that loads by calling `parse(self, *arguments)`."""
+        loader = partial(parse, self, *arguments)
+        return Source(self.id, self.path, loader, frame_shift=self.frame_shift)
 
 
 def _fail(error: InputError) -> Lattice:
@@ -46,5 +50,5 @@ def _fail(error: InputError) -> Lattice:
 
 
 def failed(id: str, error: InputError) -> Source:
-    """The entry for an utterance that is already known to be unreadable."""
+    """The source for an utterance that is already known to be unreadable."""
     return Source(id, error.path, partial(_fail, error))

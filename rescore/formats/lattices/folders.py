@@ -4,23 +4,54 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import count
+from pathlib import Path
+
+import numpy as np
 
 from rescore.errors import InputError
+from rescore.formats.lattices.registry import format_by_name
+from rescore.io.names import id_of
 
-# What recipes and decoders keep beside their lattices.
+# What recipes and decoders keep beside their lattices, unless a format claims the suffix.
 _COMPANIONS = re.compile(
-    r"\..*|.*~|(segments|utt2spk|spk2utt|text|hyp|num_jobs|Thumbs\.db|desktop\.ini|(.*\.)?words\.txt)"
-    r"|.*\.(wav|flac|mp3|ogg|opus|sph|raw|mfc|plp|scp|lab|rec|mlf|trn|ctm|stm|jsonl?|ya?ml|md|jconf)",
+    r"(text|hyp|num_jobs|(utt|spk|reco)2\w+|frame_(shift|subsampling_factor)|Thumbs\.db|desktop\.ini)"
+    r"|(.*\.)?(words\.txt|segments|reco2file_and_channel)"
+    r"|.*\.(wav|flac|mp[34]|m4a|webm|ogg|opus|sph|raw|mfc|plp|scp|lab|rec|mlf|trn|ctm|stm|srt|vtt"
+    r"|jsonl?|ya?ml|md|jconf)",
     re.IGNORECASE | re.DOTALL,
 )
+_KALDI_ARCHIVE = re.compile(r"lat\.(\d+)(\.\w+)?")
+# What else Kaldi's scripts leave in a folder of such archives.
+_KALDI_COMPANIONS = re.compile(
+    r"log|q|scor(e|ing)(_.*)?|[wc]er_.*|(pre_)?trans(_tmp)?\.\d+|(ali|fsts|gselect)\.\d+\.gz"
+    r"|tree|phones\.txt|\w+_opts|.*\.(mdl|alimdl|mat|occs)"
+)
 _NUMBER = re.compile(r"0*([0-9]+)")
-_LATTICE_NAME = re.compile(r"(\.(slf|lat|htk)|(^|[/\\])lat\.\d+)(\.(gz|bz2|xz))?$", re.IGNORECASE)
 
 
 def named_as_lattice(path: str) -> bool:
-    """Whether a file's name says that it is a lattice, so that it must not be passed over."""
-    return bool(_LATTICE_NAME.search(path))
+    """Whether a file's name says that it holds lattices, so that it must not be passed over."""
+    return bool((format := format_by_name(path)) and format.reader)
+
+
+def _is_candidate(name: str) -> bool:
+    if name.startswith(".") or name.endswith("~"):
+        return False
+    return not _COMPANIONS.fullmatch(name) or named_as_lattice(name)
+
+
+def _missing_jobs(folder: str, jobs: set[int]) -> Iterator[InputError]:
+    """Kaldi notes how many archives a decoding was split into."""
+    try:
+        with open(os.path.join(folder, "num_jobs"), "rb") as file:
+            expected = int(file.read(6))
+    except (OSError, ValueError):
+        return
+    for job in sorted(set(range(1, expected + 1)) - jobs):
+        cause = f"this archive is missing, though num_jobs says that there are {expected}"
+        yield InputError(os.path.join(folder, f"lat.{job}.gz"), cause)
 
 
 def _natural(name: str) -> str:
@@ -33,17 +64,64 @@ def walk(folder: str, above: frozenset[str] = frozenset()) -> Iterator[str | Inp
     real = os.path.realpath(folder)
     if real in above:  # a link that leads back up
         return
+    keys, inner, jobs = [], set(), set()
     try:
         with os.scandir(folder) as entries:
-            names = (entry.name for entry in entries if not _COMPANIONS.fullmatch(entry.name))
-            keys = sorted(_natural(name) + name for name in names)
+            for entry in filter(lambda entry: _is_candidate(entry.name), entries):
+                if entry.is_dir():
+                    inner.add(entry.name)
+                elif not entry.is_file() and os.path.exists(entry):  # a pipe would block for ever
+                    continue
+                elif job := _KALDI_ARCHIVE.fullmatch(entry.name):
+                    jobs.add(int(job[1]))
+                keys.append(_natural(entry.name) + entry.name)
     except OSError as error:
         yield InputError(folder, error.strerror or str(error))
         return
-    keys.reverse()
+    keys.sort(reverse=True)
     while keys:  # so that a large folder's names are let go of one by one
-        path = os.path.join(folder, keys.pop().partition("\0")[2])
-        if os.path.isdir(path):
-            yield from walk(path, above | {real})
-        elif os.path.isfile(path) or not os.path.exists(path):  # a pipe would block for ever
-            yield path
+        name = keys.pop().partition("\0")[2]
+        if jobs and _KALDI_COMPANIONS.fullmatch(name):
+            continue
+        if name in inner:
+            yield from walk(os.path.join(folder, name), above | {real})
+        else:
+            yield os.path.join(folder, name)
+    if jobs:
+        yield from _missing_jobs(folder, jobs)
+
+
+def _has_folders(folder: str) -> bool:
+    try:
+        with os.scandir(folder) as entries:
+            return any(entry.is_dir() and _is_candidate(entry.name) for entry in entries)
+    except OSError:
+        return False
+
+
+def files_of(paths: Iterable[str]) -> Iterator[str]:
+    """The files that are named, and those in the folders that are."""
+    for path in paths:
+        found = walk(path) if path != "-" and os.path.isdir(path) else [path]
+        yield from (file for file in found if isinstance(file, str))
+
+
+def longer_ids(paths: Sequence[str]) -> dict[str, str]:
+    """For files of one name in several folders, ids with as many folders as tell them apart."""
+    if len(paths) == 1 and not _has_folders(paths[0]):
+        return {}
+    hashes = np.sort(np.fromiter((hash(id_of(file)) for file in files_of(paths)), np.int64))
+    repeated = set(hashes[1:][hashes[1:] == hashes[:-1]].tolist())
+    groups: dict[str, list[str]] = {}
+    for file in files_of(paths) if repeated else ():
+        if hash(id := id_of(file)) in repeated:
+            groups.setdefault(id, []).append(file)
+    ids = {}
+    for id, files in groups.items():
+        folders = {file: Path(os.path.abspath(file)).parent.parts for file in files}
+        distinct = set(folders.values())
+        if len(distinct) > 1:
+            depth = next(n for n in count(1) if len({f[-n:] for f in distinct}) == len(distinct))
+            for file, parts in folders.items():
+                ids[file] = "/".join((*parts[-depth:], id)).encode(errors="replace").decode()
+    return ids

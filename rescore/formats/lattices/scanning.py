@@ -1,209 +1,351 @@
-"""From paths to entries: walking folders, detecting formats and splitting archives."""
+"""From paths to sources: telling each file's format, and following folders and lists."""
 
 from __future__ import annotations
 
 import logging
 import os
-import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import closing, suppress
 from dataclasses import replace
-from itertools import chain, groupby
+from itertools import chain
+from pathlib import Path
+from typing import Any
 
-from rescore.errors import InputError
-from rescore.formats.lattices import detection, folders
-from rescore.formats.lattices.entry import Origin, failed, id_of
-from rescore.formats.lattices.slf.reader import parse_slf
-from rescore.formats.lattices.slf.syntax import split_archive, unescape
+from rescore.errors import InputError, RescoreError
+from rescore.formats.lattices import folders, places, registry
+from rescore.formats.lattices.entry import Origin, failed
+from rescore.formats.lattices.places import Places, Tables
+from rescore.formats.lattices.registry import HEAD, TABLE, Format
+from rescore.formats.lattices.slf.header import OUR_LINE, stated_id, stated_segment
+from rescore.formats.safeguards import file_name
 from rescore.io import encodings
+from rescore.io.names import id_of, suffix_of
 from rescore.io.reading import PathLike, RawText, joined
 from rescore.lattice import Lattice
 from rescore.source import Source
 
 log = logging.getLogger(__name__)
 
-_HEAD = 1 << 16  # a format must show itself within this many bytes
-_SINGLE = ("slf", *detection.SLF_DIALECTS, "sphinx")
-_UTTERANCE = re.compile(rb"""(?:^|\s)U(?:TTERANCE)?=("[^"\n]*"|\S+)""")
+Paths = PathLike | Iterable[PathLike]
 
 
 class _Unrecognised(InputError):
     """A file that is in no format of ours."""
 
 
-def _parse_single(origin: Origin, format: str, data: bytes) -> Lattice:
-    if format == "sphinx":
-        from rescore.formats.lattices.sphinx import parse_sphinx
-
-        return parse_sphinx(origin, data)
-    return parse_slf(origin, data, format if format in detection.SLF_DIALECTS else None)
+def _is_regular(path: str) -> bool:
+    return path != "-" and os.path.isfile(path)
 
 
 def _load_single(origin: Origin, format: str) -> Lattice:
     text = RawText(origin.path, origin.encoding)
-    return _parse_single(origin._replace(encoding=text.encoding), format, joined(text, origin.path))
+    return TABLE[format].parse(origin._replace(encoding=text.encoding), joined(text, origin.path))
 
 
-def _scan_archive(origin: Origin, blocks: Iterable[bytes], format: str) -> Iterator[Source]:
-    """SLF lattices that follow one another, named by their UTTERANCE fields or else numbered."""
-    line, count = origin.line, 0
-    for between, parts in groupby(split_archive(blocks), key=lambda part: part is None):
-        if between:
-            continue
-        data, count = joined(filter(None, parts), origin.path), count + 1
-        here = origin._replace(id=origin.id if count == 1 else f"{origin.id}-{count:04}", line=line)
-        line += data.count(b"\n")
-        try:
-            if named := _UTTERANCE.search(data, 0, _HEAD):
-                name = here.decode(unescape(here.utf8(named[1])))
-                here = here._replace(id=name if b"# rescore-slf" in data[:4096] else id_of(name))
-            yield here.entry(_parse_single, format, data)
-        except InputError as error:
-            yield failed(here.id, error)
-
-
-def _scan_blocks(origin: Origin, blocks: Iterable[bytes], format: str) -> Iterator[Source]:
-    # Each reader is imported when it is needed, as a run's start-up is kept short.
-    if format == "julius":
-        from rescore.formats.lattices.julius.log import scan_julius
-
-        return scan_julius(origin, blocks)
-    if format == "julius-module":
-        from rescore.formats.lattices.julius.module import scan_module
-
-        return scan_module(origin, blocks)
-    if format == "kaldi":
-        from rescore.formats.lattices.kaldi.text import scan_kaldi
-
-        return scan_kaldi(origin, blocks)
-    if format == "sphinx":
-        return iter([origin.entry(_parse_single, format, joined(blocks, origin.path))])
-    return _scan_archive(origin, blocks, format)
-
-
-def _detect(path: str, blocks: Iterator[bytes]) -> tuple[str, bytes]:
-    """The format, and the text that was read to tell it."""
-    head = b""
+def _detect(path: str, blocks: Iterator[bytes]) -> tuple[Format, bytes]:
+    """A text's format, and the lines that were read to tell it."""
+    head, named = b"", registry.format_by_name(path)
     for block in blocks:
         head += block
-        if detection.is_binary_kaldi(head[:4096]):
-            cure = "convert it with lattice-copy ark:IN ark,t:OUT"
-            raise InputError(path, f"this is a binary Kaldi archive: {cure}")
-        if format := detection.detect(head[:_HEAD]):
+        if format := registry.detect(head):
             return format, head
-        if len(head) >= _HEAD:
+        if len(head) >= HEAD:
             break
+    if named and not named.parser and (head.strip() or named.kaldi):
+        return named, head
     if not head.strip():
         raise _Unrecognised(path, "the file is empty")
-    known = "SLF, a Julius log, a Kaldi text archive or a Sphinx lattice"
+    known = "SLF, a Julius log, a Kaldi archive, a Sphinx lattice or a list of them"
     raise _Unrecognised(path, f"this does not look like {known}; name its format with --format")
 
 
-def _scan_file(origin: Origin, format: str | None) -> Iterator[Source]:
-    """Raises InputError for a file that cannot be read to its end, or that holds nothing."""
-    regular = origin.path != "-" and os.path.isfile(origin.path)
-    if regular and format in _SINGLE:
-        yield origin.entry(_load_single, format)
-        return
-    text = RawText(origin.path, origin.encoding, first=2048 if regular else _HEAD)
-    try:
-        blocks, head = iter(text), b""
-        if format is None:
-            format, head = _detect(origin.path, blocks)
-        if regular and format in _SINGLE:
-            yield origin.entry(_load_single, format)
-            return
-        entry = None
-        origin = origin._replace(encoding=text.encoding)
-        for entry in _scan_blocks(origin, chain([head], blocks), format):
-            yield entry
-        if entry is None:
-            raise InputError(origin.path, f"no result was found in this {format} file")
-    finally:
-        text.close()
+def _identify(path: str, text: RawText, forced: Format | None) -> tuple[Format, Iterator[bytes]]:
+    """A file's format, and its blocks as that format's reader takes them."""
+    binary = forced if forced and forced.binary else registry.detect(text.head, binary=True)
+    if forced and not forced.reader:
+        return forced, iter(text)
+    if (named := registry.format_by_name(path)) and not named.reader and not binary:
+        return named, iter(text)  # --format then holds for the files that it lists
+    if binary:
+        return binary, text.binary()
+    blocks = iter(text)
+    format, head = (forced, b"") if forced else _detect(path, blocks)
+    return format, chain([head] if head else [], blocks)
 
 
-def _scan_folder(folder: Origin, format: str | None) -> Iterator[Source]:
-    passed_over, first, found = 0, "", False
-    for path in folders.walk(folder.path):
-        if isinstance(path, InputError):
-            yield failed(id_of(path.path), path)
-            continue
-        try:
-            for entry in _scan_file(folder._replace(id=id_of(path), path=path), format):
-                found = True
-                yield entry
-        except InputError as error:
-            if isinstance(error, _Unrecognised) and not folders.named_as_lattice(path):
-                passed_over, first = passed_over + 1, first or path
-            else:
-                found = True
-                yield failed(id_of(path), InputError(error.path, error.cause, error.line))
-    if passed_over:
-        others = f" and {passed_over - 1} more" if passed_over > 1 else ""
-        log.warning("passed over %s%s: not in a lattice format", first, others)
-    if not found:
-        raise InputError(folder.path, "there is no lattice in this folder")
+def _single(origin: Origin, format: Format, head: bytes, blocks: Iterator[bytes]) -> Source:
+    """A file of one lattice. Ours may state its segment, and an id that no file can be named."""
+    if not OUR_LINE.search(head):
+        return origin.entry(_load_single, format.name)
+    if "_" in origin.id or "." in origin.id or " " in origin.id:
+        lines = b""
+        with suppress(InputError):  # loading will report it
+            while b"\nN=" not in lines and len(lines) < 64 * HEAD and (block := next(blocks, b"")):
+                lines += block
+        name = os.path.basename(origin.path)
+        if (id := stated_id(origin, lines)) and name.startswith(file_name(id, "slf")):
+            origin = origin._replace(id=id if id != id_of(name) else origin.id)
+    return replace(origin.entry(_load_single, format.name), segment=stated_segment(origin, head))
 
 
-def _scan_path(origin: Origin, format: str | None) -> Iterator[Source]:
-    if origin.path != "-" and os.path.isdir(origin.path):
-        yield from _scan_folder(origin, format)
-        return
-    try:
-        yield from _scan_file(origin, format)
-    except InputError as error:
-        yield failed(origin.id, InputError(error.path, error.cause, error.line))
+def _in_recipe(origin: Origin) -> Origin:
+    """With the word table and the frame shift of a Kaldi archive, unless they were given."""
+    from rescore.formats.lattices.kaldi import recipe
+
+    if not _is_regular(origin.path):
+        return origin._replace(frame_shift=origin.frame_shift or recipe.FRAME_SHIFT)
+    return origin._replace(
+        words=origin.words or recipe.word_table(origin.path),
+        frame_shift=origin.frame_shift or recipe.frame_shift(origin.path),
+    )
 
 
-def _origin(
-    id: str, path: str, format: str | None, encoding: str | None, words: PathLike | None
-) -> Origin:
-    detection.check_format(format)
+def _options(encoding: str | None, words: PathLike | None, frame_shift: float | None) -> Origin:
     if words is not None and not os.path.isfile(words):
         raise InputError(words, "there is no such file")
+    if frame_shift is not None and not 0 < frame_shift <= 1:
+        raise RescoreError(f"the frame shift is in seconds, such as 0.03, not {frame_shift:g}")
     codec = encodings.codec_name(encoding) if encoding else None
-    return Origin(id, path, 1, codec, None if words is None else os.fspath(words))
+    return Origin("", "", 1, codec, None if words is None else os.fspath(words), frame_shift)
 
 
-def scan(
-    paths: PathLike | Iterable[PathLike],
+def _names(paths: Paths) -> list[str]:
+    return [os.fspath(p) for p in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
+
+
+class _Scanner:
+    """Lists the sources anew at each call, and notices what has shrunk since an earlier one."""
+
+    def __init__(
+        self, paths: list[str], options: Origin, format: Format | None, data: str | None
+    ) -> None:
+        self._paths, self._options, self._format, self._data = paths, options, format, data
+        self._sizes = {path: os.path.getsize(path) for path in paths if _is_regular(path)}
+        self._ids: dict[str, str] | None = None
+        self._places: tuple[object, Places] = None, Places(Tables())
+
+    def __call__(self) -> Iterator[Source]:
+        if self._ids is None:
+            self._ids = folders.longer_ids(self._paths)
+        for path in self._paths:
+            if path != "-" and os.path.isdir(path):
+                yield from self._folder(path)
+            else:
+                yield from self._guarded(self._origin(path), self._format, "")
+
+    def _origin(self, path: str) -> Origin:
+        return self._options._replace(id=(self._ids or {}).get(path) or id_of(path), path=path)
+
+    def _placed(self, source: Source, origin: Origin, kaldi: bool, top: str) -> Source:
+        """Tables are kept for as long as the files that follow have the same ones."""
+        key = origin.path if kaldi else os.path.dirname(origin.path), top, origin.path == "-"
+        if key != self._places[0]:
+            if self._data or not _is_regular(origin.path):
+                tables = places.data_tables(self._data) if self._data else Tables()
+            else:
+                tables = (places.archive_tables if kaldi else places.tables_above)(key[0], top)
+            kept = self._places[1]
+            self._places = key, kept if kept.tables == tables else Places(tables)
+        try:
+            return self._places[1].of(source)
+        except InputError as error:  # it concerns every utterance, so it ends the run
+            raise RescoreError(str(error)) from None
+
+    def _shrunk(self, path: str, size: int, unit: str) -> Iterator[Source]:
+        if size < (before := self._sizes.setdefault(path, size)):
+            cause = f"it shrank from {before} to {size} {unit} during the run: utterances are lost"
+            yield failed(id_of(path.rstrip("/")), InputError(path, cause))
+
+    def _file(self, origin: Origin, forced: Format | None, top: str | None) -> Iterator[Source]:
+        """`top` is the folder that was named, "" for a named file, and None for a listed one.
+
+        Raises InputError for a file that cannot be read to its end, or that holds nothing.
+        """
+        path, regular = origin.path, _is_regular(origin.path)
+        with closing(RawText(path, origin.encoding, first=2048 if regular else HEAD)) as text:
+            format, blocks = _identify(path, text, forced)
+            if not format.kaldi:
+                origin = origin._replace(frame_shift=None)
+            if regular and format.parser:
+                source = _single(origin, format, text.head, blocks)
+                yield self._placed(source, origin, False, top or "")
+                return
+            if regular:
+                self._sizes.setdefault(path, os.path.getsize(path))
+            if not format.binary:
+                origin = origin._replace(encoding=text.encoding)
+            if format.reader:
+                origin = _in_recipe(origin) if format.kaldi else origin
+                found = format.scan(origin, blocks)
+                sources = (self._placed(each, origin, format.kaldi, top or "") for each in found)
+            elif top == "":
+                sources = self._list(origin, blocks, None if forced is format else forced)
+            else:
+                raise _Unrecognised(path, "a list is read only if it is named itself")
+            empty = True
+            for source in sources:
+                empty = False
+                yield source
+        if _is_regular(path):
+            yield from self._shrunk(path, os.path.getsize(path), "bytes")
+        if empty:
+            raise InputError(path, f"no result was found in this {format.name} file")
+
+    def _guarded(self, origin: Origin, forced: Format | None, top: str | None) -> Iterator[Source]:
+        try:
+            yield from self._file(origin, forced, top)
+        except InputError as error:
+            if (
+                top
+                and isinstance(error, _Unrecognised)
+                and not folders.named_as_lattice(origin.path)
+            ):
+                raise
+            yield failed(origin.id, InputError(error.path, error.cause, error.line))
+
+    def _list(
+        self, listing: Origin, blocks: Iterable[bytes], forced: Format | None
+    ) -> Generator[Source, None, None]:
+        from rescore.formats.lattices.lists import load_at, read_list
+
+        archive = self._options
+        for path, id, offset, error in read_list(listing, blocks):
+            origin = self._options._replace(id=id or id_of(path), path=path)
+            if error:
+                yield failed(origin.id, error)
+            elif offset is not None:
+                archive = archive if archive.path == path else _in_recipe(origin)
+                if not archive.words and archive.id == id:
+                    log.warning("%s: no word table was found for it (--words)", path)
+                source = archive._replace(id=origin.id).entry(load_at, offset)
+                yield self._placed(source, origin, True, "")
+            else:
+                yield from self._guarded(origin, forced, None)
+
+    def _folder(self, folder: str) -> Iterator[Source]:
+        passed_over, first, files = 0, "", 0
+        for path in folders.walk(folder):
+            if isinstance(path, InputError):
+                yield failed(id_of(path.path), path)
+                continue
+            try:
+                yield from self._guarded(self._origin(path), self._format, folder)
+                files += 1
+            except _Unrecognised:
+                passed_over, first = passed_over + 1, first or path
+        if passed_over:
+            others = f" and {passed_over - 1} more" if passed_over > 1 else ""
+            log.warning("passed over %s%s: not in a lattice format", first, others)
+        yield from self._shrunk(folder, files, "files")
+        if not self._sizes[folder]:
+            raise InputError(folder, "there is no lattice in this folder")
+
+
+def scanner(
+    paths: Paths,
     *,
     format: str | None = None,
     encoding: str | None = None,
     words: PathLike | None = None,
-) -> Iterator[Source]:
-    """Find the utterances in files, folders or `-`, in order, without parsing their lattices.
+    frame_shift: float | None = None,
+    data: PathLike | None = None,
+) -> Callable[[], Iterator[Source]]:
+    """A function that finds the utterances in files, folders, lists or `-`, in order, unparsed.
 
-    An utterance or a file that cannot be read gives an entry whose `load` raises the error.
+    An utterance or a file that cannot be read gives a source whose `load` raises the error. So
+    does an archive or a folder that has shrunk since it was first seen.
 
     Args:
         paths: Folders are searched at any depth, in natural order.
-        format: One of `FORMATS`. By default each file's is detected.
-        encoding: By default UTF-8, EUC-JP and Shift_JIS are told apart.
+        format: One of `FORMATS`. By default each file's is detected, as its `encoding` is.
         words: Kaldi's `words.txt`, or a Julius dictionary for its in-class probabilities.
+        frame_shift: The seconds that a frame of a Kaldi lattice lasts.
+        data: A Kaldi data folder. These three are otherwise looked for around each archive.
 
     Raises:
         RescoreError: At once for a bad option or a path that does not exist, and on reaching a
-            folder that holds no lattice.
+            bad table or a folder that holds no lattice.
     """
-    names = [os.fspath(p) for p in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
-    options = _origin("", "", format, encoding, words)
+    names, options = _names(paths), _options(encoding, words, frame_shift)
+    forced = None if format is None else registry.format_named(format)
     for name in names:
         if name != "-" and not os.path.exists(name):
             raise InputError(name, "there is no such file or folder")
-    origins = (options._replace(id=id_of(name), path=name) for name in names)
-    return chain.from_iterable(_scan_path(origin, format) for origin in origins)
+    folder = None if data is None else os.fspath(data)
+    if folder is not None and not any(places.data_tables(folder, complete=False)):
+        raise InputError(folder, "this is no Kaldi data folder: it has no segments or utt2spk")
+    return _Scanner(names, options, forced, folder)
+
+
+def scan(paths: Paths, **options: Any) -> Iterator[Source]:
+    """One pass of a `scanner`."""
+    return scanner(paths, **options)()
 
 
 def read_lattices(
-    paths: PathLike | Iterable[PathLike],
+    paths: Paths,
     *,
     format: str | None = None,
     encoding: str | None = None,
     words: PathLike | None = None,
+    frame_shift: float | None = None,
+    data: PathLike | None = None,
 ) -> Iterator[Lattice]:
-    """The lattices that `scan` finds, one at a time. The first bad one raises InputError."""
-    return (entry.load() for entry in scan(paths, format=format, encoding=encoding, words=words))
+    """The lattices in files, folders, lists or `-`, one at a time, each with its segment.
+
+    Args:
+        format, encoding: Force what is otherwise detected.
+        words, frame_shift, data: Kaldi's word table, seconds a frame, and data folder. By default
+            they are found as a recipe lays them out.
+
+    Raises:
+        InputError: At the first bad lattice.
+    """
+    sources = scan(
+        paths, format=format, encoding=encoding, words=words, frame_shift=frame_shift, data=data
+    )
+    return (source.load() for source in sources)
+
+
+def _files_with(path: str, top: str | None) -> Iterator[str | None]:
+    """A regular file, unless a folder's scan passes it over, and those that are read with it."""
+    from rescore.formats.lattices.kaldi import recipe
+    from rescore.formats.lattices.lists import read_list
+
+    named = registry.format_by_name(path)
+    if not top or (named and named.reader):
+        yield path
+    if named and named.parser and named.suffixes[0] == suffix_of(path):
+        return
+    with suppress(InputError), closing(RawText(path, first=2048)) as text:
+        format, blocks = _identify(path, text, None)
+        if format.reader:
+            yield path
+        elif top == "":
+            for listed in dict.fromkeys(each.path for each in read_list(Origin("", path), blocks)):
+                yield from _files_with(listed, None)
+        if format.kaldi:
+            yield from (recipe.word_table(path), recipe.frame_shift_file(path))
+            yield from places.archive_tables(path, top or "")[:3]
+
+
+def files_read(
+    paths: Paths, *, words: PathLike | None = None, data: PathLike | None = None
+) -> Iterator[Path]:
+    """The files that `scan` would read, some more than once. Pipes and bad input are left alone."""
+
+    def found() -> Iterator[PathLike | None]:
+        yield words
+        yield from places.data_tables(os.fspath(data))[:3] if data else ()
+        seen = None
+        for name in _names(paths):
+            top = name if os.path.isdir(name) else ""
+            for path in filter(_is_regular, folders.files_of([name])):
+                yield from _files_with(path, top)
+                if seen != (seen := os.path.dirname(path)):
+                    yield from places.tables_above(seen, top)[:3]
+
+    return map(Path, filter(None, found()))
 
 
 def parse_lattice(
@@ -221,14 +363,18 @@ def parse_lattice(
     """
     if isinstance(text, str):
         text, encoding = text.encode(errors="surrogateescape"), "utf-8"
-    origin = _origin(id, id, format, encoding, words)
-    data = text.removeprefix(b"\xef\xbb\xbf")
-    if b"\r" in data:
-        data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    format = format or _detect(id, iter([data]))[0]
-    if format in _SINGLE:
-        return _parse_single(origin, format, data)
-    entries = list(_scan_blocks(origin, [data], format))
-    if len(entries) != 1:
-        raise InputError(id, f"expected the result of one utterance, but found {len(entries)}")
-    return replace(entries[0].load(), id=id)
+    origin = _options(encoding, words, None)._replace(id=id, path=id)
+    chosen = registry.detect(text, binary=True) or (
+        registry.format_named(format) if format else None
+    )
+    if not (chosen and chosen.binary):
+        text = text.removeprefix(b"\xef\xbb\xbf")
+        if b"\r" in text:
+            text = text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    chosen = chosen or _detect(id, iter([text]))[0]
+    if chosen.parser:
+        return chosen.parse(origin, text)
+    sources = list(chosen.scan(origin, [text])) if chosen.reader else []
+    if len(sources) != 1:
+        raise InputError(id, f"expected the result of one utterance, but found {len(sources)}")
+    return replace(sources[0].load(), id=id)

@@ -49,6 +49,9 @@ def to_dict(result: Result) -> dict[str, Any]:
     optional = {
         "recording": result.recording or None,
         "offset": _rounded(result.offset),
+        "end": _rounded(result.end),
+        "channel": result.channel,
+        "speaker": result.speaker,
         "first_pass": None if first is None else Hypothesis(words=first).text,
         "nbest": [_path(hypothesis) for hypothesis in result.nbest] or None,
         "network": [_slot(slot) for slot in result.network] or None,

@@ -7,12 +7,12 @@ of even length, breaking at pauses and never running across a long one.
 from __future__ import annotations
 
 import html
-import logging
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import pairwise
 
-from rescore.formats.results.timing import Timed, timed_words
+from rescore.formats.results.display import CLOSING, COMMAS, joined, punctuated
+from rescore.formats.results.timing import Piece, Timed, timed_words
 from rescore.io.width import width
 from rescore.result import Result
 
@@ -20,24 +20,16 @@ _LINE_COLUMNS = 42
 _LONGEST_CUE = 7.0
 _LONGEST_PAUSE = 1.0
 _GOOD_PAUSE = 0.3
-_CLOSING = tuple("、。，．！？」』）,.!?;:")
 _DEPENDENT = ("助詞", "助動詞", "接尾")
-
-logger = logging.getLogger(__name__)
 
 
 def _text(words: Sequence[Timed]) -> str:
-    """Japanese is written without spaces."""
-    shown = [" ".join(timed.word.token.shown.split()) for timed in words]
-    gaps = ["" if width(a[-1:] + b[:1]) > 2 else " " for a, b in pairwise(shown)]
-    return "".join(gap + word for gap, word in zip(["", *gaps], shown, strict=True))
+    return joined(timed.word for timed in words)
 
 
 def _break_cost(before: Timed, after: Timed) -> float:
     token = after.word.token
-    if token.shown.startswith(_CLOSING):
-        return 4.0
-    if before.word.token.shown.endswith(_CLOSING):
+    if before.word.token.shown[-1] in CLOSING:
         return 0.0
     pause = min(max(after.start - before.end, 0.0) / _GOOD_PAUSE, 1.0)
     return 0.5 * (1 - pause) + token.pos.startswith(_DEPENDENT)
@@ -98,40 +90,34 @@ def _clock(milliseconds: int, mark: str) -> str:
     return f"{minutes // 60:02}:{minutes % 60:02}:{rest // 1000:02}{mark}{rest % 1000:03}"
 
 
-def _cues(result: Result, format: str, mark: str, escape: Callable[[str], str]) -> str:
-    blocks, end = [], 0
-    for words in _split(timed_words(result, format)):
+def _cues(result: Result, format: str, mark: str, escape: Callable[[str], str]) -> list[Piece]:
+    cues, end = [], 0
+    for words in _split(timed_words(result, punctuated(result.words), format)):
         start = max(round(1000 * words[0].start), end)
         end = max(round(1000 * words[-1].end), start + 1)
-        text = escape("\n".join(_lines(words)))
-        blocks.append(f"{_clock(start, mark)} --> {_clock(end, mark)}\n{text}\n\n")
-    return "".join(blocks)
+        text = escape("\n".join(_lines(words)).rstrip("".join(COMMAS)))
+        times = f"{_clock(start, mark)} --> {_clock(end, mark)}"
+        cues.append(Piece(start / 1000, f"{times}\n{text}\n\n"))
+    return cues
 
 
-def srt(result: Result) -> str:
+def srt(result: Result) -> list[Piece]:
     """A result's cues, not yet numbered."""
     # SRT has no escapes. An invisible joiner stops a player from taking `<unk>` for a tag.
     return _cues(result, "SRT", ",", lambda text: re.sub("[<{]|--(?=>)", "\\g<0>\u2060", text))
 
 
-def vtt(result: Result) -> str:
-    """A result's cues, not yet numbered."""
-    return _cues(result, "WebVTT", ".", lambda text: html.escape(text, quote=False))
+def vtt(result: Result) -> list[Piece]:
+    """A result's cues, not yet numbered. Those of a channel name their speaker."""
+    name = " ".join((result.speaker or result.channel or "").split())
+    voice = f"<v {html.escape(name, quote=False)}>" if result.channel else ""
+    return _cues(result, "WebVTT", ".", lambda text: voice + html.escape(text, quote=False))
 
 
 def number_cues(pieces: Iterable[str]) -> Iterator[str]:
-    """Number the cues through the file, and warn once if time runs backward."""
-    count, latest, warned = 0, "", False
+    """Number the cues through the file."""
+    count = 0
     for piece in pieces:
         cues = piece.split("\n\n")[:-1]
-        if cues:
-            if cues[0].partition(" ")[0] <= latest and not warned:
-                warned = True
-                logger.warning(
-                    "the subtitles' times start again at cue %d: write one recording to a file, "
-                    "and give a segments file that places its utterances",
-                    count + 1,
-                )
-            latest = cues[-1].partition(" ")[0]
         yield "".join(f"{number}\n{cue}\n\n" for number, cue in enumerate(cues, count + 1))
         count += len(cues)

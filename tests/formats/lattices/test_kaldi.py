@@ -59,9 +59,3 @@ def test_one_bad_lattice_fails_alone(archive, text, fault):
     assert [entry.load().n_arcs for entry in good] == [3, 3]
     with pytest.raises(InputError, match=fault):
         bad.load()
-
-
-def test_a_binary_archive_is_refused_with_the_cure(archive):
-    archive.write_bytes(b"u1 \xd6\xfd\xb2\x7e\x06\0\0\0vector")
-    with pytest.raises(InputError, match="lattice-copy"):
-        next(read_lattices(archive))

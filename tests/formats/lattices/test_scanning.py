@@ -8,8 +8,9 @@ import pytest
 
 from rescore.errors import InputError, RescoreError
 from rescore.formats.lattices import parse_lattice, read_lattices, scan
-from rescore.formats.lattices.entry import id_of
-from rescore.formats.lattices.scanning import Origin, _scan_blocks
+from rescore.formats.lattices.entry import Origin
+from rescore.formats.lattices.registry import TABLE
+from rescore.io.names import id_of
 from tests import lattice_samples as samples
 from tests.lattice_samples import JULIUS, KALDI, POCKETSPHINX, SLF, sentences
 
@@ -109,7 +110,7 @@ def test_joined_slf_files_are_named_by_their_headers(tmp_path):
 )
 def test_where_blocks_end_makes_no_difference(format, text):
     def read(blocks):
-        entries = _scan_blocks(Origin("a", "a"), blocks, format)
+        entries = TABLE[format].scan(Origin("a", "a"), blocks)
         return [(entry.id, sentences(entry.load())) for entry in entries]
 
     assert read(text.encode().splitlines(keepends=True)) == read([text.encode()])

@@ -93,6 +93,6 @@ def test_an_id_cannot_leave_its_folder_or_overwrite_another(tmp_path):
     lattice = parse_lattice(JULIUS.rpartition("------")[0], id="../up")
     with write_lattices(tmp_path / "out") as write:
         write(lattice)
-        with pytest.raises(RescoreError, match="two lattices"):
+        with pytest.raises(RescoreError, match="two utterances"):
             write(lattice)
     assert [path.parent.name for path in tmp_path.rglob("*.slf")] == ["out"]

@@ -2,111 +2,47 @@
 
 from __future__ import annotations
 
-import logging
-import os
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
-from functools import lru_cache, partial
+from functools import partial
+from itertools import chain
 
 import numpy as np
 
 from rescore import _core
 from rescore.errors import InputError
-from rescore.formats.lattices.entry import Origin, failed, id_of
-from rescore.formats.lattices.graph import Graph, tokenise
+from rescore.formats.lattices.entry import Origin, failed
+from rescore.formats.lattices.graph import tokenise
+from rescore.formats.lattices.kaldi.arcs import Rows, numbered_tokens, to_lattice, warn_of_numbers
 from rescore.io import limits
-from rescore.io.reading import read_text
-from rescore.lattice import ACOUSTIC, FIRST_PASS_LM, Floats, Lattice
+from rescore.lattice import Lattice
 from rescore.source import Source
-from rescore.tokens import NULL, Token, parse_token
-
-log = logging.getLogger(__name__)
-
-FRAME = 0.01
+from rescore.tokens import parse_token
 
 _BLANK_LINES = re.compile(rb"\n(?:[ \t]*\n)++")
 _ARC = re.compile(rb"\d+[ \t]+(\d+[ \t]+\S|[-+.\w]+,)")
 _NAMED_WORD = re.compile(rb"\n[ \t]*\d+[ \t]+\d+[ \t]+(\d+[ \t]+)?[^\s,]*[^\s\d,][^\s,]*\s")
 
 
-@lru_cache(maxsize=2)
-def _word_table(path: str, encoding: str | None, modified: float) -> dict[int, str]:
-    table: dict[int, str] = {}
-    for number, line in enumerate(read_text(path, encoding).split("\n"), 1):
-        if not line.strip():
-            continue
-        fields = line.strip(" \t").rsplit(maxsplit=1)
-        if len(fields) != 2 or not fields[1].isdecimal() or len(fields[1]) > 10:
-            raise InputError(path, "expected a word and its number", number)
-        if table.setdefault(int(fields[1]), fields[0]) != fields[0]:
-            raise InputError(path, f"two words have the number {fields[1]}", number)
-    return table
-
-
-def read_word_table(path: str, encoding: str | None = None) -> dict[int, str]:
-    """Kaldi's `words.txt`. It is read once for all the lattices that use it."""
-    return _word_table(path, encoding, os.path.getmtime(path) if os.path.exists(path) else 0)
-
-
-def table_beside(path: str) -> str:
-    """The name of the word table that goes with an archive."""
-    return os.path.join(os.path.dirname(path), f"{id_of(path)}.words.txt")
-
-
-def _tokens(origin: Origin, spellings: list[bytes]) -> list[Token]:
-    if not all(word.isdigit() and len(word) <= 10 for word in spellings):
-        return [parse_token(word.decode()) for word in spellings]
-    numbers = [int(word) for word in spellings]
-    table = read_word_table(origin.words, origin.encoding) if origin.words else None
-    if table is None:
-        return [parse_token(str(number)) if number else NULL for number in numbers]
-    for number in numbers:
-        if number and number not in table:
-            raise origin.error(f"word {number} is not in the word table {origin.words}")
-    return [parse_token(table[number]) if number else NULL for number in numbers]
-
-
-def _times(lattice: Lattice, frames: Floats) -> Floats:
-    """Each node's time: the frames on any one path to it, summed by pointer doubling."""
-    arc_into = np.zeros(lattice.n_nodes, np.intp)
-    arc_into[lattice.target] = np.arange(lattice.n_arcs)
-    parent, total = lattice.source[arc_into], frames[arc_into]
-    parent[0], total[0] = 0, 0
-    while parent.any():
-        parent, total = parent[parent], total + total[parent]
-    return np.round(total * FRAME, 6)
-
-
 def parse_kaldi(origin: Origin, data: bytes, closed: bool) -> Lattice:
     """The lattice of a key line and the lines under it. `closed` says that a blank line follows."""
     body = origin.utf8(data).partition(b"\n")[2]
     parsed = tokenise(origin, partial(_core.parse_kaldi, body, limits.MAX_ARCS), 1)
-    lines, source, target, word, graph_cost, acoustic_cost, frames, spellings = parsed
+    lines, source, target, *columns, spellings = parsed
     if not len(lines) and closed:
         return Lattice.empty(origin.id)
     final = target < 0
     if not final.any() or (not closed and not np.isin(target[~final], source).all()):
         raise origin.error("a final state is missing: is the lattice cut off?")
-    # The end is one more node, reached from each final state by an arc with that state's weight.
+    if all(word.isdigit() and len(word) <= 10 for word in spellings):
+        tokens = numbered_tokens(origin, [int(word) for word in spellings])
+    else:
+        tokens = [parse_token(word.decode()) for word in spellings]
+    # States may have any numbers here. The -1 of the final rows comes first, and stays -1.
     states, numbers = np.unique(np.append(source, target), return_inverse=True)
-    source, target = np.split(numbers.astype(np.int32), 2)
-    tokens = [*_tokens(origin, spellings), NULL]
-    lattice = Graph(
-        source,
-        target,
-        np.where(final, len(spellings), word),
-        tokens,
-        {ACOUSTIC: 0.0 - acoustic_cost, FIRST_PASS_LM: 0.0 - graph_cost, "frames": frames},
-        lines + 1,
-        np.full(len(states), np.nan),
-        start=int(source[0]),
-        end=0,
-    ).lattice(origin)
-    columns = dict(lattice.columns)
-    frames = columns.pop("frames")
-    times = _times(lattice, frames) if frames.any() else lattice.times
-    return replace(lattice, columns=columns, times=times)
+    source, target = np.split(numbers.astype(np.int32) - 1, 2)
+    rows = Rows(source, target, *columns)
+    return to_lattice(origin, rows, tokens, len(states) - 1, int(source[0]), lines + 1)
 
 
 def _pieces(origin: Origin, blocks: Iterable[bytes]) -> Iterator[tuple[int, bytes, bool]]:
@@ -134,10 +70,7 @@ def _pieces(origin: Origin, blocks: Iterable[bytes]) -> Iterator[tuple[int, byte
 
 
 def scan_kaldi(origin: Origin, blocks: Iterable[bytes]) -> Iterator[Source]:
-    """An entry for each lattice of an archive, as soon as the blank line after it is read."""
-    if not origin.words and origin.path != "-":
-        tables = table_beside(origin.path), os.path.join(os.path.dirname(origin.path), "words.txt")
-        origin = origin._replace(words=next(filter(os.path.isfile, tables), None))
+    """A source for each lattice of an archive, as soon as the blank line after it is read."""
     checked = bool(origin.words)
     for line, text, closed in _pieces(origin, blocks):
         here = origin._replace(id=f"{origin.id}-line{line}", line=line)
@@ -150,6 +83,16 @@ def scan_kaldi(origin: Origin, blocks: Iterable[bytes]) -> Iterator[Source]:
             yield failed(here.id, error)
             continue
         if not checked and not _NAMED_WORD.search(text[:4096]):
-            log.warning("%s: the words stay numbers, as no table was given (--words)", origin.path)
+            warn_of_numbers(origin)
         checked = True
         yield here.entry(parse_kaldi, text, closed)
+
+
+def parse_first(origin: Origin, blocks: Iterable[bytes]) -> Lattice:
+    """The lattice at an offset that an `.scp` list gives, where its key has been passed."""
+    blocks = iter(blocks)
+    keyed = chain([b"key" + next(blocks, b"")], blocks)
+    _, text, closed = next(_pieces(origin, keyed))
+    if text.partition(b"\n")[0].strip() != b"key":
+        raise origin.error("no lattice starts here: is the list older than the archive?")
+    return parse_kaldi(origin, text, closed)
