@@ -7,15 +7,18 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from rescore.components.base import Component, Evidence, Heard
+    from decoder_bridge.base import Decoded, Decoder, TimedWord
+    from decoder_bridge.errors import DecodeError, SetupError
+    from rescore.components.base import Component, Heard
     from rescore.config.files import load_config, save_config
     from rescore.config.settings import Config, Part
     from rescore.decoding.batch import transcribe
     from rescore.errors import InputError, RescoreError
+    from rescore.evidence import Evidence
     from rescore.formats.lattices import read_lattices, write_lattices
     from rescore.formats.results import write_results
     from rescore.formats.transcripts import read_transcripts
-    from rescore.lattice import Lattice, Weights, Word
+    from rescore.lattice import Lattice, Segment, Weights, Word
     from rescore.live.events import Final, Lost, Partial
     from rescore.live.server.server import Server
     from rescore.live.session import Session, listen
@@ -35,62 +38,72 @@ if TYPE_CHECKING:
     from rescore.pipeline.rescorer import Rescorer, Wanted
     from rescore.report import Report
     from rescore.result import Hypothesis, Result, Slot
+    from rescore.rows import to_rows
     from rescore.search.scorer import ArcScorer, Scorer
     from rescore.tokens import Token
     from rescore.tuning.outcome import Tuned
     from rescore.tuning.tuner import tune
 
-_MODULES = {
-    "components.base": "Component Evidence Heard",
-    "config.files": "load_config save_config",
-    "config.settings": "Config Part",
-    "decoding.batch": "transcribe",
-    "errors": "InputError RescoreError",
-    "formats.lattices": "read_lattices write_lattices",
-    "formats.results": "write_results",
-    "formats.transcripts": "read_transcripts",
-    "lattice": "Lattice Weights Word",
-    "live.events": "Final Lost Partial",
-    "live.server.server": "Server",
-    "live.session": "Session listen",
-    "lm.adaptation": "adapt_model",
-    "lm.building": "Recipe build_model",
-    "lm.mixture.merging": "merge_models",
-    "lm.mixture.model": "MixtureModel",
-    "lm.mixture.training": "Topics train_mixture",
-    "lm.ngram.model": "NgramModel",
-    "lm.perplexity": "perplexity",
-    "lm.sweep": "sweep_models",
-    "metrics.bootstrap": "compare",
-    "metrics.counts": "ErrorCounts",
-    "metrics.normalisers": "Normaliser",
-    "metrics.scoring": "score",
-    "pipeline.batch": "run",
-    "pipeline.rescorer": "Rescorer Wanted",
-    "report": "Report",
-    "result": "Hypothesis Result Slot",
-    "search.scorer": "ArcScorer Scorer",
-    "tuning.outcome": "Tuned",
-    "tuning.tuner": "tune",
-    "tokens": "Token",
+# Each name's module.
+_HOMES = {
+    name: module
+    for module, names in {
+        "decoder_bridge.base": "Decoded Decoder TimedWord",
+        "decoder_bridge.errors": "DecodeError SetupError",
+        "rescore.components.base": "Component Heard",
+        "rescore.config.files": "load_config save_config",
+        "rescore.config.settings": "Config Part",
+        "rescore.decoding.batch": "transcribe",
+        "rescore.errors": "InputError RescoreError",
+        "rescore.evidence": "Evidence",
+        "rescore.formats.lattices": "read_lattices write_lattices",
+        "rescore.formats.results": "write_results",
+        "rescore.formats.transcripts": "read_transcripts",
+        "rescore.lattice": "Lattice Segment Weights Word",
+        "rescore.live.events": "Final Lost Partial",
+        "rescore.live.server.server": "Server",
+        "rescore.live.session": "Session listen",
+        "rescore.lm.adaptation": "adapt_model",
+        "rescore.lm.building": "Recipe build_model",
+        "rescore.lm.mixture.merging": "merge_models",
+        "rescore.lm.mixture.model": "MixtureModel",
+        "rescore.lm.mixture.training": "Topics train_mixture",
+        "rescore.lm.ngram.model": "NgramModel",
+        "rescore.lm.perplexity": "perplexity",
+        "rescore.lm.sweep": "sweep_models",
+        "rescore.metrics.bootstrap": "compare",
+        "rescore.metrics.counts": "ErrorCounts",
+        "rescore.metrics.normalisers": "Normaliser",
+        "rescore.metrics.scoring": "score",
+        "rescore.pipeline.batch": "run",
+        "rescore.pipeline.rescorer": "Rescorer Wanted",
+        "rescore.report": "Report",
+        "rescore.result": "Hypothesis Result Slot",
+        "rescore.rows": "to_rows",
+        "rescore.search.scorer": "ArcScorer Scorer",
+        "rescore.tokens": "Token",
+        "rescore.tuning.outcome": "Tuned",
+        "rescore.tuning.tuner": "tune",
+    }.items()
+    for name in names.split()
 }
-_HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
 
 __all__ = [
-    "ArcScorer", "Component", "Config", "ErrorCounts", "Evidence", "Final", "Heard", "Hypothesis",
-    "InputError", "Lattice", "Lost", "MixtureModel", "NgramModel", "Normaliser", "Part", "Partial",
-    "Recipe", "Report", "RescoreError", "Rescorer", "Result", "Scorer", "Server", "Session", "Slot",
-    "Token", "Topics", "Tuned", "Wanted", "Weights", "Word", "adapt_model", "build_model",
-    "compare", "listen", "load_config", "merge_models", "perplexity", "read_lattices",
-    "read_transcripts", "run", "save_config", "score", "sweep_models", "train_mixture",
-    "transcribe", "tune", "write_lattices", "write_results",
+    "ArcScorer", "Component", "Config", "DecodeError", "Decoded", "Decoder", "ErrorCounts",
+    "Evidence", "Final", "Heard", "Hypothesis", "InputError", "Lattice", "Lost", "MixtureModel",
+    "NgramModel", "Normaliser", "Part", "Partial", "Recipe", "Report", "RescoreError", "Rescorer",
+    "Result", "Scorer", "Segment", "Server", "Session", "SetupError", "Slot", "TimedWord", "Token",
+    "Topics", "Tuned", "Wanted", "Weights", "Word", "adapt_model", "build_model", "compare",
+    "listen", "load_config", "merge_models", "perplexity", "read_lattices", "read_transcripts",
+    "run", "save_config", "score", "sweep_models", "to_rows", "train_mixture", "transcribe", "tune",
+    "write_lattices", "write_results",
 ]  # fmt: skip
 
 
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'rescore' has no attribute {name!r}")
-    return getattr(import_module(f"rescore.{_HOMES[name]}"), name)
+    return getattr(import_module(_HOMES[name]), name)
 
 
 def __dir__() -> list[str]:

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,6 +13,12 @@ from numpy.typing import ArrayLike, NDArray
 from rescore import _core
 from rescore.errors import RescoreError
 from rescore.tokens import NULL, Token
+
+if TYPE_CHECKING:
+    from rescore.io.reading import PathLike
+    from rescore.metrics.normalisers import Normaliser
+    from rescore.pipeline.rescorer import Models
+    from rescore.result import OraclePath
 
 Ints = NDArray[np.int32]
 Floats = NDArray[np.float64]
@@ -221,6 +227,52 @@ class Lattice:
     def with_columns(self, columns: Mapping[str, Floats]) -> Lattice:
         """A copy with these columns added or replaced."""
         return replace(self, columns={**self.columns, **columns})
+
+    def prune(self, beam: float = 8.0, config: Models = None) -> Lattice:
+        """The arcs on paths within `beam` times the LM scale of the best, with their own scores.
+
+        Args:
+            config: A config, its path or a `Rescorer`, whose models rank the paths. By default
+                the lattice's own scores do.
+        """
+        from rescore.pipeline import lattice_tools
+
+        return lattice_tools.prune(self, beam, config)
+
+    def draw(
+        self,
+        path: PathLike | None = None,
+        config: Models = None,
+        *,
+        format: str | None = None,
+        network: bool = False,
+        most: int = 120,
+    ) -> str:
+        """A picture of its likeliest part, as text. An SVG shows itself in a notebook.
+
+        Args:
+            path: A file to write it to.
+            config: As for `prune`.
+            format: "svg" or Graphviz's "dot". By default that of `path`, or "svg".
+            network: Draw the confusion network.
+            most: The most words (svg) or arcs (dot) to draw.
+        """
+        from rescore.pipeline import lattice_tools
+
+        return lattice_tools.picture(self, path, config, format, network, most)
+
+    def oracle(
+        self, reference: str | Iterable[str], normaliser: Normaliser | None = None
+    ) -> OraclePath:
+        """The path with the fewest errors against a reference: the best that rescoring could do."""
+        from rescore.pipeline import lattice_tools
+
+        return lattice_tools.oracle_path(self, reference, normaliser)
+
+    def _repr_svg_(self) -> str:
+        from rescore.pipeline import lattice_tools
+
+        return lattice_tools.draw(self, None, "svg", False, 120, lambda *_: None)
 
     def follow(self, arcs: Ints, source: Ints, target: Ints) -> Lattice:
         """The lattice whose arcs copy `arcs` of this one, between new nodes.

@@ -4,10 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from rescore.lattice import Lattice, Word
 from rescore.tokens import Token
+
+if TYPE_CHECKING:
+    from rescore.metrics.counts import ErrorCounts
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,8 +33,15 @@ class Hypothesis:
         return " ".join(word.token.shown for word in self.words if word.token.shown)
 
 
+@dataclass(frozen=True, kw_only=True)
+class OraclePath(Hypothesis):
+    """The path of a lattice that is nearest to a reference, with its error counts."""
+
+    counts: ErrorCounts
+
+
 class Slot(NamedTuple):
-    """One position of a confusion network: competing words and their posteriors, likeliest first.
+    """One bin of a confusion network: competing words and their posteriors, likeliest first.
 
     The posteriors sum to 1. The choice of no word at all is the token `tokens.NULL`.
     """

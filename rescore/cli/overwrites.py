@@ -110,7 +110,7 @@ def _audio(names: Iterable[str]) -> Iterator[object]:
 
     for name in names:
         with suppress(ProsodyError):
-            yield list(find_audio([name]).values())
+            yield list(find_audio([name], quiet=True).values())
 
 
 def _of_config(name: str) -> Iterator[object]:

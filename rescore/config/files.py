@@ -46,10 +46,9 @@ def _find_lines(root: Any, path: PathLike) -> _Lines:
     return lines
 
 
-def _parse(path: PathLike) -> tuple[Any, _Lines]:
+def _parse(text: str, path: PathLike) -> tuple[Any, _Lines]:
     import yaml
 
-    text = read_text(path)
     try:
         root = yaml.compose(text, yaml.SafeLoader)
         if root is None:
@@ -114,8 +113,16 @@ def _config(document: Any, folder: Path) -> Config:
 
 
 def load_config(path: PathLike) -> Config:
-    """Read and check a config. Its paths are taken from its own folder; no model is loaded yet."""
-    document, lines = _parse(path)
+    """Read and check a config. Its paths are taken from its own folder; no model is loaded yet.
+
+    A jconf stands for a config whose decoder is Julius with that jconf.
+    """
+    from decoder_bridge.jconf import is_jconf
+
+    text = read_text(path)
+    if is_jconf(text):
+        return Config(decoder=Part("julius", {"jconf": Path(os.path.abspath(path))}))
+    document, lines = _parse(text, path)
     try:
         return _config(document, Path(path).absolute().parent)
     except SettingError as error:

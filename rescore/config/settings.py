@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any, Literal
 
 from rescore.components.base import Component
 from rescore.components.registry import component_class
-from rescore.errors import RescoreError
+from rescore.errors import RescoreError, unknown
 from rescore.io.reading import PathLike
 from rescore.lattice import ACOUSTIC
 from rescore.search.compose import MAX_ARCS
@@ -149,6 +149,7 @@ class Config:
         *,
         lm: PathLike | Sequence[PathLike] | None = None,
         lm_scale: float | None = None,
+        classes: PathLike | None = None,
         **settings: Any,
     ) -> Config:
         """A copy with the command line's flags applied. None leaves a setting as it is.
@@ -157,6 +158,7 @@ class Config:
             lm: N-gram files. The first replaces the model of the first `ngram` component, the
                 second that of the second, and any more are added as `lm`, `lm2` and so on.
             lm_scale: The weight that those share; without `lm`, that of the first language model.
+            classes: The words of the classes of the first `ngram` component.
         """
         models = [lm] if isinstance(lm, str | Path) else list(lm or ())  # type: ignore[arg-type]
         parts = dict(self.components)
@@ -166,14 +168,21 @@ class Config:
         for name, model in zip(names, models, strict=True):
             part = parts.get(name, Part("ngram"))
             parts[name] = replace(part, options={**part.options, "model": Path(model).absolute()})
-        if not names:
+        if classes is not None:
+            if (first := next((n for n, p in parts.items() if p.type == "ngram"), None)) is None:
+                raise RescoreError("--classes belongs to an N-gram: give that with --lm")
+            options = {**parts[first].options, "classes": Path(classes).absolute()}
+            parts[first] = replace(parts[first], options=options)
+        if not names and lm_scale is not None:
             names = [n for n, p in parts.items() if is_language_model(p)][:1]
         if lm_scale is not None:
             parts |= {name: replace(parts[name], weight=lm_scale / len(names)) for name in names}
+        for key in settings.keys() - {each.name for each in fields(self)}:
+            raise SettingError(unknown("key", key, (each.name for each in fields(self))))
         given = {"lm_scale": lm_scale, **settings}
         changes = {key: value for key, value in given.items() if value is not None}
         for key in changes.keys() & {"word_map", "utt2spk", "segments", "audio"}:
             changes[key] = Path(changes[key]).absolute()
         if changes.keys() & {"recordings", "utt2spk"}:  # either one replaces the other
             changes = {"recordings": None, "utt2spk": None, **changes}
-        return replace(self, components=parts, **changes)
+        return replace(self, **{"components": parts, **changes})

@@ -70,8 +70,9 @@ def load(utterance: Utterance, *, go_on: bool = False) -> Outcome:
         if ends_the_run(error) and not go_on:
             raise
         return failure(utterance, error)
-    if utterance.segment != lattice.segment and utterance.segment:
-        lattice = replace(lattice, segment=utterance.segment)
+    segment = utterance.segment or lattice.segment
+    if segment != lattice.segment or lattice.origin is not None:  # its arcs are those "as read"
+        lattice = replace(lattice, segment=segment, origin=None)
     return Outcome(utterance, lattice)
 
 

@@ -319,7 +319,7 @@ class Rescorer:
             lattice=lattice if wanted.lattice else None,
             details=scored.details,
             unknown=self._unknown(self._respelled(original)),
-            warnings=scored.warnings,
+            warnings=(*scored.warnings, *chosen.warnings),
         )
 
     def _unknown(self, lattice: Lattice) -> dict[str, tuple[int, int]]:

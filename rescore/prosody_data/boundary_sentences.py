@@ -31,7 +31,10 @@ def _words(lattice: Lattice, rescorer: Rescorer, texts: Transcripts | None) -> t
     if texts is None or lattice.id not in texts:
         return rescorer.rescore(lattice).words
     units = Normaliser(unit="char").units  # so that the reference may be cut into words otherwise
-    return oracle(lattice, units(texts[lattice.id]), units).path.words
+    found = oracle(lattice, units(texts[lattice.id]), units)
+    for warning in found.warnings:
+        log.warning("%s: %s", lattice.id, warning)
+    return found.path.words
 
 
 def from_lattices(

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import logging
 import math
 
 import numpy as np
 
 from rescore.lattice import ACOUSTIC, Lattice, Weights
 from rescore.search.mbr import consensus
+
+log = logging.getLogger(__name__)
 
 
 def surviving(original: Lattice, expanded: Lattice) -> Lattice:
@@ -21,7 +24,10 @@ def surviving(original: Lattice, expanded: Lattice) -> Lattice:
 
 def confusion_network(lattice: Lattice, weights: Weights, posterior_scale: float) -> Lattice:
     """A lattice with a node between each two bins, whose scores are the log posteriors."""
-    slots = consensus(lattice, weights, posterior_scale).network
+    found = consensus(lattice, weights, posterior_scale)
+    for warning in found.warnings:
+        log.warning("%s: %s", lattice.id, warning)
+    slots = found.network
     arcs = [(i, token, p) for i, slot in enumerate(slots) for token, p in slot.choices if p > 0]
     return Lattice.build(
         lattice.id,

@@ -40,21 +40,35 @@ def file_option(help: str, *names: str) -> Any:
     return Option(*names, metavar="FILE", help=help, show_default=False)
 
 
+ConfigFile = Annotated[Path | None, file_option("A YAML config.", "-c", "--config")]
+LmScale = Annotated[
+    float | None, Option(metavar="S", help="The LM's weight. Default: the lattice's, or 10.")
+]
+WordPenalty = Annotated[
+    float | None,
+    Option(metavar="P", help="Added for each word, as a natural log. Default: the lattice's."),
+]
+AudioFolder = Annotated[
+    Path | None, Option(metavar="DIR", help="Audio files, named by utterance or recording.")
+]
+Segments = Annotated[Path | None, file_option("Lines of `utterance recording start end`.")]
+Classes = Annotated[
+    Path | None, file_option("The words of a class N-gram: SRILM's file, or Julius's dictionary.")
+]
+
+
 @dataclass(frozen=True)
 class ModelFlags:
     """A config, and the flags that override how it scores."""
 
-    config: Annotated[Path | None, file_option("A YAML config.", "-c", "--config")] = None
+    config: ConfigFile = None
     lm: Annotated[
-        list[Path] | None, file_option("An N-gram: ARPA, Julius's binary or ours. Can be repeated.")
+        list[Path] | None,
+        file_option("An N-gram: ARPA, or a binary of KenLM, Julius or ours. Can be repeated."),
     ] = None
-    lm_scale: Annotated[
-        float | None, Option(metavar="S", help="The LM's weight. Default: the lattice's, or 10.")
-    ] = None
-    word_penalty: Annotated[
-        float | None,
-        Option(metavar="P", help="Added for each word, as a natural log. Default: the lattice's."),
-    ] = None
+    classes: Classes = None
+    lm_scale: LmScale = None
+    word_penalty: WordPenalty = None
     word_map: Annotated[Path | None, file_option("Respell words, by lines like `mr mister`.")] = (
         None
     )
@@ -88,16 +102,12 @@ class ModelFlags:
 class ConfigFlags(ModelFlags):
     """Those, and the flags that place utterances in their recordings."""
 
-    audio: Annotated[
-        Path | None, Option(metavar="DIR", help="Audio files, named by utterance or recording.")
-    ] = None
+    audio: AudioFolder = None
     recordings: Annotated[
         str | None, Option(metavar="REGEX", help="Its first group finds the recording in an id.")
     ] = None
     utt2spk: Annotated[Path | None, file_option("Lines of `utterance recording`.")] = None
-    segments: Annotated[Path | None, file_option("Lines of `utterance recording start end`.")] = (
-        None
-    )
+    segments: Segments = None
     causal: Annotated[
         bool, Option("--causal", help="Take context only from earlier utterances, as live does.")
     ] = False

@@ -1,29 +1,24 @@
 """`rescore lattice draw`."""
 
-import math
 from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
+from rescore.cli.flags.ranking import RankingFlags
 from rescore.cli.flags.run import grouped
-from rescore.cli.lattice_input import Batch, InputFlags, ScoreFlags
-from rescore.components.base import Evidence
-from rescore.errors import RescoreError, unknown
-from rescore.formats.lattices.drawing import lattice_dot, lattice_svg
+from rescore.cli.lattice_input import Batch, InputFlags
+from rescore.errors import RescoreError
 from rescore.formats.lattices.writing import file_name
 from rescore.io.writing import write_text
-from rescore.lattice import Lattice, Weights
-from rescore.search.transforms import confusion_network
-
-_DRAWERS = {"dot": lattice_dot, "svg": lattice_svg}
-_EXTENSIONS = {".dot": "dot", ".gv": "dot", ".svg": "svg"}
+from rescore.lattice import Lattice
+from rescore.pipeline.lattice_tools import draw, picture_format, ranking
 
 
 @grouped
 def command(
     inputs: InputFlags,
-    scores: ScoreFlags,
+    scores: RankingFlags,
     output: Annotated[
         str, Option("-o", "--output", metavar="OUT", help="A .svg or .dot file, or a folder.")
     ] = "-",
@@ -36,29 +31,20 @@ def command(
     ] = 120,
 ) -> None:
     """Draw a lattice's likeliest part, as Graphviz DOT or as an SVG picture."""
-    suffix = "" if Path(output).is_dir() else Path(output).suffix.lower()
-    if suffix and suffix not in _EXTENSIONS and not to:
-        raise RescoreError(f"{output}: draw writes .svg or .dot, which Graphviz's dot can convert")
-    format = to or _EXTENSIONS.get(suffix, "dot")
-    if format not in _DRAWERS:
-        raise RescoreError(unknown("picture format", format, _DRAWERS))
-    # A lattice's own scores need no search, so then none of it has to be pruned.
-    least_beam = 0.0 if scores.lm or scores.config else math.inf
-    batch, rescorer = Batch(inputs), scores.rescorer(least_beam)
+    is_folder = (
+        Path(output).is_dir() or output.endswith("/") or not (output == "-" or Path(output).suffix)
+    )
+    format = picture_format(None if is_folder else output, to, "dot")
+    batch, rescorer = Batch(inputs), ranking(scores.to_config())
 
     def picture(lattice: Lattice) -> str:
-        scored = rescorer.score(lattice, Evidence(), {})
-        batch.warn(lattice, scored.warnings)
-        drawn = scored.lattice, scored.weights, scored.posterior_scale
-        if network:
-            drawn = confusion_network(*drawn), Weights(), 1.0
-        return _DRAWERS[format](*drawn, most)
+        return draw(lattice, rescorer, format, network, most, batch.warn)
 
     def to_folder(lattice: Lattice) -> None:
         with write_text(Path(output, file_name(lattice.id, format))) as file:
             file.write(picture(lattice))
 
-    if output != "-" and not suffix:
+    if is_folder:
         batch.each(to_folder)
     else:
         pictures: list[str] = []

@@ -5,13 +5,12 @@ from typing import Annotated
 
 from typer import Option
 
+from rescore.cli.flags.ranking import RankingFlags
 from rescore.cli.flags.run import grouped
-from rescore.cli.lattice_input import Batch, InputFlags, Output, ScoreFlags, To
-from rescore.components.base import Evidence
-from rescore.errors import RescoreError
+from rescore.cli.lattice_input import Batch, InputFlags, Output, To
 from rescore.formats.lattices import write_lattices
 from rescore.lattice import Lattice
-from rescore.search.transforms import surviving
+from rescore.pipeline.lattice_tools import check_beam, prune, ranking
 
 log = logging.getLogger(__name__)
 
@@ -19,7 +18,7 @@ log = logging.getLogger(__name__)
 @grouped
 def command(
     inputs: InputFlags,
-    scores: ScoreFlags,
+    scores: RankingFlags,
     beam: Annotated[
         float,
         Option(metavar="B", help="Keep the paths within B times the LM scale of the best."),
@@ -28,16 +27,13 @@ def command(
     to: To = None,
 ) -> None:
     """Drop the arcs that lie on no good path. The arcs that stay keep their own scores."""
-    if not beam >= 0:
-        raise RescoreError(f"--beam must be 0 or more, not {beam}")
-    batch, rescorer = Batch(inputs), scores.rescorer(least_beam=beam)
+    check_beam(beam)
+    batch, rescorer = Batch(inputs), ranking(scores.to_config(), beam)
     before = after = 0
 
     def pruned(lattice: Lattice) -> Lattice:
         nonlocal before, after
-        scored = rescorer.score(lattice, Evidence(), {}, beam, unbounded=False)
-        batch.warn(lattice, scored.warnings)
-        kept = surviving(lattice, scored.lattice)
+        kept = prune(lattice, beam, rescorer, batch.warn)
         before, after = before + lattice.n_arcs, after + kept.n_arcs
         return kept
 
