@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import shutil
 import sys
 from importlib.util import find_spec
 from pathlib import Path
 
-from benchmarks.harness import BUILD, DATA, RESCORE, measure, print_table, unpacked
+from benchmarks.harness import BUILD, DATA, RESCORE, made, measure, print_table, unpacked
 
 _LOADS = {
     "rescore": "from rescore.lm.ngram.model import NgramModel; load = NgramModel.load",
@@ -30,6 +31,31 @@ def _load(tool: str, path: Path) -> tuple[float, float, float]:
     return call, min(cost.cpu for cost in costs), max(cost.megabytes for cost in costs)
 
 
+def _kenlm_binaries(arpa: Path) -> dict[str, Path]:
+    """KenLM's two structures, if its build_binary is on the PATH."""
+
+    def build(path: Path) -> None:
+        measure(["build_binary", path.stem, arpa, path.with_suffix(".part")])
+        path.with_suffix(".part").rename(path)
+
+    structures = ("probing", "trie") if shutil.which("build_binary") else ()
+    return {name: made(arpa.with_name(f"{name}.klm"), build) for name in structures}
+
+
+def _rescoring(arpa: Path, binary: Path) -> None:
+    """Print what each form of the model costs in a run, and whether the transcripts differ."""
+    lattices, rows, first = DATA / "english/dense", [], None
+    for name, path in {"binary": binary, **_kenlm_binaries(arpa)}.items():
+        cost = measure([*RESCORE, "run", lattices, "--lm", path], 3)
+        first = first or cost
+        lines = zip(cost.output.splitlines(), first.output.splitlines(), strict=True)
+        converted = measure([*RESCORE, "lm", "compile", path, "-o", arpa.with_name("copy.bin")])
+        figures = f"{cost.cpu:.2f}", f"{cost.cpu / first.cpu:.2f}", sum(a != b for a, b in lines)
+        rows.append([name, *figures, f"{converted.cpu:.1f}"])
+    header = ["Model", "Run, CPU s", "Against ours", "Other transcripts", "lm compile, CPU s"]
+    print_table(header, rows)
+
+
 def against_kenlm() -> None:
     """Print the table of loading times."""
     if not find_spec("kenlm"):
@@ -42,6 +68,8 @@ def against_kenlm() -> None:
         ("ARPA", "rescore", arpa),
         ("binary", "rescore", binary),
     ]
+    for structure, path in _kenlm_binaries(arpa).items():
+        cases += [(f"KenLM, its {structure}", "kenlm", path), (structure, "rescore", path)]
     costs = {name: (*_load(tool, path), path.stat().st_size / 2**20) for name, tool, path in cases}
     peer = costs["KenLM, ARPA"][0]
     print_table(
@@ -58,6 +86,7 @@ def against_kenlm() -> None:
             for name, (call, whole, peak, size) in costs.items()
         ],
     )
+    _rescoring(arpa, binary)
 
 
 if __name__ == "__main__":

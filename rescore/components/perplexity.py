@@ -24,7 +24,7 @@ def score_documents(
 ) -> SentenceScores:
     """Score documents, each a list of sentences, each a list of words.
 
-    A component hears the earlier sentences of the same document, and never a later one. The
+    A component's context is the earlier sentences of the same document, and never a later one. The
     scores of several are added, and the first decides which words are unknown. Spellings are
     learnt from its attribute `words` if it has one, and otherwise from the text's known words.
     """

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import hashlib
 import math
 from contextlib import suppress
 from pathlib import Path
 
 from rescore.components.ngram import Ngram
 from rescore.errors import InputError, RescoreError
+from rescore.fingerprints import fingerprint
 from rescore.io.folders import cache_folder
 from rescore.io.reading import open_binary
 from rescore.lm.ngram import sphinx_trie
@@ -39,9 +39,7 @@ class SphinxModel(Ngram):
 
 
 def _converted(path: Path) -> NgramModel:
-    status = path.stat()
-    identity = repr((path.resolve(), status.st_size, status.st_mtime_ns, status.st_ctime_ns))
-    copy = cache_folder() / "models" / f"{hashlib.sha256(identity.encode()).hexdigest()[:32]}.bin"
+    copy = cache_folder() / "models" / f"{fingerprint(path.resolve())}.bin"
     with suppress(InputError):
         return NgramModel.load(copy)
     listing = sphinx_trie.read_sphinx_trie(path)

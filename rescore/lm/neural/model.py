@@ -59,7 +59,7 @@ def _load(name: str | Path, dtype: Any) -> tuple[Any, Any]:
     if isinstance(name, Path) and not (name / "config.json").is_file():
         raise RescoreError(f"{name}: not a model's folder, as it has no config.json")
     try:
-        # Asked for safetensors that a repository lacks, transformers has a public service make them.
+        # If a repository lacks safetensors, transformers would ask a public service to make them.
         find = partial(transformers.utils.cached_file, _raise_exceptions_for_missing_entries=False)
         if not any(find(name, weights) for weights in _WEIGHTS):
             raise FileNotFoundError(f"it has no {_WEIGHTS[0]}")

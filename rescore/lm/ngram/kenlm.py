@@ -10,6 +10,7 @@ import logging
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -50,6 +51,7 @@ class KenlmModel(NgramModel):
 
     def __init__(self, path: PathLike, encoding: str | None = None) -> None:
         self._path, self._encoding, self.backward = path, encoding, False
+        self._absolute = Path(path).absolute()
         with open_binary(path) as file:
             data = np.frombuffer(array_file.map_file(path, file), np.uint8)
         self._file = array_file.mapped_file_of(data)
@@ -76,7 +78,7 @@ class KenlmModel(NgramModel):
         return decode(text, self._encoding, self._path).encode()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return KenlmModel, (self._path, self._encoding)
+        return KenlmModel, (self._absolute, self._encoding)
 
     def __repr__(self) -> str:
         return f"<NgramModel: KenLM's binary, of order {self.order}>"
