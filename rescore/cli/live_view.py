@@ -17,7 +17,7 @@ _TOPICS = 3
 
 
 def _printable(text: str) -> str:
-    """A dictionary's word must not steer the terminal."""
+    """Replace control characters, which a terminal would act on."""
     return "".join(c if c.isprintable() or c == "\u3000" else "?" for c in text)
 
 
@@ -49,7 +49,7 @@ class View:
     def partial(self, event: Partial) -> None:
         if self._terminal:
             text, room = _printable(event.text), shutil.get_terminal_size().columns - 11
-            while text and width(text) > room:  # a line that wraps could not be taken back
+            while text and width(text) > room:  # a line that wraps could not be erased
                 text = text[1:]
             self._write(f"{_CLEAR}{_MARGIN}{self._styled(text, _DIM)}")
 
@@ -96,7 +96,7 @@ class View:
 
 
 def _topics(event: Final) -> str:
-    """The heaviest topics, if a component tells of shares by name, as a mixture does."""
+    """The heaviest topics, if a component reports weights by name, as a mixture does."""
     for shares in (value for told in event.result.details.values() for value in told.values()):
         if shares and isinstance(shares, dict) and all(type(x) is float for x in shares.values()):
             heaviest = sorted(shares, key=shares.__getitem__, reverse=True)[:_TOPICS]

@@ -9,6 +9,8 @@ import re
 import sys
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import cache
+from importlib.util import find_spec
 from itertools import chain
 from typing import Any, cast
 
@@ -26,11 +28,23 @@ _COMPRESSED = re.compile(
 )
 
 
+@cache
+def _has_isal() -> bool:
+    return find_spec("isal") is not None
+
+
 @contextmanager
 def _decompressed(raw: io.BufferedReader, format: str, path: PathLike) -> Iterator[Any]:
-    from xopen import xopen
+    stream: Any
+    if format == "gz" and _has_isal():
+        # What xopen would choose. Lattices come in gzip, and its 12 ms of imports are 3% of a run.
+        from isal.igzip import IGzipFile
 
-    stream = xopen(raw, "rb", threads=0, format=format)
+        stream = IGzipFile(fileobj=raw, mode="rb")
+    else:
+        from xopen import xopen
+
+        stream = xopen(raw, "rb", threads=0, format=format)
     try:
         # Callers take a BufferedReader for the plain file, which they may map.
         with stream.detach() if isinstance(stream, io.BufferedReader) else stream as unpacked:

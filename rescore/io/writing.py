@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import os
+import re
 import sys
 import time
 import zlib
@@ -15,8 +16,14 @@ from typing import BinaryIO, TextIO
 
 from rescore.errors import RescoreError
 from rescore.io.locking import locked
+from rescore.io.names import suffix_of
 from rescore.io.reading import PathLike
 
+_FORMAT_SUFFIXES = re.compile(
+    r"\.(csv|tsv|xlsx?|ods|jsonl?|ya?ml|xml|html?|docx?|pdf|png|svg|jpe?g|dot|zip|tar|np[yz]|mat"
+    r"|slf|lat|ark|ctm|stm|trn|mlf|lab|srt|vtt|textgrid|pitch|pitchtier|arpa|bingram|mix"
+    r"|safetensors|onnx|pt|wave?|flac|mp[34]|ogg|opus|m4a|webm|aiff?|sph)"
+)
 _LEVELS = {"gz": 6, "bz2": 9, "xz": 2, "zst": 3}
 
 
@@ -26,6 +33,21 @@ def _compressed(raw: BinaryIO, suffix: str, stack: ExitStack) -> BinaryIO:
     from xopen import xopen
 
     return stack.enter_context(xopen(raw, "wb", _LEVELS[format], threads=0, format=format))
+
+
+def check_name(path: PathLike, content: str, *suffixes: str) -> None:
+    """Refuse to write a file under a folder's name, or under that of another known format.
+
+    Args:
+        content: What would be written, for the message.
+        suffixes: Those that suit it, the usual one first.
+    """
+    if os.path.isdir(path) or os.fspath(path).endswith(("/", os.sep)):
+        raise RescoreError(f"{path}: is a folder: give the name of a file")
+    if (suffix := suffix_of(path)) not in suffixes and _FORMAT_SUFFIXES.fullmatch(suffix):
+        raise RescoreError(
+            f"{path}: the output is {content}, not {suffix}: end its name in {suffixes[0]}"
+        )
 
 
 def hidden_beside(path: Path, suffix: str) -> Path:

@@ -18,7 +18,8 @@ from rescore.cli.progress import track
 from rescore.errors import RescoreError
 from rescore.formats.prosody import tracks
 from rescore.formats.prosody.tracks import Track
-from rescore.io.writing import write_text
+from rescore.io.names import suffix_of
+from rescore.io.writing import check_name, write_text
 from rescore.plots import check_plot
 
 log = logging.getLogger(__name__)
@@ -54,31 +55,34 @@ Output = Annotated[
         "-o",
         "--output",
         metavar="OUT",
-        help="A file, or a folder for one TextGrid or plot each. Default: standard output.",
+        help="A file, or a folder for one file each. Default: standard output.",
     ),
 ]
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 
 
+def _is_folder(output: str) -> bool:
+    return output.endswith(("/", os.sep)) or os.path.isdir(output)
+
+
 def _format(to: Format | None, as_json: bool, output: str) -> str:
-    suffix = Path(output).suffix.lower()
-    if suffix in SUFFIXES:
-        raise RescoreError(f"{output}: the output is not audio: choose another name")
     if as_json and to not in (None, "json"):
         raise RescoreError(f"--json and --to {to} disagree")
-    named = suffix[1:] if suffix[1:] in get_args(Format) else "csv"
-    return "json" if as_json else to or named
+    suffix = "" if _is_folder(output) else suffix_of(output)
+    if suffix in SUFFIXES:
+        raise RescoreError(f"{output}: the output is not audio: choose another name")
+    kind = "json" if as_json else to or (suffix[1:] if suffix[1:] in get_args(Format) else "csv")
+    if suffix:
+        check_name(output, f"{kind} (see --to)", f".{kind}")
+    return kind
 
 
-def _write_each(found: Iterable[Track], kind: str, output: str, count: int) -> None:
-    suffix = ".TextGrid" if kind == "textgrid" else f".{kind}"
-    alone = output == "-" or (Path(output).suffix.lower() == suffix.lower())
-    if (alone and count > 1) or (output == "-" and kind != "textgrid"):
-        raise RescoreError(f"each file gets a {suffix} of its own: name a folder for them with -o")
-    if kind != "textgrid":
-        check_plot(f"plot{suffix}")
+def _write(path: str | Path, kind: str, found: Iterable[Track]) -> None:
+    if kind in ("csv", "json"):
+        with write_text(path) as file:
+            (tracks.write_csv if kind == "csv" else tracks.write_json)(file, found)
+        return
     for one in found:
-        path = output if alone else Path(output, one.id + suffix)
         if kind == "textgrid":
             with write_text(path) as file:
                 tracks.write_textgrid(file, one)
@@ -95,6 +99,13 @@ def write_tracks(
 ) -> None:
     """Analyse each file and write the results. Exits with 1 if some fail, and 2 if all do."""
     kind, files, failed = _format(to, as_json, output), find_audio(paths), []
+    suffix, is_table = ".TextGrid" if kind == "textgrid" else f".{kind}", kind in ("csv", "json")
+    is_plot = not is_table and kind != "textgrid"
+    each = _is_folder(output) or not (is_table or output == "-" or suffix_of(output) == f".{kind}")
+    if not (each or is_table) and (len(files) > 1 or (is_plot and output == "-")):
+        raise RescoreError(f"each file gets a {suffix} of its own: name a folder for them with -o")
+    if is_plot:
+        check_plot(f"plot{suffix}" if each else output)
 
     def analysed() -> Iterator[Track]:
         for id, path in files.items() if output == "-" else track(files.items(), "", files.__len__):
@@ -106,12 +117,11 @@ def write_tracks(
         if len(failed) == len(files):
             raise typer.Exit(2)
 
-    if kind in ("csv", "json"):
-        found = analysed()
-        first = next(found)
-        with write_text(output) as file:
-            (tracks.write_csv if kind == "csv" else tracks.write_json)(file, chain([first], found))
+    found = analysed()
+    if each:
+        for one in found:
+            _write(Path(output, one.id + suffix), kind, [one])
     else:
-        _write_each(analysed(), kind, output, len(files))
+        _write(output, kind, chain([next(found)], found))  # the old file stays if all fail
     if failed:
         raise typer.Exit(1)

@@ -11,17 +11,12 @@ from prosody.full_context import Phrasing
 from rescore.errors import InputError
 from rescore.formats.prosody.hts import Labels, looks_like_hts, parse_hts
 from rescore.formats.prosody.tables import parse_json, parse_table
-from rescore.formats.prosody.textgrid import looks_like_textgrid, parse_textgrid
-from rescore.io.reading import PathLike, read_text
+from rescore.formats.prosody.textgrid import BINARY_MAGIC, looks_like_textgrid, parse_textgrid
+from rescore.io.names import id_of, suffix_of
+from rescore.io.reading import PathLike, joined, open_binary, read_chunks, read_text
 from rescore.tokens import nfc
 
 Value = TypeVar("Value")
-
-_PACKED = (".gz", ".bz2", ".xz")
-
-
-def _unpacked_name(path: Path) -> Path:
-    return Path(path.stem if path.suffix in _PACKED else path.name)
 
 
 def _files(paths: Iterable[PathLike]) -> Iterator[Path]:
@@ -32,7 +27,7 @@ def _files(paths: Iterable[PathLike]) -> Iterator[Path]:
         found = [
             file
             for file in sorted(path.rglob("[!.]*"))
-            if _unpacked_name(file).suffix.lower() in (".lab", ".textgrid") and file.is_file()
+            if suffix_of(file) in (".lab", ".textgrid") and file.is_file()
         ]
         if not found:
             raise InputError(path, "holds no .lab or .TextGrid files")
@@ -49,13 +44,23 @@ def _by_id(found: Iterable[tuple[Path, str, Value]]) -> dict[str, Value]:
     return values
 
 
-def _parse(path: Path, text: str, tier: str | None) -> dict[str, Phrasing]:
-    id = _unpacked_name(path).stem
+def _is_binary_textgrid(path: Path) -> bool:
+    if not path.is_file():  # a pipe cannot be read twice
+        return False
+    with open_binary(path) as file:
+        return file.read(len(BINARY_MAGIC)) == BINARY_MAGIC
+
+
+def _read(path: Path, tier: str | None, encoding: str | None) -> dict[str, Phrasing]:
+    id = id_of(path)
+    if _is_binary_textgrid(path):
+        return {id: parse_textgrid(path, joined(read_chunks(path), path), tier)}
+    text = nfc(read_text(path, encoding))
     if "\0" in text:
-        raise InputError(path, "is not text; in Praat, save a TextGrid as a text file")
+        raise InputError(path, "is neither text nor a binary TextGrid")
     if looks_like_textgrid(text):
         return {id: parse_textgrid(path, text, tier)}
-    if looks_like_hts(text) or _unpacked_name(path).suffix.lower() == ".lab":
+    if looks_like_hts(text) or suffix_of(path) == ".lab":
         return {id: parse_hts(path, text).phrasing(path)}
     found = (parse_json if text.lstrip().startswith("{") else parse_table)(path, text)
     if not found:
@@ -74,13 +79,12 @@ def read_phrasings(
     return _by_id(
         (path, id, phrasing)
         for path in _files(paths)
-        for id, phrasing in _parse(path, nfc(read_text(path, encoding)), tier).items()
+        for id, phrasing in _read(path, tier, encoding).items()
     )
 
 
 def read_full_context(paths: Iterable[PathLike], encoding: str | None = None) -> dict[str, Labels]:
     """Each utterance's phones, by id, from HTS label files."""
     return _by_id(
-        (path, _unpacked_name(path).stem, parse_hts(path, read_text(path, encoding)))
-        for path in _files(paths)
+        (path, id_of(path), parse_hts(path, read_text(path, encoding))) for path in _files(paths)
     )

@@ -1,11 +1,12 @@
-"""Praat's TextGrid, in its long and its short text form.
+"""Praat's TextGrid: long, short and chronological text, and binary.
 
-Both are the same sequence of numbers and quoted strings; all else is comment.
+Each is a sequence of numbers and strings. In the text forms, all else is comment.
 """
 
 from __future__ import annotations
 
 import re
+import struct
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -13,7 +14,11 @@ from prosody.full_context import Phrasing
 from rescore.errors import InputError
 from rescore.formats.prosody.times import checked
 from rescore.io.reading import PathLike
+from rescore.tokens import nfc
 
+BINARY_MAGIC = b"ooBinaryFile"
+
+_CHRONOLOGICAL = "Praat chronological TextGrid"
 _VALUE = re.compile(
     r'"(?P<text>(?:[^"]|"")*+)"|![^\n]*|(?<![^\s=])(?P<number>[-+]?[\d.][\d.eE+-]*+)(?![^\s!])'
 )
@@ -31,16 +36,18 @@ class Tier(NamedTuple):
 
 
 def looks_like_textgrid(text: str) -> bool:
-    return "ooTextFile" in text[:200]
+    return "ooTextFile" in text[:200] or _CHRONOLOGICAL in text[:200]
 
 
-class _Values:
+class _TextValues:
     def __init__(self, path: PathLike, text: str) -> None:
         self._path, self._text = path, text
         self._found = (match for match in _VALUE.finditer(text) if match.lastgroup)
+        self.ahead = next(self._found, None)
 
     def _next(self, kind: str) -> str:
-        if (match := next(self._found, None)) is None:
+        match, self.ahead = self.ahead, next(self._found, None)
+        if match is None:
             raise InputError(self._path, "the TextGrid is cut off")
         try:
             if match.lastgroup == kind and (kind == "text" or float(match[kind]) < 1e15):
@@ -56,20 +63,91 @@ class _Values:
     def text(self) -> str:
         return self._next("text").replace('""', '"')
 
+    def count(self) -> int:
+        return int(self.number())
 
-def _tiers(path: PathLike, text: str) -> Iterator[Tier]:
-    values = _Values(path, text)
-    if (kind := (values.text(), values.text())[1]) != "TextGrid":
+    kind = text
+    tier_count = count
+
+
+class _BinaryValues:
+    """Big-endian. A string follows its length, or else a length of all ones and then UTF-16."""
+
+    def __init__(self, path: PathLike, data: bytes) -> None:
+        self._path, self._data, self._at = path, data, len(BINARY_MAGIC)
+
+    def _take(self, size: int) -> bytes:
+        self._at += size
+        if self._at > len(self._data):
+            raise InputError(self._path, "the TextGrid is cut off")
+        return self._data[self._at - size : self._at]
+
+    def number(self) -> float:
+        return max(float(struct.unpack(">d", self._take(8))[0]), 0.0)
+
+    def count(self, size: int = 4) -> int:
+        return int.from_bytes(self._take(size))
+
+    def tier_count(self) -> int:
+        return self.count() if self.count(1) else 0
+
+    def text(self, size: int = 2) -> str:
+        if (length := self.count(size)) < 256**size - 1:
+            return self._take(length).decode("latin-1")
+        units = bytearray()
+        for _ in range(self.count(size)):  # characters, of which some take two units
+            units += self._take(2)
+            units += self._take(2 * (0xD8 <= units[-2] <= 0xDB))
+        try:
+            return nfc(units.decode("utf-16-be"))
+        except UnicodeDecodeError:
+            raise InputError(self._path, f"is damaged near byte {self._at}") from None
+
+    def kind(self) -> str:
+        return self.text(1)
+
+
+_Values = _TextValues | _BinaryValues
+
+
+def _heading(values: _Values) -> tuple[str, bool]:
+    """A tier's name, and whether it holds points."""
+    is_points, name = values.kind() != "IntervalTier", values.text()
+    values.number(), values.number()
+    return name, is_points
+
+
+def _item(values: _Values, is_points: bool) -> tuple[float, float, str]:
+    start = values.number()
+    return start, start if is_points else values.number(), values.text()
+
+
+def _chronological(path: PathLike, values: _TextValues) -> list[Tier]:
+    values.number(), values.number()
+    headings = [_heading(values) for _ in range(values.count())]
+    items: list[list[tuple[float, float, str]]] = [[] for _ in headings]
+    while values.ahead:
+        if not 0 < (number := values.count()) <= len(headings):
+            raise InputError(path, f"names tier {number}, but has {len(headings)}")
+        items[number - 1].append(_item(values, headings[number - 1][1]))
+    return [Tier(*heading, own) for heading, own in zip(headings, items, strict=True)]
+
+
+def _tiers(path: PathLike, content: str | bytes) -> list[Tier]:
+    values: _Values
+    if isinstance(content, bytes):
+        values = _BinaryValues(path, content)
+    elif (values := _TextValues(path, content)).text().startswith(_CHRONOLOGICAL):
+        return _chronological(path, values)
+    if (kind := values.kind()) != "TextGrid":
         raise InputError(path, f"is a Praat {kind}, not a TextGrid")
-    *_, count = (values.number() for _ in range(3))
-    for _ in range(int(count)):
-        is_points, name = values.text() != "IntervalTier", values.text()
-        *_, size = (values.number() for _ in range(3))
-        items = []
-        for _ in range(int(size)):
-            start = values.number()
-            items.append((start, start if is_points else values.number(), values.text()))
-        yield Tier(name, is_points, items)
+    values.number(), values.number()
+    tiers = []
+    for _ in range(values.tier_count()):
+        name, is_points = _heading(values)
+        items = [_item(values, is_points) for _ in range(values.count())]
+        tiers.append(Tier(name, is_points, items))
+    return tiers
 
 
 def _chosen(path: PathLike, tiers: Sequence[Tier], name: str | None) -> Tier:
@@ -82,9 +160,12 @@ def _chosen(path: PathLike, tiers: Sequence[Tier], name: str | None) -> Tier:
     raise InputError(path, f"name the tier of accent phrases with --tier: it has {names}")
 
 
-def parse_textgrid(path: PathLike, text: str, tier: str | None = None) -> Phrasing:
-    """From a tier with an interval for each phrase, or with a point at each boundary."""
-    chosen = _chosen(path, list(_tiers(path, text)), tier)
+def parse_textgrid(path: PathLike, content: str | bytes, tier: str | None = None) -> Phrasing:
+    """From a tier with an interval for each phrase, or with a point at each boundary.
+
+    `content` is the text, or the bytes of a binary file.
+    """
+    chosen = _chosen(path, _tiers(path, content), tier)
     spans = sorted(
         checked(path, None, start, end)
         for start, end, label in chosen.items

@@ -7,20 +7,24 @@ Files are read, not mapped, since mapped pages count towards the memory of a pro
 
 from __future__ import annotations
 
+import logging
 import math
+import os
 import re
 import tempfile
 import weakref
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import IO, Any, Protocol
+from typing import IO, Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from rescore.arrays import Array
 from rescore.errors import RescoreError
-from rescore.io.reading import PathLike
+from rescore.io.reading import PathLike, read_blocks
+
+log = logging.getLogger(__name__)
 
 _PROGRAM_BYTES = 56 << 20  # Python, numpy and a block of text on its way in
 _LEAST_ROOM = 16 << 20
@@ -29,6 +33,8 @@ _QUICKEST_SLAB = 1 << 19  # larger ones fall out of the cache
 _MOST_SLABS = 32
 _WINDOW_SLABS = 3
 _HELD_SHARE = 0.3
+_HASHES = 1 << 16  # the smallest that are kept to count word types, which gives them within 1%
+_DICTIONARY_WORDS = 400_000  # about as many as a tokeniser's dictionary has
 
 
 class Column(Protocol):
@@ -45,6 +51,59 @@ def parse_size(size: int | str) -> int:
     if not match:
         raise RescoreError(f"{size!r} is not an amount of memory: write it like 300M or 2G")
     return int(float(match[1]) * 1024 ** " KMGT".index(match[2] or " "))
+
+
+class MemoryShortage(RescoreError):
+    """The limit leaves no room for something that cannot move to disk."""
+
+    def __init__(self, what: str, megabytes: int) -> None:
+        super().__init__(what, megabytes)
+        self.what, self.megabytes = what, megabytes
+
+    def __str__(self) -> str:
+        return f"the memory limit is too small for {self.what}: use --memory {self.megabytes}M"
+
+
+class TextSize(NamedTuple):
+    """Upper bounds: tokens with sentence markers, word types, and the longest block's bytes."""
+
+    tokens: int
+    types: int
+    block: int
+
+
+def measure_text(paths: Sequence[PathLike], encoding: str | None, unsplit: bool) -> TextSize:
+    """One pass in constant memory. With `unsplit`, a tokeniser may make a word of any character."""
+    tokens, longest, smallest = 0, 0, np.empty(0, np.uint64)
+    for block in (block for path in paths for block in read_blocks(path, encoding)):
+        longest = max(longest, len(block))
+        for at in range(0, len(block), 1 << 20):
+            words = (text := block[at : at + (1 << 20)].decode(errors="ignore")).split()
+            tokens += 2 * len(text) if unsplit else len(words) + 2 * text.count("\n")
+            hashes = np.fromiter(map(hash, set(words)), np.int64).view(np.uint64)
+            smallest = np.union1d(smallest, hashes)[:_HASHES]
+    types = len(smallest) if len(smallest) < _HASHES else _HASHES * 2**64 // int(smallest[-1])
+    return TextSize(
+        tokens, int(1.03 * types) + 3 + unsplit * min(tokens, _DICTIONARY_WORDS), longest
+    )
+
+
+@contextmanager
+def advising(paths: Sequence[PathLike], forecast: Callable[[], int]) -> Iterator[None]:
+    """Make a shortage within the block advise a limit that is enough for the whole work.
+
+    Args:
+        paths: The texts, which must be files if they are to be read again.
+        forecast: An upper bound on the bytes that will be set aside, apart from Python's own.
+    """
+    try:
+        yield
+    except MemoryShortage as shortage:
+        if not all(map(os.path.isfile, paths)):
+            raise RescoreError(f"{shortage}, and more for the rest of the text") from None
+        log.info("the memory limit is too small: measuring the text, to tell what is enough")
+        enough = math.ceil((_PROGRAM_BYTES + _LEAST_ROOM + forecast()) / 2**20)
+        raise MemoryShortage(shortage.what, max(enough, shortage.megabytes)) from None
 
 
 class Workspace:
@@ -73,9 +132,7 @@ class Workspace:
         room = self._memory - fixed
         if room < _LEAST_ROOM:
             needed = math.ceil((fixed + _LEAST_ROOM) / 2**20)
-            raise RescoreError(
-                f"the memory limit is too small for {what}: it takes --memory {needed}M or more"
-            )
+            raise MemoryShortage(what, needed)
         self.spare += _HELD_SHARE * (room - self._room)
         self._room = room
         self._fit_slab()

@@ -1,4 +1,7 @@
 import gzip
+import random
+from contextlib import suppress
+from pathlib import Path
 
 import pytest
 
@@ -58,7 +61,7 @@ def test_every_form_gives_the_same_boundaries(tmp_path, name, contents):
         ("a.TextGrid", SHORT_GRID[:-20], "cut off"),
         ("a.TextGrid", SHORT_GRID.replace("0.6 0.9", '"x" 0.9'), ":8: expected a number"),
         ("a.TextGrid", SHORT_GRID.replace("アクセント句", "x"), "--tier: it has 'words', 'x'"),
-        ("a.TextGrid", b"ooBinaryFile\x08TextGrid\0\0", "not text"),
+        ("a.TextGrid", b"ooBinaryFile\x08TextGrid\0\0", "cut off"),
         ("table", "a 1\nb 2 nan\n", ":2: 'nan' is not a time"),
         ("table", "a 2-1P\n", ":1: 2 to 1 is not a time or a span"),
         ("table", "a 6400000\n", "in seconds"),
@@ -80,3 +83,15 @@ def test_a_tier_can_be_named_and_an_id_labelled_only_once(tmp_path):
     (tmp_path / "a.lab").write_text(HTS)
     with pytest.raises(InputError, match="also labelled"):
         read_phrasings([tmp_path])
+
+
+@pytest.mark.parametrize("form", ["binary", "chronological"])
+def test_the_other_forms_that_praat_saves(tmp_path, form):
+    saved = (Path(__file__).parent / "data" / f"{form}.TextGrid").read_bytes()  # by Praat 6.1
+    assert read(tmp_path, "a.TextGrid", saved)["a"].boundaries == EXPECTED
+    assert read(tmp_path, "a.gz", gzip.compress(saved), tier="境界")["a"].boundaries == EXPECTED[:1]
+    rng = random.Random(0)
+    for at in rng.sample(range(len(saved)), 100):
+        for damaged in (saved[:at], saved[:at] + rng.randbytes(1) + saved[at + 1 :]):
+            with suppress(InputError):  # and no other error
+                read(tmp_path, "a.TextGrid", damaged)

@@ -10,7 +10,7 @@ from typer import Option
 from rescore.cli.flags.run import grouped
 from rescore.cli.lattice_input import AsJson, Batch, InputFlags, Unit, reference_of
 from rescore.formats.transcripts import read_transcripts
-from rescore.io.width import pad, width
+from rescore.io.width import format_table
 from rescore.lattice import Lattice
 from rescore.metrics.normalisers import Normaliser
 from rescore.search.stats import size
@@ -40,9 +40,7 @@ def _print_table(rows: list[dict[str, Any]]) -> None:
     for row in rows:
         cells = ["-" if row.get(n) is None else format(row[n], _CELLS[n]) for n in names]
         table.append([row["id"], *cells, _scores(row)])
-    first, *widths, _ = (max(map(width, column)) for column in zip(*table, strict=True))
-    for id, *cells, scores in table:
-        print("  ".join([pad(id, first), *map(str.rjust, cells, widths), scores]).rstrip())
+    print(format_table(table, "<" + ">" * len(names) + "<"))
 
 
 @grouped

@@ -6,8 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from rescore.cli.flags import lm as shared
-from rescore.io.writing import write_text
-from rescore.lm.building import check_outputs
+from rescore.io.writing import check_name, write_text
 from rescore.lm.evaluation.documents import read_documents
 from rescore.lm.mixture.topic_change import Speed, changing_topics
 
@@ -22,12 +21,12 @@ def command(
     sentences: Annotated[int, Option(metavar="N", min=1, help="How many to write.")] = 1000,
     seed: Annotated[int, Option(help="For the random draws.")] = 0,
     output: Annotated[
-        Path, Option("-o", "--output", metavar="TEXT", help="Default: standard output.")
-    ] = Path("-"),
+        str, Option("-o", "--output", metavar="TEXT", help="Default: standard output.")
+    ] = "-",
     encoding: shared.Encoding = None,
 ) -> None:
     """Make a test text whose topic keeps changing."""
-    check_outputs([output], texts)
+    check_name(output, "plain text", ".txt")
     read = (read_documents(path, encoding=encoding, ids=False) for path in texts)
     topics = [[words for each in documents for words in each.sentences] for documents in read]
     drawn = changing_topics(topics, speed, sentences, seed)

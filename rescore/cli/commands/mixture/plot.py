@@ -11,7 +11,6 @@ from rescore.components.base import Heard
 from rescore.components.mixture import Mixture
 from rescore.errors import InputError, RescoreError, unknown
 from rescore.io.reading import read_lines
-from rescore.lm.building import check_outputs
 from rescore.lm.evaluation.documents import read_documents
 from rescore.lm.mixture.weights_plot import plot_weights
 from rescore.plots import check_plot
@@ -68,7 +67,6 @@ def command(
 ) -> None:
     """Plot the topics' weights over a recording."""
     check_plot(output)
-    check_outputs([output], [source])
     if model is not None:
         mixture = Mixture(model) if half_life is None else Mixture(model, half_life=half_life)
         recordings = _of_text(source, mixture)

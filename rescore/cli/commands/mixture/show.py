@@ -8,8 +8,8 @@ from typer import Argument, Option
 
 from rescore.cli.flags import lm as shared
 from rescore.errors import RescoreError
-from rescore.io.width import pad, width
-from rescore.lm.building import check_outputs
+from rescore.io.width import format_table
+from rescore.io.writing import check_name
 from rescore.lm.mixture.model import MixtureModel
 from rescore.tokens import split_tag
 
@@ -26,14 +26,15 @@ def describe(model: MixtureModel, count: int = _WORDS) -> dict[str, Any]:
 
 
 def print_topics(
-    path: Path, model: MixtureModel, count: int = _WORDS, only: str | None = None
+    path: Path | str, model: MixtureModel, count: int = _WORDS, only: str | None = None
 ) -> None:
     print(f"{path}: {len(model.names)} topics over {shared.describe_ngrams(model.ngrams.counts)}")
-    columns = max(map(width, model.names))
-    for topic in describe(model, count)["topics"]:
-        if only in (None, topic["name"]):
-            words = (split_tag(word)[0] for word in topic["words"])
-            print(pad(topic["name"], columns), f"{topic['weight']:6.1%}", *words)
+    rows = (
+        (topic["name"], f"{topic['weight']:.1%}", " ".join(split_tag(w)[0] for w in topic["words"]))
+        for topic in describe(model, count)["topics"]
+        if only in (None, topic["name"])
+    )
+    print(format_table(rows, "<><"))
 
 
 def command(
@@ -41,21 +42,21 @@ def command(
     words: Annotated[int, Option(metavar="N", min=0, help="Words for each topic.")] = _WORDS,
     topic: Annotated[str | None, Option(metavar="NAME", help="Only this topic.")] = None,
     output: Annotated[
-        Path | None,
+        str | None,
         Option("-o", "--output", metavar="MODEL", help="Export the topic: ARPA for .arpa or -."),
     ] = None,
     as_json: shared.Json = False,
 ) -> None:
-    """Print each topic's static weight and telling words, or export a topic as an N-gram model."""
+    """Print each topic's static weight and typical words, or export a topic as an N-gram."""
     model = MixtureModel.load(mixture)
     if topic is not None:
         model.number(topic)
     if output is not None:
         if topic is None:
             raise RescoreError(f"choose what to export with --topic: {', '.join(model.names)}")
-        check_outputs([output], [mixture])
+        check_name(output, "an N-gram model", ".arpa")
         model.topic(topic).save(output)
-    if output == Path("-"):
+    if output == "-":
         return
     if as_json:
         facts = describe(model, words)

@@ -13,7 +13,8 @@ from rescore.cli.flags import lm as shared
 from rescore.errors import RescoreError
 from rescore.io import array_file
 from rescore.io.reading import open_binary
-from rescore.lm.building import Recipe, check_outputs
+from rescore.io.writing import check_name
+from rescore.lm.building import Recipe
 from rescore.lm.mixture.merging import merge_models
 from rescore.lm.mixture.training import Topics, train_mixture
 from rescore.lm.ngram import julius_bingram
@@ -39,7 +40,7 @@ def command(
         ),
     ],
     output: Annotated[
-        Path, Option("-o", "--output", metavar="MIXTURE", help="The file to write, as topics.mix.")
+        str, Option("-o", "--output", metavar="MIXTURE", help="The file to write, as topics.mix.")
     ],
     topics: Annotated[
         int | None, Option("--topics", "-m", metavar="N", help="How many to learn. Default: 8.")
@@ -70,9 +71,9 @@ def command(
     as_json: shared.Json = False,
 ) -> None:
     """Train topic N-grams from text, or join models that you have, into one mixture."""
-    check_outputs([output], [path for path in (*inputs, held_out, vocabulary) if path])
     if is_arpa_name(output):
         raise RescoreError(f"{output}: a mixture is a mapped binary file: name it like topics.mix")
+    check_name(output, "a binary mixture", ".mix")
     models = [path for path in inputs if _is_model(path)]
     if models and by != "model" and (by or len(models) < len(inputs)):
         raise RescoreError(f"{models[0]} is a model: give only models, or only texts")

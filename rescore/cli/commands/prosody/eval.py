@@ -23,7 +23,7 @@ def command(
     detector: shared.Model = None,
     detected: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Judge these boundaries instead of listening to audio."),
+        typer.Option(metavar="FILE", help="Score these boundaries, and run no detector."),
     ] = None,
     tier: shared.Tier = None,
     encoding: shared.Encoding = None,
@@ -32,15 +32,15 @@ def command(
     """Measure a detector's recall, insertion rate and F1 at ±40 and ±100 ms."""
     true = read_phrasings(labels, tier=tier, encoding=encoding)
     if audio and not detected:
-        model, heard = Detector.load(detector), track(labelled_audio(true, audio), "listening")
-        found = {id: model.detect(samples).peaks() for id, samples in heard if samples is not None}
+        model, loaded = Detector.load(detector), track(labelled_audio(true, audio), "detecting")
+        found = {id: model.detect(samples).peaks() for id, samples in loaded if samples is not None}
     elif detected and not (audio or detector):
         given = read_phrasings([detected], encoding=encoding)
         found = {id: list(given[id].boundaries) for id in shared_ids(true, given, "detections")}
     else:
         raise RescoreError("give either --audio DIR, to run a detector, or --detected FILE")
     if not found:
-        raise RescoreError("no utterance is left to judge")
+        raise RescoreError("no utterance is left to score")
     rows = [
         {"tolerance": tolerance, "pauses": pauses, **asdict(counts), "recall": counts.recall}
         | {"insertion_rate": counts.insertion_rate, "f1": counts.f1}

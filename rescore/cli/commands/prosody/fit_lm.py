@@ -20,6 +20,7 @@ from rescore.config.settings import Config
 from rescore.errors import RescoreError
 from rescore.formats.prosody.labels import read_full_context, read_phrasings
 from rescore.formats.transcripts import read_transcripts
+from rescore.io.writing import check_name
 from rescore.lm.boundary.classes import Scheme
 from rescore.lm.boundary.fitting import fit, read_classes
 from rescore.lm.boundary.model import bigram_paths
@@ -53,18 +54,18 @@ def _sentences(
     # Beside audio, labels only time the words; beside lattices, they are the boundaries.
     is_labelled = labels and (lattices or not config.audio)
     listed = read_phrasings(labels, tier=tier, encoding=encoding) if is_labelled else None
-    listener = BoundaryFinder(Detector.load(detector), listed)
+    finder = BoundaryFinder(Detector.load(detector), listed)
     if lattices and (labels or config.audio):
         sources, config = lattice_sources(lattices, config, encoding=encoding)
-        return from_lattices(sources() if callable(sources) else sources, config, listener, texts)
+        return from_lattices(sources() if callable(sources) else sources, config, finder, texts)
     if lattices or not labels or texts is None:
         raise RescoreError(_SOURCES)
     files = audio_by_id(config.audio) if config.audio else {}
-    return from_labels(read_full_context(labels, encoding), texts, listener, files)
+    return from_labels(read_full_context(labels, encoding), texts, finder, files)
 
 
 def command(
-    output: Annotated[Path, Option("-o", "--output", metavar="MODEL.json", help="The new model.")],
+    output: Annotated[str, Option("-o", "--output", metavar="MODEL.json", help="The new model.")],
     lattices: Annotated[
         list[str] | None, Argument(metavar="[LATTICE]...", help="Give words and their times.")
     ] = None,
@@ -104,9 +105,12 @@ def command(
     if vocabulary and not base:
         raise RescoreError("--vocabulary is for the bigrams of a --base text")
     lattices, labels, base = lattices or [], labels or [], base or []
-    outputs = [output, *filter(None, [write_text]), *(bigram_paths(output) if base else ())]
-    others = filter(None, [text, vocabulary, classes, config, detector])
-    check_outputs(outputs, [*lattices, *labels, *base, *others])
+    check_name(output, "a JSON model", ".json")
+    if write_text:
+        check_name(write_text, "plain text", ".txt")
+    if base:  # the two bigrams are outputs that no flag names
+        others = filter(None, [text, vocabulary, classes, config, detector, write_text])
+        check_outputs(bigram_paths(output), [*lattices, *labels, *base, *others])
     settings = load_config(config) if config else Config()
     settings = replace(settings, audio=audio or settings.audio)
     table = read_classes(classes) if classes else None
@@ -115,6 +119,8 @@ def command(
         corpus = corpus.with_vocabulary(read_vocabulary(vocabulary, encoding))
     found = list(track(_sentences(lattices, settings, labels, text, detector, tier, encoding), ""))
     sentences = [sentence for sentence in found if sentence]
+    if not sentences:
+        raise RescoreError("no utterance is left to learn from")
     fit(sentences, base=corpus, scheme=scheme, classes=table).save(output)
     if write_text:
         write_phrased(write_text, sentences)

@@ -19,8 +19,7 @@ from rescore.cli.progress import track
 from rescore.errors import RescoreError
 from rescore.formats.prosody.labels import read_full_context, read_phrasings
 from rescore.io.reading import read_text
-from rescore.io.writing import write_binary
-from rescore.lm.building import check_outputs
+from rescore.io.writing import check_name, write_binary
 from rescore.prosody_data.detector_examples import recorded_examples
 
 log = logging.getLogger(__name__)
@@ -28,7 +27,7 @@ log = logging.getLogger(__name__)
 
 def command(
     labels: shared.Labels,
-    output: Annotated[Path, Option("-o", "--output", metavar="FILE", help="The new detector.")],
+    output: Annotated[str, Option("-o", "--output", metavar="FILE", help="The new detector.")],
     audio: shared.AudioFolder = None,
     synthesise: Annotated[
         bool, Option("--synthesise", "--synthesize", help="Speak full-context labels instead.")
@@ -64,7 +63,7 @@ def command(
         raise RescoreError("give either --audio DIR, or --synthesise with any --voice")
     if from_scratch and detector:
         raise RescoreError("--from-scratch adapts no --detector: give one of the two")
-    check_outputs([output], labels)
+    check_name(output, "a detector", ".safetensors")
     base = None if from_scratch else Detector.load(detector)
     credits, rng = read_text(notice).strip() if notice else "", np.random.default_rng(seed)
     if audio:
@@ -76,6 +75,8 @@ def command(
         count = len(scripts)
         made = (examples.synthetic(speaker, script.phones, rng, copies) for script in scripts)
     sentences = list(filter(None, track(made, "preparing", lambda: count)))
+    if not sentences:
+        raise RescoreError("no utterance is left to train on")
     model = train(sentences, base=base, epochs=epochs, seed=seed, notice=credits)
     with write_binary(output) as file:
         file.write(model.to_bytes())
