@@ -36,8 +36,6 @@ inline int first_marked(uint64_t marks) {
   return int((((marks & (~marks + 1)) >> 7) * 0x0001020304050607) >> 56);
 }
 
-// A place in a text. The byte at `end` must be readable, and neither a digit nor a point: the NUL
-// that closes Python's bytes, or the mark after a field.
 struct Cursor {
   const char* at;
   const char* end;
@@ -95,7 +93,7 @@ struct Cursor {
     const bool negative = at < end && *at == '-';
     uint64_t value = 0;
     const char *first = at + negative, *point = digits(first, value);
-    const char* p = *point == '.' ? digits(point + 1, value) : point;
+    const char* p = point < end && *point == '.' ? digits(point + 1, value) : point;
     if (point == first || p - first > 15 || !ends_token(p)) return unusual_number(token(), line);
     // Up to 15 digits and a power of ten are both exact, so one division rounds correctly.
     const double size = static_cast<int64_t>(value) / kTens[p == point ? 0 : p - point - 1];
@@ -103,10 +101,10 @@ struct Cursor {
     return negative ? -size : size;
   }
 
-  bool ends_token(const char* p) const { return is_gap(*p) || p == end; }
+  bool ends_token(const char* p) const { return p == end || is_gap(*p); }
 
-  static const char* digits(const char* p, uint64_t& value) {
-    for (uint64_t digit; (digit = uint64_t(static_cast<unsigned char>(*p)) - '0') < 10; ++p)
+  const char* digits(const char* p, uint64_t& value) const {
+    for (uint64_t digit; p < end && (digit = uint64_t(uint8_t(*p)) - '0') < 10; ++p)
       value = value * 10 + digit;
     return p;
   }

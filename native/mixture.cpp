@@ -39,15 +39,15 @@ std::vector<Block> in_blocks(const double* values, size_t n, size_t width) {
 #define WIDEST_VECTORS
 #endif
 
-// Adds to each topic's sum its share of each word's count, but for the factor `pull`.
+// Adds to each topic's sum its share of each word's count, but for its `factor`.
 WIDEST_VECTORS void share_counts(size_t blocks, size_t topics, const Block* __restrict rows,
-                                 const Block* __restrict counts, const double* __restrict pull,
+                                 const Block* __restrict counts, const double* __restrict factor,
                                  Lanes* __restrict sums) {
   for (size_t block = 0; block < blocks; ++block, rows += topics) {
     Block share;
     share.fill(1e-200);
     for (size_t z = 0; z < topics; ++z)
-      for (size_t i = 0; i < kBlock; ++i) share[i] += pull[z] * rows[z][i];
+      for (size_t i = 0; i < kBlock; ++i) share[i] += factor[z] * rows[z][i];
     for (size_t i = 0; i < kBlock; ++i) share[i] = counts[block][i] / share[i];
     for (size_t z = 0; z < topics; ++z)
       for (size_t k = 0; k < kLanes; ++k)
@@ -63,19 +63,19 @@ std::vector<double> infer_weights(size_t n, size_t topics, const double* probabi
   const double strength = std::accumulate(prior, prior + topics, 0.0);
   const double total = std::accumulate(counts, counts + n, strength);
   const std::vector<Block> rows = in_blocks(probability, n, topics), seen = in_blocks(counts, n, 1);
-  std::vector<double> weights(topics), pull(topics);
+  std::vector<double> weights(topics), factor(topics);
   std::vector<Lanes> sums(topics);
   for (size_t z = 0; z < topics; ++z)
     weights[z] = (prior[z] + (total - strength) / double(topics)) / total;
   for (double moved = 1; n && most_steps-- && moved >= tolerance;) {
-    for (size_t z = 0; z < topics; ++z) pull[z] = digamma(weights[z] * total);
-    const double most = *std::max_element(pull.begin(), pull.end());
-    for (size_t z = 0; z < topics; ++z) pull[z] = std::exp(pull[z] - most), sums[z] = {};
-    share_counts(seen.size(), topics, rows.data(), seen.data(), pull.data(), sums.data());
+    for (size_t z = 0; z < topics; ++z) factor[z] = digamma(weights[z] * total);
+    const double most = *std::max_element(factor.begin(), factor.end());
+    for (size_t z = 0; z < topics; ++z) factor[z] = std::exp(factor[z] - most), sums[z] = {};
+    share_counts(seen.size(), topics, rows.data(), seen.data(), factor.data(), sums.data());
     moved = 0;
     for (size_t z = 0; z < topics; ++z) {
       const double sum = std::accumulate(sums[z].begin(), sums[z].end(), 0.0);
-      const double weight = (prior[z] + pull[z] * sum) / total;
+      const double weight = (prior[z] + factor[z] * sum) / total;
       moved = std::max(moved, std::fabs(weight - weights[z]));
       weights[z] = weight;
     }

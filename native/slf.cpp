@@ -135,7 +135,7 @@ class Parser {
   }
 
   // Reads the fields with which most links go on, as far as they come in their usual order and
-  // spelling. Links are nearly all of a file, and this is twice as fast as the general loop.
+  // spelling. Links are nearly all of a file, and this spares them the general loop's dispatch.
   [[gnu::flatten]] void common_fields(SlfRows& rows, Slots& slots, size_t n) {
     Cursor in = in_;
     const auto take = [&](char key) {
