@@ -6,17 +6,31 @@ Kaldi's programs are found on the PATH or in `$KALDI_BIN`. They are driven by th
 
 from __future__ import annotations
 
+import argparse
+import compileall
 import csv
 import json
 import os
 import shutil
 import sys
+from collections.abc import Iterable
+from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 from benchmarks import ngram, wer
-from benchmarks.harness import BUILD, DATA, RESCORE, Cost, made, measure, print_table, unpacked
+from benchmarks.harness import (
+    BUILD,
+    DATA,
+    RESCORE,
+    ROOT,
+    Cost,
+    made,
+    measure,
+    print_table,
+    unpacked,
+)
 from rescore.formats.transcripts import read_transcripts
 from rescore.metrics.scoring import score
 
@@ -58,14 +72,22 @@ def _rescore(lattices: Path, *flags: str, repeats: int = REPEATS) -> Cost:
 
 
 def ours(*flags: str) -> Run:
-    cost = _rescore(LATTICES, *flags)
-    results = json.loads(_rescore(LATTICES, *flags, "--json", repeats=1).output)["results"]
+    cost = _rescore(LATTICES, *flags, repeats=1)
     words = dict(line.partition(" ")[::2] for line in cost.output.splitlines())
-    return Run(cost.cpu, cost.megabytes, _exact({r["id"]: r["score"] for r in results}), words)
+    return Run(cost.cpu, cost.megabytes, _true_paths(*flags), words)
 
 
-def kaldi(programs: Path, *flags: str) -> list[Run]:
+@cache
+def _true_paths(*flags: str) -> int:
+    results = json.loads(_rescore(LATTICES, *flags, "--json", repeats=1).output)["results"]
+    return _exact({result["id"]: result["score"] for result in results})
+
+
+def kaldi(*flags: str) -> list[Run]:
     """Kaldi's route to the best path and, with `--mbr`, that to MBR."""
+    if not (found := shutil.which("lattice-copy", path=os.environ.get("KALDI_BIN"))):
+        sys.exit("install conda-forge's kaldi, and set KALDI_BIN to its bin")
+    programs = Path(found).parent
     arpa = unpacked(ENGLISH / "trigram.arpa.xz", BUILD / "speed" / "trigram.arpa")
     driver = [sys.executable, DATA.parent / "tools" / "kaldi_baseline.py", programs, LATTICES, arpa]
     with TemporaryDirectory(dir=BUILD) as folder:
@@ -89,14 +111,26 @@ def kaldi(programs: Path, *flags: str) -> list[Run]:
         return runs
 
 
-def against_kaldi(programs: Path) -> None:
-    pruned = [kaldi(programs, "--beam", "10", "--mbr") for _ in range(REPEATS)]
-    best, mbr = (min(runs, key=lambda run: run.cpu) for runs in zip(*pruned, strict=True))
-    pairs = {
-        "Best path, beam 10": (ours(), best),
-        "MBR, beam 10": (ours("--decode", "mbr"), mbr),
-        "Best path, exact": (ours("--beam", "inf"), kaldi(programs)[0]),
-    }
+def _fastest(runs: Iterable[Run]) -> Run:
+    return min(runs, key=lambda run: run.cpu)
+
+
+def pruned() -> None:
+    """The best path and MBR. The two programs take turns, as a machine's speed drifts."""
+    rounds = [
+        (*kaldi("--beam", "10", "--mbr"), ours(), ours("--decode", "mbr")) for _ in range(REPEATS)
+    ]
+    their_best, their_mbr, best, mbr = map(_fastest, zip(*rounds, strict=True))
+    _compare({"Best path, beam 10": (best, their_best), "MBR, beam 10": (mbr, their_mbr)})
+
+
+def exact() -> None:
+    """Kaldi's exact route takes most of a minute, and is run once."""
+    best = _fastest(ours("--beam", "inf") for _ in range(REPEATS))
+    _compare({"Best path, exact": (best, kaldi()[0])})
+
+
+def _compare(pairs: dict[str, tuple[Run, Run]]) -> None:
     print_table(
         ["rescore / Kaldi", "CPU seconds", "Times as fast", "Peak MB", "Exact of 154", "WER"],
         (
@@ -113,7 +147,8 @@ def against_kaldi(programs: Path) -> None:
     )
 
 
-def ten_times() -> None:
+def scaling() -> None:
+    """Ten times the lattices."""
     with TemporaryDirectory() as folder:
         for copy in range(10):
             for path in LATTICES.iterdir():
@@ -130,16 +165,18 @@ def ten_times() -> None:
 
 
 def main() -> None:
-    found = shutil.which("lattice-copy", path=os.environ.get("KALDI_BIN"))
-    if found:
-        against_kaldi(Path(found).parent)
-    ten_times()
-    ngram.against_kenlm()
-    wer.main()
-    if not found:
-        sys.exit(
-            "Kaldi was not compared: install conda-forge's kaldi, and set KALDI_BIN to its bin"
-        )
+    parts = {"scaling": scaling, "ngram": ngram.against_kenlm, "wer": wer.main}
+    parts |= {"pruned": pruned, "exact": exact}  # last, as they alone need Kaldi
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
+    chosen = parser.parse_args().parts
+    if unknown := set(chosen) - parts.keys():
+        parser.error(f"no part {unknown.pop()}: choose from {', '.join(parts)}")
+    # pip compiles an installed package. A checkout under PYTHONDONTWRITEBYTECODE never is.
+    for package in ("rescore", "prosody"):
+        compileall.compile_dir(ROOT / package, quiet=1)
+    for name in chosen or parts:
+        parts[name]()
 
 
 if __name__ == "__main__":

@@ -8,14 +8,14 @@ from __future__ import annotations
 
 import argparse
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
 
 from benchmarks.english import ENGLISH
 from benchmarks.harness import BUILD, DATA, RESCORE, made, measure, print_table, timed
 from benchmarks.systems.mixture import adapted, topics
-from rescore import Component, Config, Lattice, Part, Rescorer, Wanted, read_lattices
+from rescore import Component, Config, Part, Rescorer, Wanted, read_lattices
 from rescore.components.cache import Cache
 from rescore.components.mixture import Mixture
 from rescore.components.ngram import Ngram
@@ -27,6 +27,7 @@ from rescore.lm.building import Recipe, build_model
 from rescore.lm.mixture.topic_change import SPEEDS, changing_topics
 from rescore.lm.mixture.training import Topics, train_mixture
 from rescore.pipeline.batch import rescore_sources
+from rescore.source import Source
 
 FOLDER = BUILD / "topics"
 TEXTS = sorted((DATA / "japanese/text").glob("*.txt.xz"))
@@ -131,18 +132,7 @@ def training(dev: bool) -> None:
     print_table(["command", "CPU s", "ratio", "peak MB"], rows)
 
 
-@dataclass(frozen=True)
-class _Loaded:
-    """A lattice that has been read already."""
-
-    id: str
-    lattice: Lattice
-
-    def load(self) -> Lattice:
-        return self.lattice
-
-
-def _seconds(configs: Sequence[Config], sources: Sequence[_Loaded]) -> list[float]:
+def _seconds(configs: Sequence[Config], sources: Sequence[Source]) -> list[float]:
     """The best of seven runs each. They take turns, as a machine's speed drifts."""
 
     def once(rescorer: Rescorer) -> None:
@@ -170,7 +160,7 @@ def rescoring(dev: bool) -> None:
     sets = ["long/dev"] if dev else ["long/test", "dense"]
     rows = {name: [name, str(passes)] for name, (_, passes) in systems.items()}
     for name in sets:
-        sources = [_Loaded(x.id, x) for x in read_lattices([DATA / "english" / name / "lat"])]
+        sources = [Source.of(x) for x in read_lattices([DATA / "english" / name / "lat"])]
         times = _seconds([config for config, _ in systems.values()], sources)
         seconds = dict(zip(systems, times, strict=True))
         for system, (_, passes) in systems.items():
