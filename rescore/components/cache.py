@@ -1,11 +1,11 @@
 """The cache (Kuhn and De Mori 1990): a word said once in a recording is likely to come again.
 
-The counts c are posterior-weighted, fade with distance, and sum to N. With Dirichlet priors of μ
+The counts c are posterior-weighted, decay with distance, and sum to N. With Dirichlet priors of μ
 and ν words, centred on a model's P, the column is the log of what the cache multiplies P by:
 
     (c(w) / P(w) + μ) / (N + μ)  ·  (c(vw) / P(w | v) + ν) / (c(v) + ν)
 
-So a rare word that was heard gains much, and `the` next to nothing. That corrects any language
+So a rare word in the cache gains much, and `the` next to nothing. That corrects any language
 model, but does not sum to 1. The classic form does, and makes fewer corrections:
 
     (1 - λ) P(w | h) + λ (c(vw) + κ c(w) / N) / (c(v) + κ)
@@ -48,7 +48,7 @@ def _key(form: str) -> int:
 
 
 class _Counts(NamedTuple):
-    """The cache as one lattice sees it. Its words are numbered, with 0 for a sentence's edge.
+    """The counts of one lattice's words. These are numbered, with 0 for a sentence's edge.
 
     Attributes:
         word: Each token's word.
@@ -66,8 +66,8 @@ class _Counts(NamedTuple):
     pair: Floats
 
 
-def _count(tokens: Sequence[Token], heard: Digest | None) -> _Counts:
-    rows, counts = heard or (np.zeros((0, 2), np.int64), np.zeros(0))
+def _count(tokens: Sequence[Token], cached: Digest | None) -> _Counts:
+    rows, counts = cached or (np.zeros((0, 2), np.int64), np.zeros(0))
     keys = np.array([0, *(_key(token.form) for token in tokens)], np.int64)
     keys, examples, word = np.unique(keys, return_index=True, return_inverse=True)
     size = len(keys)
@@ -99,7 +99,7 @@ class Cache(ContextMemoryComponent):
     Args:
         model: An N-gram or a mixture, which tells how rare each word is; in Python also a loaded
             one. Without it, a word is taken to be the rarer the longer it is.
-        mode: "offline" hears all the other utterances, and "causal" the earlier ones.
+        mode: "offline" counts all the other utterances, and "causal" the earlier ones.
         prior: μ. The lower it is, the more a word gains.
         pair_prior: ν, the same for pairs.
         half_life: The distance, in words, at which a word counts half.
@@ -176,7 +176,7 @@ class Cache(ContextMemoryComponent):
             base = self._base.bind(lattice, evidence, inner)
             share = self._share * counts.total / (counts.total + _WARM_UP)
             return _Interpolated(base, lattice, counts, share) if share else base
-        word, pair = self._usual(counts)
+        word, pair = self._background(counts)
         return _scorer(
             lattice,
             counts,
@@ -185,7 +185,7 @@ class Cache(ContextMemoryComponent):
             np.log1p(counts.pair / (pair * self._pair_prior)),
         )
 
-    def _usual(self, counts: _Counts) -> tuple[Floats, Floats]:
+    def _background(self, counts: _Counts) -> tuple[Floats, Floats]:
         """P(w) of each word, and P(w | v) of each pair."""
         before, after = np.divmod(counts.pairs, len(counts.first))
         if self._base is None:

@@ -1,4 +1,4 @@
-"""What the mixture, the cache and rescaling share: a fading memory of the rest of the recording.
+"""What the mixture, the cache and rescaling share: decayed counts from the rest of the recording.
 
 A word that is d words away counts 1 / (1 + (√2 - 1) d / half_life)². That is half at the half-life,
 with a longer tail than an exponential's, as topics have. Nothing is kept beyond MAX_DISTANCE, so a
@@ -24,7 +24,7 @@ _HALF_LIVES = 30  # at this distance a word counts for half a percent
 
 
 class Digest(NamedTuple):
-    """What a component keeps of an utterance: rows, with how often each was probably said."""
+    """What a component keeps of an utterance: rows, and the expected count of each."""
 
     rows: Array
     counts: Floats
@@ -51,10 +51,10 @@ class ContextMemoryComponent(Component):
     """A component whose context is a `Memory`.
 
     Attributes:
-        hears_itself: Whether, offline, an utterance's own first hearing is in its memory.
+        includes_itself: Whether, offline, an utterance's own first pass is in its context.
     """
 
-    hears_itself = False
+    includes_itself = False
     modes: tuple[str, ...] = ("offline", "causal")
 
     def __init__(self, mode: str, half_life: float) -> None:
@@ -88,18 +88,18 @@ class ContextMemoryComponent(Component):
         for i, (start, end) in enumerate(zip(ends - lengths, ends, strict=True)):
             first = min(np.searchsorted(middles, start - self._span), max(i - 1, 0))
             last = max(np.searchsorted(middles, end + self._span, "right"), i + 2)
-            near = [j for j in range(first, min(last, len(ends))) if j != i or self.hears_itself]
+            near = [j for j in range(first, min(last, len(ends))) if j != i or self.includes_itself]
             distances = np.maximum(start - middles[near], middles[near] - end).clip(0)
-            own = digests[i] if self.hears_itself else None
+            own = digests[i] if self.includes_itself else None
             memories.append(Memory(tuple(digests[j] for j in near), distances, own))
         return memories
 
     def recall(self, context: Memory | None, least: float = 0.0) -> Digest | None:
-        """All that is remembered and still counts more than `least`, or None if nothing does."""
+        """The rows whose decayed count is above `least`, or None if there are none."""
         if context is None or not context.digests:
             return None
         rows, counts = zip(*context.digests, strict=True)
-        fading = (1 + (math.sqrt(2) - 1) * context.distances / self._half_life) ** -2
-        faded = np.concatenate(counts) * np.repeat(fading, list(map(len, counts)))
-        kept = np.flatnonzero(faded > least)
-        return Digest(np.concatenate(rows).take(kept, axis=0), faded[kept]) if len(kept) else None
+        decay = (1 + (math.sqrt(2) - 1) * context.distances / self._half_life) ** -2
+        decayed = np.concatenate(counts) * np.repeat(decay, list(map(len, counts)))
+        kept = np.flatnonzero(decayed > least)
+        return Digest(np.concatenate(rows).take(kept, axis=0), decayed[kept]) if len(kept) else None

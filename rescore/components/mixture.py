@@ -1,6 +1,6 @@
 """The mixture component: topic N-grams, weighted by what is being talked about.
 
-Takahashi et al. infer the weights from each path's own last words, so that a wrong path votes for
+Takahashi et al. infer the weights from each path's own last words, so that a wrong path selects
 the topic that suits it, and word errors do not fall. Our other modes infer them once for each
 utterance, from the posterior-weighted word pairs of the other utterances. All paths then share the
 weights, and the search stays exact.
@@ -33,7 +33,7 @@ from rescore.tokens import Token
 
 Mode = Literal["offline", "causal", "static", "paper"]
 
-_LEAST_COUNT = 0.02  # fainter pairs cost more time than they are worth
+_LEAST_COUNT = 0.02  # less probable pairs cost more time than they are worth
 _NEVER = 1e-99
 
 
@@ -44,7 +44,7 @@ class Mixture(ContextMemoryComponent):
         model: A file from `rescore mixture train`; in Python also a loaded model.
         mode: Where the weights come from: all the recording's other utterances ("offline"), the
             earlier ones ("causal"), the file ("static"), or each path's last words ("paper").
-        prior: How many words' worth of belief each topic starts with, on average. The paper
+        prior: The Dirichlet prior's pseudo-count for each topic, on average. The paper
             shares it equally, and the other modes as the static weights do.
         half_life: The distance, in words, at which a word counts half.
         window: The paper's L: how many of a path's last words are used.
@@ -98,7 +98,7 @@ class Mixture(ContextMemoryComponent):
         likely = counts > _LEAST_COUNT
         tokens = [*chain.from_iterable(compress(heard.pairs, likely.tolist()))]
         before, after = self.ids(tokens).reshape(-1, 2).T
-        # A topic's probability of <unk> tells of its size, not of its subject.
+        # A topic's probability of <unk> depends on its size, not on its subject.
         known = after != self.model.ngrams.unknown_id
         before = before[known]
         states = self.model.ngrams.advance(np.zeros(len(before), np.int64), before)[0]
@@ -124,9 +124,9 @@ class Mixture(ContextMemoryComponent):
         if self.unbounded:
             empty = np.zeros((0, len(self._prior)))
             return infer_weights(empty if context is None else context, self._prior)
-        if (heard := self.recall(context, _LEAST_COUNT)) is None:
+        if (counted := self.recall(context, _LEAST_COUNT)) is None:
             return self.model.weights
-        return infer_weights(heard.rows, self._prior, heard.counts)
+        return infer_weights(counted.rows, self._prior, counted.counts)
 
     def bind(self, lattice: Lattice, evidence: Evidence, context: Any) -> Scorer:
         model, ngrams = self.model, self.model.ngrams

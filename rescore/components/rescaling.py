@@ -3,11 +3,11 @@
     P(w | h, topic) ∝ P(w | topic) / P(w) · P(w | h)
 
 The column is the log of the ratio, so it corrects whichever language model stands beside it, and
-its weight is the ratio's power. The ratio comes from how closely a word's vector points the way of
+its weight is the ratio's power. The ratio comes from the similarity of a word's vector to those of
 the words around it, or as in the paper from a mixture of the topics' unigrams. Offline those words
-include the utterance's own, but with vectors no word votes for itself.
+include the utterance's own, but with vectors a word does not count toward its own score.
 
-The sum over the vocabulary that makes this a probability is the cost that the paper complains of.
+The sum over the vocabulary that makes this a probability is the cost that the paper points out.
 Choosing between paths can do without it, so it is only taken when asked for.
 """
 
@@ -37,11 +37,11 @@ _LEAST_COUNT = 0.002
 
 
 class Rescaling(ContextMemoryComponent):
-    """Raises the words that go with what was heard, whether or not they were heard themselves.
+    """Raises the words that are related to those in the context, even if it lacks them.
 
     Args:
         model: A file from `rescore mixture train`; in Python also a loaded model.
-        mode: "offline" hears the whole recording, this utterance included, and "causal" only
+        mode: "offline" counts the whole recording, this utterance included, and "causal" only
             the earlier utterances.
         source: "vectors" or "topics". By default vectors, which a mixture made from text has.
         half_life: The distance, in words, at which a word counts half.
@@ -50,7 +50,7 @@ class Rescaling(ContextMemoryComponent):
         word_map, ignore_case: As for `Ngram`.
     """
 
-    hears_itself = True
+    includes_itself = True
     tunable: ClassVar[Mapping[str, Sequence[float]]] = {"half_life": (20, 60, 200)}
 
     def __init__(
@@ -92,27 +92,27 @@ class Rescaling(ContextMemoryComponent):
             _FLOOR + (1 - _FLOOR) * frequency / (frequency @ self.model.weights)[:, None]
         )
 
-    def _by_topics(self, heard: Digest, ids: Ints) -> Floats:
+    def _by_topics(self, near: Digest, ids: Ints) -> Floats:
         prior = JEFFREYS * len(self.model.names) * self.model.weights
         return np.log(
-            self._of_topics(ids) @ infer_weights(self._of_topics(heard.rows), prior, heard.counts)
+            self._of_topics(ids) @ infer_weights(self._of_topics(near.rows), prior, near.counts)
         )
 
-    def _by_vectors(self, vectors: Array, heard: Digest, own: Digest | None, ids: Ints) -> Floats:
-        words, which = np.unique(heard.rows, return_inverse=True)
+    def _by_vectors(self, vectors: Array, near: Digest, own: Digest | None, ids: Ints) -> Floats:
+        words, which = np.unique(near.rows, return_inverse=True)
         counts, mine = np.zeros(len(words)), np.zeros(len(vectors))
-        np.add.at(counts, which, heard.counts)
+        np.add.at(counts, which, near.counts)
         if own is not None:
             np.add.at(mine, own.rows, own.counts)
         return affinities(vectors[words], counts, vectors[ids], mine[ids])
 
     def log_ratios(self, context: Memory | None, ids: Ints) -> Floats:
         """ln P(w | topic) / P(w) for some words of the model."""
-        if context is None or (heard := self.recall(context, _LEAST_COUNT)) is None:
+        if context is None or (near := self.recall(context, _LEAST_COUNT)) is None:
             return np.zeros(len(ids))
         if self._vectors is not None:
-            return self._by_vectors(self._vectors, heard, context.own, ids)
-        return np.where(ids == self.model.ngrams.unknown_id, 0.0, self._by_topics(heard, ids))
+            return self._by_vectors(self._vectors, near, context.own, ids)
+        return np.where(ids == self.model.ngrams.unknown_id, 0.0, self._by_topics(near, ids))
 
     def bind(self, lattice: Lattice, evidence: Evidence, context: Any) -> Scorer:
         if context is None and not self.language_model:

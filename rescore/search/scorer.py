@@ -50,7 +50,7 @@ class Scorer(ABC):
         return np.zeros((len(states), len(self.columns)))
 
     def look_ahead(self) -> Floats | None:
-        """A guess at every arc's scores that ignores the history, to steer pruning.
+        """An estimate of every arc's scores that ignores the history, as a heuristic for pruning.
 
         With None, the search takes each word's score from the start state.
         """

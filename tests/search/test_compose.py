@@ -1,4 +1,5 @@
 import math
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -7,6 +8,7 @@ from rescore.errors import RescoreError
 from rescore.lattice import Lattice, Weights
 from rescore.search.compose import compose, prune
 from rescore.search.paths import best_path
+from rescore.search.posteriors import arc_posteriors, expected_words
 from rescore.search.scorer import ArcScorer, Scorer
 from tests.random_lattices import all_paths, random_lattice, sausage
 
@@ -71,7 +73,7 @@ def test_exact_composition_keeps_each_path_once_with_its_own_scores(seed):
 
 
 @pytest.mark.parametrize("seed", range(40))
-def test_keep_returns_just_the_arcs_of_near_paths(seed):
+def test_pruning_returns_just_the_arcs_of_near_paths(seed):
     lattice = random_lattice(seed)
     scores = lattice.scores(WEIGHTS)
     totals = [(scores[path].sum(), path) for path in all_paths(lattice)]
@@ -129,3 +131,33 @@ def test_a_faulty_scorer_is_named(answer, message):
 def test_a_failed_search_stays_empty():
     expanded = compose(Lattice.empty("u"), {}, Weights()).lattice
     assert best_path(expanded, Weights()).words == ()
+
+
+def joined(parts):
+    """Lattices with the same tokens, one after another."""
+    firsts = np.cumsum([0, *(part.n_nodes - 1 for part in parts[:-1])])
+    shift = np.repeat(firsts, [part.n_arcs for part in parts])
+    source = np.concatenate([part.source for part in parts]) + shift
+    target = np.concatenate([part.target for part in parts]) + shift
+    label = np.concatenate([part.label for part in parts])
+    acoustic = np.concatenate([part.columns["acoustic"] for part in parts])
+    return Lattice.build("long", source, target, label, parts[0].tokens, {"acoustic": acoustic})
+
+
+@pytest.mark.parametrize("beam", [12, math.inf])
+def test_a_long_lattice_gives_the_paths_and_posteriors_of_its_parts(beam):
+    parts = [random_lattice(seed) for seed in range(60)]
+    # After this word a bigram is in its start state, as if each part began a sentence.
+    reset = Lattice.build("", [0], [1], [1], parts[0].tokens, {"acoustic": [-1e4]})
+
+    def decoded(lattice):
+        scorer = Table(lattice, 1, 0)
+        scorer.start = lambda: 2
+        found = compose(lattice, {"lm": scorer}, WEIGHTS, beam=beam).lattice
+        counts = expected_words(found, arc_posteriors(found, WEIGHTS, 1.0))
+        return [word.token for word in best_path(found, WEIGHTS).words], Counter(counts)
+
+    apart = [decoded(joined([part, reset])) for part in parts] * 50
+    words, counts = decoded(joined([piece for part in parts for piece in (part, reset)] * 50))
+    assert words == [word for some, _ in apart for word in some]
+    assert counts == pytest.approx(sum((some for _, some in apart), Counter()), rel=1e-4)

@@ -35,7 +35,7 @@ def cluster(ids: Array, bounds: Array, topics: int, seed: int) -> Array:
 
 
 def _vectors(ids: Array, bounds: Array) -> Any:
-    """A sparse row of unit length for each text, with the commonest words played down."""
+    """A sparse row of unit length for each text, weighted by inverse document frequency."""
     from scipy.sparse import csr_array, diags_array
 
     counts = csr_array((np.ones(len(ids), np.float32), ids.copy(), bounds.copy()))
@@ -68,7 +68,7 @@ def _refine(vectors: Any, sizes: Array, centres: Array) -> Array:
 
 
 def _nearest(similarity: Array) -> Array:
-    """Each row's best column. A column that no row wants takes the row that fits its own worst."""
+    """Each row's best column. A column that is no row's best takes the row that fits worst."""
     chosen: Array = similarity.argmax(axis=1)
     fit = similarity.max(axis=1)
     for topic in np.setdiff1d(np.arange(similarity.shape[1]), chosen):

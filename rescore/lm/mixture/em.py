@@ -7,7 +7,7 @@
 Each order is trained in turn, upward (type A) or downward (type B), and starts from the
 responsibilities with which the last one ended. The unit s is a sentence or a document.
 
-The M-step is not smoothed, so it ends by memorising. We stop an order as soon as its smoothed model
+The M-step is not smoothed, so it overfits. We stop an order as soon as its smoothed model
 gets no better at predicting the second half of each held-out unit from the first. A token too near
 the start of its sentence to end an N-gram of the order in training takes its unit's P(z | s).
 """
@@ -32,9 +32,9 @@ from rescore.lm.training.smoothing import smooth
 log = logging.getLogger(__name__)
 
 _MOST_STEPS = 30
-_BLIND_STEPS = 10  # for unigrams, if there is no held-out text; the other orders then take none
+_UNCHECKED_STEPS = 10  # for unigrams, if there is no held-out text; the other orders then take none
 _LEAST_GAIN = 5e-4  # nats a token
-_DOUBT = 0.2  # of the starting clusters
+_LABEL_SMOOTHING = 0.2  # of the starting clusters
 
 
 class Expected(NamedTuple):
@@ -68,9 +68,11 @@ class Split:
     probability: Array
 
     @classmethod
-    def of_labels(cls, bounds: Array, labels: Array, topics: int, doubt: float = _DOUBT) -> Split:
-        """Every token of a unit belongs to the unit's label, but for some doubt."""
-        shares = (np.eye(topics) * (1 - doubt) + doubt / topics).astype(np.float32)[labels]
+    def of_labels(
+        cls, bounds: Array, labels: Array, topics: int, smoothing: float = _LABEL_SMOOTHING
+    ) -> Split:
+        """A unit has its label's topic, but for a share `smoothing` that all topics get equally."""
+        shares = (np.eye(topics) * (1 - smoothing) + smoothing / topics).astype(np.float32)[labels]
         return cls(bounds, shares, np.zeros(bounds[-1], np.int32), np.ones((1, topics), np.float32))
 
     def expect(self, ending: Array, size: int) -> Expected:
@@ -110,7 +112,7 @@ def steps(
         split = Split(split.bounds, shares, ending + 1, probability)
 
 
-class Judge:
+class Validation:
     """Held-out units. `ids` holds their sentences, and `bounds` counts the predicted tokens."""
 
     def __init__(self, index: NgramIndex, ids: Array, bounds: Array) -> None:
@@ -133,8 +135,12 @@ class Judge:
         return float(np.log(np.concatenate(later) + 1e-99).mean())
 
 
-def turns(
-    split: Split, index: NgramIndex, tokens: Sequence[Array], judge: Judge | None, upward: bool
+def train_orders(
+    split: Split,
+    index: NgramIndex,
+    tokens: Sequence[Array],
+    validation: Validation | None,
+    upward: bool,
 ) -> Iterator[tuple[Split, dict[int, Array]]]:
     """Train each level in turn. Yields the responsibilities, and each finished level's counts.
 
@@ -143,17 +149,17 @@ def turns(
     """
     done: dict[int, Array] = {}
     for n in range(len(tokens))[:: 1 if upward else -1]:
-        most = _MOST_STEPS if judge else 0 if n else _BLIND_STEPS
+        most = _MOST_STEPS if validation else 0 if n else _UNCHECKED_STEPS
         best = -np.inf
         for step, (tried, expected) in enumerate(
             islice(steps(split, index, n, tokens[n]), most + 1)
         ):
-            if judge:
+            if validation:
                 lower = [
                     done[m] if upward else tried.expect(tokens[m], len(index.levels[m])).counts
                     for m in range(n)
                 ]
-                score = judge.score([*lower, expected.counts])
+                score = validation.score([*lower, expected.counts])
                 log.info("%d-grams, step %d: held-out perplexity %.2f", n + 1, step, np.exp(-score))
                 if score < best + _LEAST_GAIN:
                     break

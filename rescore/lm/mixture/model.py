@@ -48,7 +48,7 @@ class MixtureModel:
         backoff: Likewise, for each state of `ngrams`.
         frequency: Of shape (words, topics): each word's probability in a topic's running text.
             Kneser-Ney's unigrams are not that, as they count contexts.
-        vectors: Of shape (words, dimensions), from `semantics`. None if it was made from models.
+        vectors: Of shape (words, dimensions), from `lsa`. None if it was made from models.
         table: The native lookup.
     """
 
@@ -151,7 +151,7 @@ class MixtureModel:
         return NgramModel.from_chunks(self.ngrams.words, self.ngrams.counts, orders)
 
     def telling_words(self, count: int = 12) -> dict[str, list[str]]:
-        """For each topic, the words that are both frequent in it and rarer in the others."""
+        """Each topic's keywords: those that are both frequent in it and rarer in the others."""
         own = np.maximum(self.frequency, 1e-30)
         # By the root of the frequency, or `the` and `of` would head every list.
         gain = np.sqrt(own) * np.log(own / own.mean(axis=1, keepdims=True))

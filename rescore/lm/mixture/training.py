@@ -138,7 +138,7 @@ def _bounds(corpus: Corpus, by: Unit, least: int = 1) -> Array:
 
 
 class _Trainer:
-    """A corpus that is counted, and split into the text to train on and the text to judge by."""
+    """A corpus that is counted, and split into training text and held-out text."""
 
     def __init__(self, corpus: Corpus, test: Corpus | None, topics: Topics, recipe: Recipe) -> None:
         self._topics, self._recipe = topics, recipe
@@ -166,16 +166,16 @@ class _Trainer:
         seeds = _bounds(text, "document", topics.count) if len(text.documents) > 100 else bounds
         labels = cluster(self._tokens[0], seeds, topics.count, topics.seed)
         labels = labels[np.searchsorted(seeds, bounds[:-1], side="right") - 1]
-        judge = None
+        validation = None
         if len(self._test.ids):
-            judge = em.Judge(index, self._test.ids[:], _bounds(self._test, topics.by))
+            validation = em.Validation(index, self._test.ids[:], _bounds(self._test, topics.by))
         last = em.Split.of_labels(bounds, labels, topics.count)
-        turns = em.turns(last, index, self._tokens, judge, topics.type == "A")
+        orders = em.train_orders(last, index, self._tokens, validation, topics.type == "A")
         if self._recipe.smoothing == "witten-bell":
-            *_, (last, counts) = turns
+            *_, (last, counts) = orders
             return last, [counts[n] for n in sorted(counts)]
         # Kneser-Ney needs no counts, and if one order overfits at once, the next one will too.
-        for split, _ in turns:
+        for split, _ in orders:
             if split is last and topics.type == "A":
                 break
             last = split
@@ -203,13 +203,15 @@ class _Trainer:
         return assemble(self._index, self._kept, names, self._estimates())
 
     def weights(self, model: MixtureModel) -> Array:
-        """The static weights. The pooled topic is judged without the held-out text in it."""
+        """The static weights. For them, the pooled topic is trained without the held-out text."""
         ids = self._test.ids[:]
         if not len(ids):
             return model.weights
         probability = model.of_text(ids)
         if self._topics.pooled and len(self._tokens[0]) < self._counts[0][:].sum():
             counts = self._index.count(self._tokens)
-            blind = smooth(self._index, counts, self._recipe.smoothing, kept=self._kept, warn=False)
-            probability[:, -1] = blind.of_tokens(self._index.find(ids))[ids != START]
+            pooled = smooth(
+                self._index, counts, self._recipe.smoothing, kept=self._kept, warn=False
+            )
+            probability[:, -1] = pooled.of_tokens(self._index.find(ids))[ids != START]
         return static_weights(probability)

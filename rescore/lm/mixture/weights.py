@@ -1,6 +1,6 @@
-"""A mixture's weights from the words heard: variational Bayes under a Dirichlet prior.
+"""A mixture's weights from the words in its context: variational Bayes under a Dirichlet prior.
 
-Takahashi et al., equations 14 to 16, with a count c for each word so that doubtful and distant
+Takahashi et al., equations 14 to 16, with a count c for each word so that uncertain and distant
 words can count little, and with a prior φ that may differ by topic:
 
     Q(z | word) ∝ exp ψ(φ_z + N_z) · P(word | its history, z),  normalised over z
