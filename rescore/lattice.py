@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from operator import attrgetter
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -175,10 +176,10 @@ class Lattice:
             id,
             sources,
             targets,
-            labels[arcs],
+            labels.take(arcs),
             tuple(tokens),
-            seconds[nodes],
-            {name: column[arcs] for name, column in scores.items()},
+            seconds.take(nodes),
+            {name: column.take(arcs) for name, column in scores.items()},
             weights,
             None if first_pass is None else tuple(first_pass),
         )
@@ -213,12 +214,12 @@ class Lattice:
     @cached_property
     def is_word(self) -> NDArray[np.bool_]:
         """For each arc, whether it carries a word."""
-        words = np.array([token.is_word for token in self.tokens], np.bool_)
-        return words[self.label]
+        words = np.fromiter(map(attrgetter("is_word"), self.tokens), np.bool_, len(self.tokens))
+        return words.take(self.label)
 
     def scores(self, weights: Weights) -> Floats:
         """Each arc's weighted score, the word penalty included."""
-        total = np.where(self.is_word, float(weights.word_penalty), 0.0)
+        total: Floats = self.is_word * float(weights.word_penalty) + 0.0  # never -0.0
         for name, column in self.columns.items():
             if weight := weights.of(name):
                 total += weight * column
@@ -281,15 +282,15 @@ class Lattice:
         """
         times = np.empty(int(target.max(initial=0)) + 1)
         times[0] = self.times[0]
-        times[target] = self.times[self.target[arcs]]
+        times[target] = self.times.take(self.target.take(arcs))
         return replace(
             self,
             source=source,
             target=target,
-            label=self.label[arcs],
+            label=self.label.take(arcs),
             times=times,
-            columns={name: column[arcs] for name, column in self.columns.items()},
-            origin=arcs if self.origin is None else self.origin[arcs],
+            columns={name: column.take(arcs) for name, column in self.columns.items()},
+            origin=arcs if self.origin is None else self.origin.take(arcs),
         )
 
     def subset(self, keep: NDArray[np.bool_]) -> Lattice:

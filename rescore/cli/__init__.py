@@ -72,6 +72,15 @@ def _run(words: list[str]) -> None:
         sys.exit(2)
 
 
+def _collect_less() -> None:
+    """Imports make many objects and no garbage, and nothing need be collected at the exit."""
+    import atexit
+    import gc
+
+    gc.set_threshold(30_000)
+    atexit.register(gc.freeze)
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command. Exit 0: all done; 1: some utterances failed; 2: bad usage or input."""
     global began
@@ -79,8 +88,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
     # We spread work over processes; idle BLAS threads would only spin beside them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
-        if hasattr(sys.stdout, "reconfigure"):
-            sys.stdout.reconfigure(encoding="utf-8")
+        if arguments is None:
+            _collect_less()
+            from rescore.cli.messages import name_standard_output
+
+            name_standard_output()
         _run(list(sys.argv[1:] if arguments is None else arguments))
     except KeyboardInterrupt:
         sys.exit(130)

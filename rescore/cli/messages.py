@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+import io
 import logging
 import os
 import sys
 from contextlib import suppress
+from typing import Any
+
+_UNWRITABLE = "standard output: cannot be written"
 
 
 class _Formatter(logging.Formatter):
@@ -23,6 +27,22 @@ def log_to_stderr() -> None:
         logger.setLevel(logging.INFO)
 
 
+class _StandardOutput(io.FileIO):
+    def write(self, data: Any) -> int:
+        try:
+            return super().write(data)
+        except OSError as error:
+            error.filename = _UNWRITABLE
+            raise
+
+
+def name_standard_output() -> None:
+    """Open standard output anew, in UTF-8, so that its errors say where they come from."""
+    raw = _StandardOutput(1, "w", closefd=False)
+    at_once = sys.stdout.line_buffering or getattr(sys.stdout, "write_through", False)
+    sys.stdout = io.TextIOWrapper(io.BufferedWriter(raw), "utf-8", line_buffering=bool(at_once))
+
+
 def drop_standard_output() -> None:
     """Discard what cannot be written, or Python would try again at its exit and complain."""
     with suppress(OSError, ValueError), open(os.devnull, "w") as nowhere:
@@ -35,11 +55,7 @@ def report(error: Exception) -> None:
     if isinstance(error, MemoryError):
         text = "there is not enough memory"
     elif isinstance(error, OSError):
-        where = f"{error.filename}: " if error.filename else ""
-        try:
-            sys.stdout.flush()
-        except OSError:
-            where = "standard output: cannot be written: "
+        if error.filename == _UNWRITABLE:
             drop_standard_output()
-        text = f"{where}{error.strerror or error}"
+        text = f"{error.filename}: " * bool(error.filename) + (error.strerror or text)
     logging.getLogger("rescore").error("%s", text)

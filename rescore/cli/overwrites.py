@@ -23,14 +23,15 @@ from rescore.io.names import suffix_of
 
 OUTPUTS = ("--output", "--report", "--plot", "--csv", "--dictionary", "--write-text", "--save")
 
-# What commands write into a folder: files with these suffixes, and `segments`.
+# What commands write into a folder besides `segments`, unless `--to` names it.
 _IN_FOLDERS = {
-    "decode": {".slf", ".log"},
-    "live": {".slf", ".log"},
-    "lattice convert": {".slf"},
-    "lattice prune": {".slf"},
-    "lattice draw": {".svg", ".dot"},
+    "decode": (".slf", ".log"),
+    "live": (".slf", ".log"),
+    "lattice draw": (".dot",),
+    "prosody detect": (".textgrid", ".png", ".svg", ".pdf"),
+    "prosody pitch": (".textgrid", ".png", ".svg", ".pdf"),
 }
+_WRITE_RESULTS = ("run", "transcribe", "lattice convert", "lattice prune")
 
 _Identity = tuple[int, int]
 
@@ -83,20 +84,24 @@ def _check_writable(flag: str, name: str) -> None:
         raise RescoreError(f"{name}: cannot be written: it is read-only")
 
 
-def _replaceable(command: str, name: str, given: Mapping[str, Any]) -> Iterator[str]:
+def _replaceable(command: str, flag: str, name: str, given: Mapping[str, Any]) -> Iterator[str]:
     """The files that writing an output may replace."""
     yield name
+    to = given.get("--to")
+    suffixes = {suffix_of(f"x.{to}")} if to else {*_IN_FOLDERS.get(command, ())}
+    if command in _WRITE_RESULTS and flag == "--output":
+        from rescore.formats.outputs import choose_output
+
+        with suppress(RescoreError):  # the command itself refuses it
+            kinds: Any = "lattices" if command.startswith("lattice") else "any"
+            chosen = choose_output(name, to, nbest=given.get("--nbest"), kinds=kinds)
+            suffixes |= {suffix_of(f"x.{chosen.format}"), *[".txt"] * (not chosen.lattices)}
+            yield from () if given.get("--to-words") else map(os.fspath, chosen.side_files)
     if os.path.isdir(name):
-        to = f".{given['--to']}".lower().removesuffix(".gz") if given.get("--to") else None
-        suffixes = {to} if to else _IN_FOLDERS.get(command)
+        with_table = ".slf" in suffixes
         for entry in os.scandir(name):
-            suffix = suffix_of(entry.name)
-            if entry.name == "segments" or suffix in (suffixes or _by_default(command)):
+            if suffix_of(entry.name) in suffixes or (with_table and entry.name == "segments"):
                 yield entry.path
-
-
-def _by_default(command: str) -> set[str]:
-    return {".textgrid", ".png", ".svg", ".pdf"} if command.startswith("prosody") else {".slf"}
 
 
 def _under(name: str) -> Iterator[str]:
@@ -131,13 +136,12 @@ def _of_config(name: str) -> Iterator[object]:
 
 def _read_through(flag: str, name: str, given: Mapping[str, Any]) -> Iterator[object]:
     """The files that an argument leads to. One that is faulty is left for the command to tell."""
-    from rescore.formats.lattices import scan
+    from rescore.formats.lattices import files_read
 
     yield name
     of_lattices = flag in ("lattices", "--script") or (flag == "inputs" and "--regenerate" in given)
     if of_lattices:
-        with suppress(RescoreError):
-            yield [source.path for source in scan([name])] if os.path.isdir(name) else []
+        yield list(files_read([name], data=given.get("--data")))
     if flag in ("files", "audio", "source", "inputs", "--audio", "--script"):
         yield from _audio([name])
     if os.path.isdir(name) and not of_lattices and flag not in ("files", "audio", "--audio"):
@@ -172,7 +176,7 @@ def check_outputs(command: str, given: Mapping[str, Any]) -> None:
         is_device = os.path.exists(name) and not (os.path.isfile(name) or os.path.isdir(name))
         if (other := claimed.setdefault(os.path.realpath(name), flag)) != flag and not is_device:
             raise RescoreError(f"{name}: {other} and {flag} each need a file of their own")
-        for file in _replaceable(command, name, given):
+        for file in _replaceable(command, flag, name, given):
             if identity := _identity(file):
                 at_risk[identity] = flag, file
     for read, identity in _inputs(given) if at_risk else ():

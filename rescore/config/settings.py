@@ -79,6 +79,8 @@ class Config:
             other is given. By default it is the one that the lattice states.
         word_penalty: Added for each word. By default it is the one that the lattice states.
         word_map: Lines such as `mr mister`, which respell words for all models and in transcripts.
+        non_words: Further fillers and tags, which no model sees and no transcript prints. `*`
+            stands for any text, and `not X` keeps X a word.
         decode: "map" takes the best path, and "mbr" the words with the fewest expected errors.
         posterior_scale: Turns scores into log posteriors. By default, 1 over the LM weights' sum.
         calibration: The factors that turn word posteriors into confidences. `tune` fits them.
@@ -98,6 +100,7 @@ class Config:
     lm_scale: float | None = None
     word_penalty: float | None = None
     word_map: Path | None = None
+    non_words: tuple[str, ...] = ()
     decode: Literal["map", "mbr"] = "map"
     posterior_scale: float | None = None
     calibration: tuple[float, float, float, float] | None = None
@@ -116,6 +119,10 @@ class Config:
         given: Mapping[str, Any] = self.components
         parts = {n: p if isinstance(p, Part) else ReadyPart.of(p) for n, p in given.items()}
         object.__setattr__(self, "components", parts)
+        patterns: Any = self.non_words
+        object.__setattr__(
+            self, "non_words", (*([patterns] if isinstance(patterns, str) else patterns),)
+        )
         for key in ("lm_scale", "word_penalty", "posterior_scale"):
             if not math.isfinite(getattr(self, key) or 0.0):
                 raise SettingError("must be a finite number", key)

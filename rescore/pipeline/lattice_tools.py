@@ -50,7 +50,7 @@ def _scored(lattice: Lattice, rescorer: Rescorer, beam: float | None, warn: Warn
 
 def check_beam(beam: float) -> None:
     if not beam >= 0:
-        raise RescoreError(f"the beam must be 0 or more, not {beam}")
+        raise RescoreError(f"--beam must be 0 or more, not {beam}")
 
 
 def prune(lattice: Lattice, beam: float, models: Models, warn: Warn = _log) -> Lattice:

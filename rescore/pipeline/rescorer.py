@@ -18,19 +18,16 @@ from rescore.errors import RescoreError
 from rescore.evidence import Evidence
 from rescore.io.array_file import checking_mapped_files
 from rescore.io.reading import PathLike
-from rescore.lattice import ACOUSTIC, Lattice, Weights
+from rescore.lattice import ACOUSTIC, Lattice, Weights, Word
 from rescore.lm.ngram.word_map import read_word_map, respell
 from rescore.pipeline.utterances import UtteranceResolver
 from rescore.pipeline.weights import Weighting, weigh
 from rescore.result import Hypothesis, Result
-from rescore.search.calibration import calibrated
 from rescore.search.compose import column_names, compose
-from rescore.search.mbr import Consensus, consensus
-from rescore.search.ngram_approximation import compose_unbounded
 from rescore.search.paths import best_path, nbest
-from rescore.search.posteriors import arc_posteriors, expected_pairs, expected_words
 from rescore.search.scorer import Scorer
 from rescore.source import Source
+from rescore.tokens import with_non_words
 
 Contexts = Mapping[str, Any]  # by component name; one that is absent knows nothing yet
 
@@ -79,6 +76,8 @@ class Scored:
 
     def heard(self) -> Heard:
         """The utterance's expected N-gram counts."""
+        from rescore.search.posteriors import arc_posteriors, expected_pairs, expected_words
+
         posteriors = arc_posteriors(self.lattice, self.weights, self.posterior_scale)
         return Heard(
             best=tuple(word.token for word in self.best.words),
@@ -245,6 +244,7 @@ class Rescorer:
             max_arcs=config.max_arcs,
         )
         if on_tree:
+            from rescore.search.ngram_approximation import compose_unbounded
 
             def weighted(last: Mapping[str, Scorer]) -> Weighting:
                 more = {name: column_names(name, scorer) for name, scorer in last.items()}
@@ -280,9 +280,18 @@ class Rescorer:
         )
 
     def _respelled(self, lattice: Lattice) -> Lattice:
+        """The lattice under the config's `non_words` and `word_map`."""
+        if patterns := self.config.non_words:
+            lattice = replace(lattice, tokens=with_non_words(lattice.tokens, patterns))
         if not self._word_map:
             return lattice
         return replace(lattice, tokens=tuple(respell(t, self._word_map) for t in lattice.tokens))
+
+    def _spoken(self, words: tuple[Word, ...] | None) -> tuple[Word, ...] | None:
+        if not (words and self.config.non_words):
+            return words
+        tokens = with_non_words([word.token for word in words], self.config.non_words)
+        return tuple(word for word, token in zip(words, tokens, strict=True) if token.is_word)
 
     def _early_weights(
         self, lattice: Lattice, columns: Mapping[str, list[str]], late: list[str]
@@ -303,35 +312,39 @@ class Rescorer:
         """Read the result off a scored lattice."""
         lattice, weights = scored.lattice, scored.weights
         sentences = nbest(lattice, weights, wanted.nbest) if wanted.nbest > 1 else [scored.best]
-        chosen = Consensus(sentences[0].words, ())
-        mbr = self.config.decode == "mbr"
+        mbr, words = self.config.decode == "mbr", sentences[0].words
+        chosen = None
         if mbr or wanted.confidences:
+            from rescore.search.calibration import calibrated
+            from rescore.search.mbr import consensus
+
             chosen = consensus(lattice, weights, scored.posterior_scale, mbr=mbr)
-        factors = self.config.calibration
+            factors = self.config.calibration
+            words = calibrated(chosen.words, factors) if factors else chosen.words
         return Result(
             id=original.id,
-            words=calibrated(chosen.words, factors) if factors else chosen.words,
+            words=words,
             score=sentences[0].score,
             columns=sentences[0].columns,
             nbest=tuple(sentences[: wanted.nbest]),
-            network=chosen.network,
-            first_pass=original.first_pass,
+            network=chosen.network if chosen else (),
+            first_pass=self._spoken(original.first_pass),
             lattice=lattice if wanted.lattice else None,
             details=scored.details,
             unknown=self._unknown(self._respelled(original)),
-            warnings=(*scored.warnings, *chosen.warnings),
+            warnings=(*scored.warnings, *(chosen.warnings if chosen else ())),
         )
 
     def _unknown(self, lattice: Lattice) -> dict[str, tuple[int, int]]:
         models = {n: c for n, c in self.components.items() if type(c).knows is not Component.knows}
         if not models:
             return {}
-        counts = np.bincount(lattice.label[lattice.is_word])
-        labels = np.flatnonzero(counts)
-        tokens = [lattice.tokens[label] for label in labels.tolist()]
+        counts = np.bincount(lattice.label)
+        labels = [k for k in counts.nonzero()[0].tolist() if lattice.tokens[k].is_word]
+        tokens, counts = [lattice.tokens[label] for label in labels], counts.take(labels)
         total = int(counts.sum())
         known = {n: np.fromiter(map(c.knows, tokens), np.bool_) for n, c in models.items()}
-        return {name: (total - int(counts[labels[k]].sum()), total) for name, k in known.items()}
+        return {name: (total - int(counts[k].sum()), total) for name, k in known.items()}
 
 
 Models = Rescorer | Config | PathLike | None  # what the public functions take as their `config`

@@ -145,11 +145,11 @@ def test_plugins_work_live(beeping, cli):
 
 
 def test_plugins_are_served(beeping):
-    with rescore.Server(beeping, port=0, rate=16000) as server:
-        with connect(f"ws://{server.address}", proxy=None) as socket:
-            socket.send(beeps(SAID).tobytes())
-            socket.send('{"eof": 1}')
-            texts = [json.loads(reply).get("text", "") for reply in socket]
+    server = rescore.Server(beeping, port=0, rate=16000)
+    with server, connect(f"ws://{server.address}", proxy=None) as socket:
+        socket.send(beeps(SAID).tobytes())
+        socket.send('{"eof": 1}')
+        texts = [json.loads(reply).get("text", "") for reply in socket]
     assert " ".join(texts).strip() == SAID
 
 

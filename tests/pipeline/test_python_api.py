@@ -147,7 +147,7 @@ def test_tuning_follows_the_first_passes_scale(tmp_path, method):
         shrunk = lattice.with_columns({"acoustic": lattice.columns["acoustic"] / 20})
         small.append(replace(shrunk, weights=Weights({"first_pass_lm": 0.5})))
     a, b = (rescore.tune(x, text, planted.config("lm"), method=method) for x in (usual, small))
-    assert {name: 20 * w for name, w in b.weights.items()} == pytest.approx(a.weights, rel=0.1)
+    assert {name: 20 * w for name, w in b.weights.items()} == pytest.approx(a.weights, abs=0.3)
 
 
 def test_lattices_with_no_acoustic_score_are_tuned_with_any_column_held(tmp_path):

@@ -7,6 +7,7 @@ import shutil
 import time
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -100,6 +101,25 @@ def test_other_settings_or_models_reuse_nothing(say, interrupt, loads, change):
             file.write("\n")
     say(line)
     assert len(loads) == 8
+
+
+def test_a_change_to_any_file_of_the_package_reuses_nothing(monkeypatch):
+    from rescore.pipeline.resume.fingerprints import of_settings
+
+    def key():
+        return of_settings(rescore.Rescorer(), rescore.Wanted(), ())
+
+    def touched(path, *arguments, real=os.stat, **options):
+        found = real(path, *arguments, **options)
+        newer = SimpleNamespace(st_size=found.st_size + 1, st_mtime_ns=0, st_mode=found.st_mode)
+        return newer if str(path).endswith(name) else found
+
+    before = key()
+    assert key() == before
+    for name in ("search/paths.py", "prosody/pitch.py", ".so"):  # noqa: B007
+        with monkeypatch.context() as patch:
+            patch.setattr(os, "stat", touched)
+            assert key() != before
 
 
 def test_a_changed_lattice_and_one_that_failed_are_done_again(say, interrupt, loads):

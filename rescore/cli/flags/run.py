@@ -72,6 +72,10 @@ class ModelFlags:
     word_map: Annotated[Path | None, file_option("Respell words, by lines like `mr mister`.")] = (
         None
     )
+    non_words: Annotated[
+        list[str] | None,
+        Option("--non-word", metavar="WORD", help="Also a filler; * is any text. Can be repeated."),
+    ] = None
     beam: Annotated[
         float | None, Option(metavar="B", help="The search's beam; inf is exact. Default: 10.")
     ] = None
@@ -95,7 +99,9 @@ class ModelFlags:
         flags: dict[str, Any] = {key: x for key, x in asdict(self).items() if x is not False}
         path = flags.pop("config")
         default = bare if bare and not self.lm else Config()
-        return (load_config(path) if path else default).override(**flags)
+        config = load_config(path) if path else default
+        flags["non_words"] = (*config.non_words, *(self.non_words or ()))
+        return config.override(**flags)
 
 
 @dataclass(frozen=True)

@@ -42,6 +42,8 @@ def ascend(dev: DevSet, start: Floats, without: int | None = None) -> Floats:
         vector, loss, gradient, rate = following, new_loss, new_gradient, 1.5 * rate
         if calm == 3:
             break
+    else:
+        log.warning("the gradient ascent had not converged after %d steps", _MAX_STEPS)
     return vector
 
 
