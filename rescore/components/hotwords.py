@@ -35,13 +35,17 @@ _MOST_BOOST = 1000
 _PIECE = re.compile(f"([{UNSPACED}])|[^\\s{UNSPACED}]+")
 _AFTER_COLON = re.compile(r"(.*?[^\d\s]|.*\s)[:：]\s*([-+]?[\d.]+)")
 _HEADINGS = ("boost", "weight", "score", "重み")
+_PHRASE_HEADING = re.compile("phrase|word|term|name|text|語|表記|フレーズ")
+_MOST_TITLES = 5  # rows, with the header
 _BULLET = re.compile(
     r"([-*+–—>]\s+(\[[ xX]\]\s+)?|[•・●○■◦▪①-⑳]\s*|[(（]?\d{1,4}([.．](?!\d)|[)）、])\s*)(?=\S)"
 )
 _THRESHOLD = re.compile(r"\s*/\s*[\d.]+(e[-+]?\d+)?\s*/$", re.IGNORECASE)  # PocketSphinx's
 _COMMENT = re.compile(r"\s+#\s.*")
 _QUOTES = ("“”", "‘’", "„“", "«»", "「」", "『』", '""', "''", "``", "**", "__", "[]", "【】")
-_NEVER_SPOKEN = re.compile(r"[][(){}<>=|/\\*@:;“”«»「」『』【】、。，（）／：]|\s#|\s[-–—]\s")
+_NEVER_SPOKEN = re.compile(
+    r"[][(){}<>=|/\\*@:;“”«»「」『』【】、。，（）／：]|\s#|(^|\s)[-–—](\s|$)"
+)
 
 
 @lru_cache(maxsize=1 << 15)
@@ -62,18 +66,35 @@ def _without_markup(phrase: str) -> str:
     return phrase
 
 
+def _rows(path: PathLike) -> list[tuple[int, list[str]]]:
+    """A list's rows. Under a header that names the boosts: just the phrase and boost columns."""
+    rows = list(read_rows(path))
+    for n, (_, row) in enumerate(rows[:_MOST_TITLES]):
+        names = [cell.casefold() for cell in row]
+        boost = next((i for i, name in enumerate(names) if name in _HEADINGS), None)
+        others = [i for i, name in enumerate(names) if name and i != boost]
+        if boost is not None and others and all(parse_number(name) is None for name in names):
+            phrase = next((i for i in others if _PHRASE_HEADING.search(names[i])), others[0])
+            if n:
+                log.warning("%s: the lines above the header are taken as a title", path)
+            return [
+                (line, cells[phrase : phrase + 1] + cells[boost : boost + 1])
+                for line, cells in rows[n + 1 :]
+                if any(cells[phrase : phrase + 1])
+            ]
+    return rows
+
+
 def read_hotwords(path: PathLike, default: float) -> dict[str, float]:
     """Read one phrase a line, with its own boost, if any, after a tab, a comma or a colon."""
     boosts: dict[str, float] = {}
     thresholds = 0
-    for line, row in read_rows(path):
+    for line, row in _rows(path):
         phrase, *rest = (_COMMENT.sub("", cell) for cell in row if cell)
         phrase, found = _THRESHOLD.subn("", phrase)
         thresholds += found
         if not rest and (match := _AFTER_COLON.fullmatch(phrase)):
             phrase, rest = match[1].strip(), [match[2]]
-        if not boosts and rest and rest[0].casefold() in _HEADINGS:
-            continue
         phrase = _without_markup(phrase)
         boost = parse_number(rest[0]) if rest else default
         if boost is None or len(rest) > 1:

@@ -73,6 +73,7 @@ def test_a_phrase_survives_a_beam_narrower_than_its_handicap():
         "new york\t2.5\nダム\nc#\n".encode(),
         "# mine\r\n\r\nnew york :2.5\r\n ダム\u3000\r\nc#".encode("cp932"),
         'phrase,boost\n"new york",2.5\nダム,\n,\nc#,\n'.encode("utf-8-sig"),
+        "My list\n\nid,Boost,Phrase,note\n1,2.5,new york,big\n2,,ダム\n3,3,c#,\n".encode(),
         "new york;2,5\nダム;\nc#;３\n".encode("utf-16"),
     ],
 )

@@ -126,3 +126,14 @@ def test_a_word_map_the_wrong_way_round_is_noticed(caplog):
 def test_conformance(tmp_path, options):
     (tmp_path / "m.arpa").write_text(arpa_text(random_ngrams(0)), "utf-8")
     check_component(Ngram(tmp_path / "m.arpa", **options), ["a", "b", "c", "は+助詞"])
+
+
+@pytest.mark.parametrize("text", ["From To\nmr mister", "My map\nnote,to,from\nshort,mister,mr"])
+def test_a_word_maps_header_is_no_pair_of_words(tmp_path, text):
+    (tmp_path / "map").write_text(text)
+    assert read_word_map(tmp_path / "map") == {"mr": "mister"}
+
+
+def test_in_a_text_only_a_tag_that_the_model_never_uses_falls_back_on_the_spelling():
+    model = unigram_model("私+名詞", "ない+助動詞", "青い+形容詞")
+    assert list(WordMapper(model).ids_of_forms(["私+代名詞", "ない+形容詞"])) == [0, -1]

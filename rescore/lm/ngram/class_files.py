@@ -27,6 +27,7 @@ _MOST_WORDS = 100
 _MARKERS = (SENTENCE_START, SENTENCE_END, UNKNOWN)
 _JULIUS = re.compile(r"(\S+)(?:\s+@(\S*)\s+(\S+))?(?:\s+(?:\[(.*?)\]|\{(.*?)\})(?=\s|$))?")
 _LIKE_JULIUS = re.compile(r"\S+\s+(@[-+.\d]|\[.*\]\s+\S|\{.*\}\s+\S)")
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f\x7f]")
 _LIKE_CSV = re.compile(r'"|[^\s,;]+[,;]')
 
 
@@ -36,6 +37,9 @@ def read_classes(path: PathLike, in_model: Callable[[str], bool]) -> dict[Expans
         (n, text) for n, line in read_lines(path) if (text := nfc(line).strip("\ufeff \t\x1a"))
     ]
     lines = [(n, text) for n, text in lines if not re.match(r"#(\s|#|$)|\s*$", text)]
+    for line, text in lines:
+        if control := _CONTROL.search(text):
+            raise InputError(path, f"has the control character U+{ord(control[0]):04X}", line)
     is_julius = 2 * sum(bool(_LIKE_JULIUS.match(text)) for _, text in lines) > len(lines)
     is_julius = is_julius or any(re.match(r"\S+\s+@-?[.\d]+\s", text) for _, text in lines)
     if not is_julius and 2 * sum(bool(_LIKE_CSV.match(text)) for _, text in lines) > len(lines):

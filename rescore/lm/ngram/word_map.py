@@ -19,12 +19,27 @@ from rescore.tokens import Token, parse_token, split_tag
 log = logging.getLogger(__name__)
 
 _MOST_REMEMBERED = 1 << 15
+_MOST_TITLES = 5  # rows, with the header
+_HEADERS = (
+    ("from", "to"), ("source", "target"), ("old", "new"), ("word", "replacement"),
+    ("lattice", "model"), ("変換前", "変換後"), ("置換前", "置換後"),
+)  # fmt: skip
 
 
 def read_word_map(path: PathLike) -> dict[str, str]:
     """Read lines of two words: one as lattices spell it, and the same as the model does."""
     pairs: dict[str, str] = {}
-    for line, cells in read_rows(path):
+    rows = list(read_rows(path))
+    for n, (line, cells) in enumerate(rows[:_MOST_TITLES]):
+        names = " ".join(cells).casefold().split()
+        if header := next((pair for pair in _HEADERS if set(pair) <= set(names)), None):
+            log.warning("%s:%d: this line is taken as a header, not as two words", path, line)
+            rows = rows[n + 1 :]
+            if len(cells) == len(names):  # a table, whose columns may be in any order
+                columns = [names.index(name) for name in header]
+                rows = [(at, [row[i] for i in columns if i < len(row)]) for at, row in rows]
+            break
+    for line, cells in rows:
         words = " ".join(cells).split()
         if len(words) != 2:
             cause = f"a word map has two words a line, such as 'mr mister', not {len(words)}"

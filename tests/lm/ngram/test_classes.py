@@ -144,6 +144,7 @@ def test_the_n_gram_may_be_kenlms_or_backward(tmp_path):
         ("", "names no class of the model"),
         ("jan NAME\n", "names no class of the model.*'jan'"),
         ("NAME 0.9 jan\nNAME -1.0 mira\n", "classes:2: -1.0 should be a probability"),
+        ("NAME 0.9 jan\0\n", "classes:1: has the control character"),
         ("NAME 0.9\n", "classes:1: an expansion has from 1 to 100 words"),
         ("NAME 0.9 jan </s>\n", "no sentence marker"),
         ("NAME @-1 jan [jan] j a N\nNAME @ -1 jo [jo] j o\n", "classes:2: a class word is written"),
