@@ -46,12 +46,14 @@ class Decoded:
         format: The name of that output's format, or None if it has to be detected.
         best: The 1-best with its silences, or None if the decoder gives only a lattice.
         acoustic: The 1-best's acoustic score as the lattice counts it, a natural log, if known.
+        failure: Why there is no lattice, if the cause is not simply that the search failed.
     """
 
     lattice: bytes = b""
     format: str | None = None
     best: tuple[TimedWord, ...] | None = None
     acoustic: float | None = None
+    failure: str | None = None
 
 
 @dataclass(frozen=True)
@@ -102,6 +104,7 @@ class Decoder(ABC):
         has_lm_scores: False if its lattices lack them, so that `language_model` has to be added.
         default_weights: The LM scale and word penalty that suit a second pass on its lattices,
             where the config gives none. None leaves them to the lattices.
+        model_key: The key that `--decoder TYPE:MODEL` sets.
         exclusive: True if there can be only one, as it stands for a program that already runs.
         has_own_input: True if it listens by itself, and is read with `follow`.
         in_utterance: While it is followed, whether it has begun an utterance and not ended it.
@@ -117,6 +120,7 @@ class Decoder(ABC):
     repeatable = True
     has_lm_scores = True
     default_weights: tuple[float, float] | None = None
+    model_key = "model"
     exclusive = False
     has_own_input = False
     in_utterance = False

@@ -41,6 +41,8 @@ class Command(Decoder):
         folder: Where it runs.
     """
 
+    model_key = "command"
+
     def __init__(
         self,
         *,

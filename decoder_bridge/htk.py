@@ -31,6 +31,7 @@ class Htk(Command):
     """
 
     suffix = ".slf"
+    model_key = "config"
 
     def __init__(
         self,

@@ -24,6 +24,7 @@ _PATHS = _NAME_OTHER_FILES | _ONE_FILE | {
     "-C", "-gram", "-w", "-hgs", "-gshmm", "-htkconf", "-adddict", "-plugindir",
 }  # fmt: skip
 _SCRIPT_ARGUMENTS = ("$*", "$@", "%*")  # at the end of a line that is copied from a script
+_TYPED = "julius's options"  # the origin of those that are in no file
 _LFS_POINTER = b"version https://git-lfs"
 
 
@@ -56,16 +57,25 @@ def read_arguments(
     arguments: str | Sequence[str | int | float], folder: Path
 ) -> tuple[str | None, list[Option]]:
     """The program, if it is named, and the options of a command line that is run in `folder`."""
-    origin = "julius's options"
     if isinstance(arguments, str):
         line = arguments.replace("\\\n", " ")
         line = line.replace("\\", "/") if os.name == "nt" else line
-        words = [word for part in line.splitlines() for word in _split(part, origin)]
+        words = [word for part in line.splitlines() for word in _split(part, _TYPED)]
     else:
         words = list(map(str, arguments))
     words = [os.path.expanduser(word) for word in words if word not in _SCRIPT_ARGUMENTS]
     program = words.pop(0) if words and not words[0].startswith("-") else None
-    return program, _options(((origin, word) for word in words), folder.absolute(), ())
+    return program, _options(((_TYPED, word) for word in words), folder.absolute(), ())
+
+
+def absolute_arguments(
+    arguments: str | Sequence[str | int | float], folder: Path
+) -> tuple[str | None, list[str]]:
+    """A command line's program and its other words, such that they can be run in any folder."""
+    program, options = read_arguments(arguments, folder)
+    if program and os.path.dirname(program):
+        program = os.path.abspath(folder / program)
+    return program, [x for o in options if o.origin == _TYPED for x in (o.name, *o.values)]
 
 
 def _options(

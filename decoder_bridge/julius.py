@@ -73,6 +73,7 @@ class Julius(Decoder):
 
     name = "julius"
     suffix = ".log"
+    model_key = "jconf"
 
     def __init__(
         self,
@@ -156,8 +157,10 @@ class Julius(Decoder):
             log = self._text(self._scope.receive(_READY))
         forms = re.search(r"^wseq1: (.*)$", log, re.MULTILINE)
         if forms is None:
-            rejected = re.search(r"^<input rejected .*>\n", log, re.MULTILINE)
-            return Decoded(rejected[0].encode(), "julius", ()) if rejected else Decoded(best=())
+            rejected = re.search(r"^<(input rejected .*)>$", log, re.MULTILINE)
+            return Decoded(
+                best=(), failure=f"Julius rejected it ({rejected[1]})" if rejected else None
+            )
         score = re.search(r"^score1: \S+ \(AM: (-?[\d.]+) +LM: (?!-1000000)", log, re.MULTILINE)
         # Left out: the scratch file's name, and the graph's picture, which is most of the bytes.
         log = log[log.index("\nsentence1:") + 1 :].partition("-" * 26 + " begin wordgraph show")[0]

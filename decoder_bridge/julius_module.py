@@ -11,6 +11,7 @@ samples, and with `-cutsilence` at every pause. All of them are gathered into on
 from __future__ import annotations
 
 import html
+import logging
 import math
 import re
 import select
@@ -28,6 +29,8 @@ from decoder_bridge.base import Decoded, Decoder, Samples
 from decoder_bridge.errors import DecodeError, SetupError
 from decoder_bridge.julius import dithered
 from decoder_bridge.julius_dictionary import Dictionary, as_text, encoding_of, unpacked
+
+log = logging.getLogger(__name__)
 
 _END = re.compile(rb"(?:^|\n)\.\r?\n")
 _FINAL = re.compile(rb"<SHYPO RANK=|\A\s*<(?:RECOGFAIL|REJECTED)")
@@ -106,6 +109,7 @@ class JuliusModule(Decoder):
         except SetupError:
             self.close()
             raise
+        log.info("module mode's word graph has no scores, so Julius's N-best list is rescored")
 
     def close(self) -> None:
         if self._sockets and self.adinnet is None:

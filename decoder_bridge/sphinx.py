@@ -63,6 +63,7 @@ class PocketSphinx(Decoder):
     name = "pocketsphinx"
     suffix = ".slf"
     has_lm_scores = False
+    model_key = "hmm"
 
     def __init__(
         self,
@@ -189,10 +190,10 @@ class PocketSphinx(Decoder):
                 answer["lattice"] = self._scope.read(self._scope.folder / "lattice")
         return answer
 
-    @staticmethod
-    def _decoded(answer: Mapping[str, Any]) -> Decoded:
+    def _decoded(self, answer: Mapping[str, Any]) -> Decoded:
         if answer["words"] is None:
-            return Decoded(best=())
+            spotting = {"keyphrase", "kws"} & self._settings.keys()
+            return Decoded(best=(), failure="no keyphrase was heard" if spotting else None)
         return Decoded(answer["lattice"], "slf", _timed(answer["words"]), answer["acoustic"])
 
 

@@ -78,15 +78,15 @@ def to_mono(samples: ArrayLike) -> Samples:
     return _Mixer().push(_as_floats(samples), last=True)
 
 
-def channel_index(name: str, count: int) -> int:
+def channel_index(name: str, count: int, *, strict: bool = False) -> int:
     """The column of a channel that is named A, B, ... or 1, 2, ..., or left or right.
 
-    A mono file takes any name: corpora keep the names when they split a call into two files.
+    Unless `strict`, a mono file takes any name: corpora that split a call in two keep the names.
     """
     key = str(name).strip().upper()
     key = {"LEFT": "1", "RIGHT": "2"}.get(key, key)
     index = int(key) - 1 if key.isdecimal() else ord(key) - ord("A") if len(key) == 1 else -1
-    if count > 1 and not 0 <= index < count:
+    if (strict or count > 1) and not 0 <= index < count:
         raise AudioError(f"there is no channel {name}: it has {count}, named 1, 2... or A, B...")
     return index if count > 1 else 0
 

@@ -4,19 +4,21 @@ from __future__ import annotations
 
 import logging
 import os
+import re
 import shlex
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
-from itertools import chain, compress
+from itertools import chain, compress, groupby
 from pathlib import Path
 
 from decoder_bridge.base import Decoded, Decoder, Samples
 from decoder_bridge.errors import DecodeError
-from prosody.audio import audio_blocks, duration, find_audio, read_audio
+from prosody.audio import audio_blocks, channel_count, channel_index, duration, read_audio
 from prosody.errors import AudioError
 from rescore.config.settings import Config
+from rescore.decoding.audio_lists import Inputs, Recording, find_recordings, is_pipe
 from rescore.decoding.cache import LatticeCache
 from rescore.decoding.decoders import (
     aligned_lattice,
@@ -25,12 +27,11 @@ from rescore.decoding.decoders import (
     to_lattice,
     to_samples,
 )
-from rescore.decoding.endpointer import PAUSE, Endpointer, Piece
+from rescore.decoding.endpointer import PAUSE, Endpointer, Piece, is_silent
 from rescore.decoding.running import running_decoder
 from rescore.errors import InputError, RescoreError
 from rescore.io.folders import cache_folder
-from rescore.io.names import recording_id
-from rescore.io.reading import PathLike
+from rescore.io.names import as_field
 from rescore.lattice import Lattice, LatticeError, Segment
 from rescore.parallel import Workers
 from rescore.pipeline.sharding import RecordingIndex, ShardSpec, check_shard
@@ -41,7 +42,10 @@ log = logging.getLogger(__name__)
 
 CUT_ABOVE = 40.0  # seconds; corpora of single utterances stay below it, and keep their ids
 
+EACH = "each"  # in place of a channel's name
+
 _Span = tuple[float, float | None]
+_SILENCE = Decoded(best=(), failure="no speech was found in it")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,6 +55,10 @@ class AudioEntry:
     Attributes:
         recording: The file's name without its extension. It is the id too, unless the file is cut.
         start, end: The utterance's span in the file, in seconds. None is the file's end.
+        channel: Its channel of the file. With None they are mixed.
+        speaker: Who speaks, where each channel is a speaker's.
+        shown: What messages call the file, if not by its path.
+        fault: Why it cannot be read, if that is already known.
         cache: Where its lattice is kept, if anywhere.
     """
 
@@ -59,8 +67,16 @@ class AudioEntry:
     audio: Path
     start: float = 0.0
     end: float | None = None
+    channel: str | None = None
+    speaker: str | None = None
+    shown: str | None = None
+    fault: str | None = None
     decoder: Decoder = field(repr=False)
     cache: LatticeCache | None = field(default=None, repr=False)
+
+    @property
+    def segment(self) -> Segment:
+        return Segment(self.recording, self.start, self.end, self.channel)
 
     def source(self) -> Source:
         """The entry as the pipeline takes it."""
@@ -68,7 +84,8 @@ class AudioEntry:
             self.id,
             str(self.audio),
             self.load,
-            segment=Segment(self.recording, self.start, self.end),
+            segment=self.segment,
+            speaker=self.speaker,
             audio=self.audio,
             align=self.align,
             decoder=self.decoder.fingerprint,
@@ -92,17 +109,20 @@ class AudioEntry:
     def align(self, words: Sequence[str]) -> Lattice | None:
         """The forced alignment of `words`, or None if the decoder cannot make one.
 
-        Its one column is `acoustic`, whose total compares with those of `load`'s paths. A word
-        that has several parts of speech has an arc for each. Raises as `load` does.
+        The total of its `acoustic` column compares with those of `load`'s paths. A word that
+        has several parts of speech has an arc for each. Raises as `load` does.
         """
         with self._samples() as samples:
-            decoded, _ = self._decode(samples)
+            if (decoded := self._decode(samples)[0]) is _SILENCE:
+                return None
             alignment = running_decoder(self.decoder).align(samples, words, decoded)
         return None if alignment is None else aligned_lattice(alignment, self.id)
 
     def _decode(self, samples: Samples) -> tuple[Decoded, Lattice]:
         """Only what parses is cached, and an entry that does not parse is made again."""
         parse = partial(to_lattice, id=self.id, encoding=self.decoder.encoding)
+        if is_silent(samples, self.decoder.rate):
+            return _SILENCE, parse(_SILENCE)
         key = self.cache.key(self.decoder.fingerprint, samples) if self.cache else ""
         if self.cache and (decoded := self.cache.get(key)):
             with suppress(InputError, LatticeError):
@@ -117,20 +137,24 @@ class AudioEntry:
     def _samples(self) -> Iterator[Samples]:
         with bridge_errors():
             try:
-                rate = self.decoder.rate
-                yield to_samples(read_audio(self.audio, rate, start=self.start, end=self.end))
+                if self.fault:
+                    raise AudioError(self.fault)
+                rate, start, end = self.decoder.rate, self.start, self.end
+                yield to_samples(
+                    read_audio(self.audio, rate, start=start, end=end, channel=self.channel)
+                )
             except (AudioError, DecodeError) as error:
                 cause = str(error).removeprefix(f"{self.audio}: ")
                 span = "" if self.id == self.recording else f"from {self.start:.2f} s: "
-                raise InputError(self.audio, span + cause) from None
+                raise InputError(self.shown or self.audio, span + cause) from None
 
 
-def _spans(path: Path, rate: int, pause: float) -> Iterator[_Span]:
+def _spans(path: Path, channel: str | None, rate: int, pause: float) -> Iterator[_Span]:
     """Where a recording has sound. If it is damaged, the last span runs into the damage."""
     endpointer, start, settled = Endpointer(rate, pause), None, 0.0
 
     def pieces() -> Iterator[Piece]:
-        for block in audio_blocks(path, rate):
+        for block in audio_blocks(path, rate, channel=channel):
             yield from endpointer.push(to_samples(block))
         yield from endpointer.finish()
 
@@ -147,18 +171,17 @@ def _spans(path: Path, rate: int, pause: float) -> Iterator[_Span]:
 
 def _is_long(whole: AudioEntry, cut_above: float) -> bool:
     try:
-        return duration(whole.audio) > cut_above
+        return not whole.fault and duration(whole.audio, cut_above) > cut_above
     except AudioError:
         return False  # loading it will report the fault, and the other files go on
 
 
-def _listed_spans(rate: int, pause: float, path: Path) -> list[_Span]:
-    return list(_spans(path, rate, pause))
+def _listed_spans(rate: int, pause: float, track: tuple[Path, str | None]) -> list[_Span]:
+    return list(_spans(*track, rate, pause))
 
 
 def _cut(whole: AudioEntry, spans: Sequence[_Span]) -> list[AudioEntry]:
     if not spans:
-        log.warning("%s: no speech was found in it", whole.audio)
         return [replace(whole, end=0.0)]
     return [
         replace(whole, id=f"{whole.id}-{number:04}", start=start, end=end)
@@ -170,13 +193,67 @@ def _cut_all(
     entries: Sequence[AudioEntry], long: Sequence[AudioEntry], pause: float, workers: Workers
 ) -> Iterator[AudioEntry]:
     """Finding the pauses reads every sample, so the workers do it."""
-    paths, spans = [entry.audio for entry in long], dict[Path, list[_Span]]()
+    spans: dict[str, list[_Span]] = {}
     if long:
         task = partial(_listed_spans, long[0].decoder.rate, pause)
-        spans = dict(zip(paths, workers.map(task, paths, lambda _: [(0.0, None)]), strict=True))
-    return chain.from_iterable(
-        _cut(e, spans[e.audio]) if e.audio in spans else [e] for e in entries
-    )
+        found = workers.map(task, [(e.audio, e.channel) for e in long], lambda _: [(0.0, None)])
+        spans = dict(zip((entry.id for entry in long), found, strict=True))
+    return chain.from_iterable(_cut(e, spans[e.id]) if e.id in spans else [e] for e in entries)
+
+
+def _channel_name(given: str | int | None) -> str | None:
+    if given is None:
+        return None
+    name = str(given).strip().upper()
+    if name in ("EACH", "ALL"):
+        return EACH
+    if not re.fullmatch(r"[A-Z]|[1-9]\d?", name := {"LEFT": "A", "RIGHT": "B"}.get(name, name)):
+        raise RescoreError(f"a channel is 1, 2..., A, B..., left, right or each, not {given!r}")
+    return name
+
+
+def _on_channels(entries: list[AudioEntry], channel: str | None) -> list[AudioEntry]:
+    """One file's entries for the channel that was asked for. An entry's own channel comes first."""
+    if channel is None or entries[0].fault:
+        return entries
+    try:
+        count = channel_count(entries[0].audio)
+        if channel != EACH:
+            channel_index(channel, count, strict=True)
+    except AudioError as error:
+        return [replace(entry, fault=str(error)) for entry in entries]
+    if channel != EACH:
+        return [replace(entry, channel=entry.channel or channel) for entry in entries]
+    if count == 1:
+        return entries
+    names = [chr(ord("A") + i) if count <= 26 else str(i + 1) for i in range(count)]
+    return [
+        replace(e, id=e.id if e.channel else f"{e.id}-{n}", channel=n, speaker=f"{e.recording}-{n}")
+        for e in entries
+        for n in ([e.channel] if e.channel else names)
+    ]
+
+
+def _listed(recordings: Sequence[Recording], given: Path | None) -> dict[str, dict[str, Segment]]:
+    """The segments of each recording that has some, from the config's table or Kaldi's own."""
+    listed: dict[str, dict[str, Segment]] = {}
+    for table in dict.fromkeys(filter(None, (given or each.segments for each in recordings))):
+        rows = read_segments(table)
+        for id, segment in rows.items():
+            listed.setdefault(as_field(segment.recording), {})[id] = segment
+        if rows and not any(each.id in listed for each in recordings):
+            unused = "%s: is not used: it has recordings such as %s, and the audio such as %s"
+            names = next(iter(rows.values())).recording, recordings[0].id
+            log.warning(unused, table, *names)
+        elif not given:
+            log.info("cutting where %s says", table)
+    return listed
+
+
+def _in_turns(entries: Iterable[AudioEntry]) -> Iterator[AudioEntry]:
+    """The speakers of a recording in the order in which they spoke."""
+    for (_, alone), turns in groupby(entries, lambda e: (e.recording, e.speaker is None)):
+        yield from sorted(turns, key=lambda entry: 0.0 if alone else entry.start)
 
 
 def _distinct(entries: Iterable[AudioEntry]) -> list[AudioEntry]:
@@ -188,33 +265,36 @@ def _distinct(entries: Iterable[AudioEntry]) -> list[AudioEntry]:
 
 
 def scan_audio(
-    paths: PathLike | Iterable[PathLike],
+    paths: Inputs,
     config: Config | None = None,
     *,
     lm_scale: float | None = None,
     word_penalty: float | None = None,
     cut_above: float = CUT_ABOVE,
     pause: float = PAUSE,
+    channel: str | int | None = None,
     cache: bool = True,
     workers: Workers | None = None,
     shard: ShardSpec | None = None,
 ) -> list[AudioEntry]:
-    """The utterances in audio files and folders, in order. Nothing is decoded yet.
+    """The utterances in audio files, folders and lists, in order. Nothing is decoded yet.
 
     Args:
         config: Gives the decoder, and perhaps `segments`, which then say where to cut.
         lm_scale, word_penalty: For the decoder's search, in place of its own.
         cut_above: A file of more seconds than this is cut where it pauses for `pause` seconds.
+        channel: The one to take, such as `A` or `2`; or `each`, for a speaker on each.
         cache: Keep lattices in the cache folder, and take them from there.
         workers: Who finds the pauses.
         shard: `(K, N)` takes only the Kth of N parts of the recordings.
     """
     config = config or Config()
     check_shard(shard)
-    try:
-        files = find_audio([paths] if isinstance(paths, str | os.PathLike) else paths)
-    except AudioError as error:
-        raise RescoreError(str(error)) from None
+    wanted = _channel_name(channel)
+    paths = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
+    if workers and workers.scheduler and any(map(is_pipe, paths)):
+        raise RescoreError("a cluster's workers cannot read a pipe: save the audio to a file")
+    recordings = find_recordings(paths)
     decoder = make_decoder(config.decoder, lm_scale=lm_scale, word_penalty=word_penalty)
     Endpointer(decoder.rate, pause)  # refuses a bad pause, even if no file is long
     with bridge_errors():
@@ -222,19 +302,25 @@ def scan_audio(
     store = LatticeCache(cache_folder() / "lattices") if cache and decoder.repeatable else None
     if store:
         store.tidy()
-    listed: dict[str, list[tuple[str, float, float | None]]] = {}
-    for id, span in (read_segments(config.segments) if config.segments else {}).items():
-        listed.setdefault(span.recording, []).append((id, span.start, span.end))
+    listed = _listed(recordings, config.segments)
     entries: list[AudioEntry] = []
-    for path in files.values():
-        name = recording_id(path)
-        whole = AudioEntry(id=name, recording=name, audio=path, decoder=decoder, cache=store)
-        given = [replace(whole, id=id, start=a, end=b) for id, a, b in listed.get(name, ())]
-        entries += given or [whole]
+    for name, path, shown, fault, _ in recordings:
+        entry = partial(
+            AudioEntry,
+            recording=name,
+            audio=path,
+            shown=shown,
+            fault=fault,
+            decoder=decoder,
+            cache=store,
+        )
+        spans = listed.get(name) or {name: Segment(name)}
+        own = [entry(id=id, start=s.start, end=s.end, channel=s.channel) for id, s in spans.items()]
+        entries += _on_channels(own, wanted)
     if shard:
         index = RecordingIndex.of(
             map(AudioEntry.source, _distinct(entries)), UtteranceResolver(config)
         )
         entries = list(compress(entries, index.within(shard)))
     long = [e for e in entries if e.recording not in listed and _is_long(e, cut_above)]
-    return _distinct(_cut_all(entries, long, pause, workers or Workers()))
+    return _distinct(_in_turns(_cut_all(entries, long, pause, workers or Workers())))

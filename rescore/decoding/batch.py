@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from rescore.components.base import Component
+from rescore.decoding.audio_lists import Inputs
 from rescore.decoding.audio_sources import CUT_ABOVE, AudioEntry, scan_audio
 from rescore.decoding.decoders import NO_CONFIG, first_pass, load_rescorer
 from rescore.decoding.endpointer import PAUSE
@@ -15,7 +16,6 @@ from rescore.decoding.running import stop_decoders
 from rescore.decoding.saving import save_lattice, save_segments
 from rescore.errors import RescoreError
 from rescore.io.reading import PathLike
-from rescore.lattice import Segment
 from rescore.parallel import DIED, Workers
 from rescore.pipeline.batch import Batch
 from rescore.pipeline.recording import described, ends_the_run
@@ -53,7 +53,7 @@ def decode_entries(
         Path(folder).mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise RescoreError(f"{folder}: cannot be made a folder: {error.strerror}") from None
-    save_segments(Path(folder), ((e.id, Segment(e.recording, e.start, e.end)) for e in entries))
+    save_segments(Path(folder), ((e.id, e.segment) for e in entries))
     try:
         if entries:
             yield from workers.map(partial(_decode_one, Path(folder)), entries, _crashed)
@@ -62,7 +62,7 @@ def decode_entries(
 
 
 def audio_batch(
-    audio: PathLike | Iterable[PathLike],
+    audio: Inputs,
     models: Models,
     workers: Workers,
     shard: ShardSpec | None = None,
@@ -86,9 +86,10 @@ def transcribe(
     shard: ShardSpec | None = None,
     cut_above: float = CUT_ABOVE,
     pause: float = PAUSE,
+    channel: str | int | None = None,
     cache: bool = True,
 ) -> Iterator[Result]:
-    """Decode and rescore audio files or folders, yielding a result for each utterance.
+    """Decode and rescore audio files, folders or lists, yielding a result for each utterance.
 
     An utterance that fails yields a result with its `error`, and the rest go on.
 
@@ -96,9 +97,10 @@ def transcribe(
         config: A config, its path or a `Rescorer`. With None, PocketSphinx decodes English.
         components, jobs, scheduler, shard: As for `run`.
         cut_above: A file of more seconds than this is cut where it pauses for `pause` seconds.
+        channel: The one to take, such as "A" or 2; or "each", for a speaker on each.
         cache: Keep lattices in the cache folder, and take them from there.
     """
     models = with_components(NO_CONFIG if config is None else config, components)
-    cutting = {"cut_above": cut_above, "pause": pause, "cache": cache}
+    cutting = {"cut_above": cut_above, "pause": pause, "channel": channel, "cache": cache}
     batch = audio_batch(audio, models, Workers(jobs, scheduler), shard, **cutting)
     return batch.results(wanted or Wanted())

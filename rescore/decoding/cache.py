@@ -45,7 +45,9 @@ class LatticeCache:
             head, _, lattice = gzip.decompress(path.read_bytes()).partition(b"\n")
             fields = json.loads(head)
             best = None if fields["best"] is None else tuple(TimedWord(*w) for w in fields["best"])
-            decoded = Decoded(lattice, fields["format"], best, fields["acoustic"])
+            decoded = Decoded(
+                lattice, fields["format"], best, fields["acoustic"], fields.get("failure")
+            )
         except (OSError, EOFError, zlib.error, ValueError, KeyError, TypeError):
             return None
         with suppress(OSError):
@@ -53,7 +55,7 @@ class LatticeCache:
         return decoded
 
     def put(self, key: str, decoded: Decoded) -> None:
-        fields = {"format": decoded.format, "best": decoded.best, "acoustic": decoded.acoustic}
+        fields = {key: value for key, value in vars(decoded).items() if key != "lattice"}
         data = json.dumps(fields).encode() + b"\n" + decoded.lattice
         try:
             with write_binary(self.folder / f"{key}{_SUFFIX}") as file:

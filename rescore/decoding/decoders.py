@@ -16,6 +16,7 @@ from rescore.config.settings import Config, Part, is_language_model
 from rescore.decoding.registry import decoder_class
 from rescore.errors import RescoreError
 from rescore.formats.lattices import parse_lattice
+from rescore.formats.lattices.julius.nbest import WORD_CLASS
 from rescore.lattice import ACOUSTIC, Lattice, Word
 from rescore.pipeline.rescorer import Models, Rescorer, config_of, rescorer_for
 from rescore.tokens import Token, nfc, parse_token
@@ -89,7 +90,7 @@ def to_lattice(decoded: Decoded, id: str, encoding: str | None) -> Lattice:
     if decoded.lattice:
         lattice = parse_lattice(decoded.lattice, decoded.format, id, encoding=encoding)
     else:
-        lattice = Lattice.empty(id)
+        lattice = Lattice.empty(id, decoded.failure)
     return lattice if lattice.first_pass else replace(lattice, first_pass=first_pass(decoded))
 
 
@@ -107,4 +108,7 @@ def aligned_lattice(alignment: Alignment, id: str) -> Lattice:
     acoustic = np.full(len(tokens), alignment.acoustic / len(slots))
     times = np.array([*(slot[0].start for slot in slots), slots[-1][0].end], np.float64)
     labels = range(len(tokens))
-    return Lattice.build(id, source, source + 1, labels, tokens, {ACOUSTIC: acoustic}, times=times)
+    columns = {ACOUSTIC: acoustic}
+    if any(alignment.in_class):
+        columns[WORD_CLASS] = np.array(alignment.in_class)
+    return Lattice.build(id, source, source + 1, labels, tokens, columns, times=times)

@@ -16,6 +16,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from decoder_bridge.base import Samples
 from rescore.errors import RescoreError
@@ -29,6 +30,7 @@ _MEMORY = 400  # frames from which noise and speech levels are judged
 _ONSET = 4  # loud frames in a row that open a segment
 _LOOK_BACK = 50  # frames that are judged again as the levels become known
 _MARGIN = 15  # quiet frames kept at each end
+_LOUDEST_ROOM = 55.0  # dB; a steady sound above this is left for the decoder to judge
 _ABOVE_NOISE, _BELOW_SPEECH, _FAINTEST = 7.0, 38.0, 10.0  # dB; 0 is one step of 16-bit audio
 
 
@@ -38,6 +40,30 @@ class Piece(NamedTuple):
     start: int
     samples: Samples
     last: bool
+
+
+def _frame_levels(frames: Samples) -> NDArray[np.float64]:
+    """Each frame's power in the speech band, in dB."""
+    size, band = frames.shape[1], slice(*(math.ceil(hertz * _FRAME) for hertz in _BAND))
+    spectra = np.fft.rfft((frames - frames.mean(axis=1, keepdims=True)) * np.hanning(size))
+    power = (np.abs(spectra[:, band]) ** 2).sum(axis=1) / (3 / 16 * size**2)
+    return np.asarray(10 * np.log10(power + 1))
+
+
+def is_silent(samples: Samples, rate: int) -> bool:
+    """Whether an utterance is digital silence, or a second or more of faint and steady noise.
+
+    A decoder normalises the level, and so would find words in either.
+    """
+    size = round(_FRAME * rate)
+    frames = samples[: len(samples) - len(samples) % size].reshape(-1, size)
+    parts = (_frame_levels(frames[at : at + 500]) for at in range(0, len(frames), 500))
+    levels = np.concatenate([np.zeros(0), *parts])
+    if len(levels) < _ONSET:
+        return not samples.any()
+    held = float(np.lib.stride_tricks.sliding_window_view(levels, _ONSET).min(axis=1).max())
+    steady = held <= min(np.percentile(levels, 5) + _ABOVE_NOISE, _LOUDEST_ROOM)
+    return bool(held <= _FAINTEST or (steady and len(samples) >= rate))
 
 
 class _Levels:
@@ -71,8 +97,6 @@ class Endpointer:
             raise RescoreError(f"a pause must be 0.05 to 5 seconds, not {pause:g}")
         self._size = round(_FRAME * rate)
         self._pause = pause / _FRAME
-        self._window = np.hanning(self._size)
-        self._band = slice(*(math.ceil(hertz * _FRAME) for hertz in _BAND))
         self._levels = _Levels()
         self._rest: Samples = np.zeros(0, np.int16)
         # Frames that are not given out yet: a pause inside a segment, or what precedes the next.
@@ -88,9 +112,7 @@ class Endpointer:
         frames, self._rest = joined[:whole].reshape(-1, self._size), joined[whole:]
         if not whole:
             return
-        spectra = np.fft.rfft((frames - frames.mean(axis=1, keepdims=True)) * self._window)
-        power = (np.abs(spectra[:, self._band]) ** 2).sum(axis=1) / (3 / 16 * self._size**2)
-        for frame, level in zip(frames, (10 * np.log10(power + 1)).tolist(), strict=True):
+        for frame, level in zip(frames, _frame_levels(frames).tolist(), strict=True):
             threshold = self._levels.threshold(level)
             self._held.append(frame)
             self._held_levels.append(level)

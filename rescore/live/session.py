@@ -31,6 +31,7 @@ from rescore.io.reading import PathLike
 from rescore.lattice import Segment
 from rescore.live.events import Event, Final, Gap, Lost, Partial
 from rescore.live.phrasing import phrasing
+from rescore.live.scale import ScaleCheck
 from rescore.live.stream_rescorer import StreamRescorer
 from rescore.pipeline.recording import cause_of
 from rescore.pipeline.rescorer import Rescorer
@@ -95,25 +96,34 @@ class Session:
         self._stream = StreamRescorer(rescorer, name, self._decoder.encoding, nbest)
         self._components = list(rescorer.components.values())
         self._open: _Open | None = None
+        self._scale = ScaleCheck(rate)
         self._begin_at(0.0)
         self._save = None if save is None else start_segments(Path(save))
         with bridge_errors():
             self._decoder.start()
 
     def push(self, samples: ArrayLike | Gap) -> list[Event]:
-        """Take floats or signed integers, of shape (time) or (time, channel), or a `Gap`."""
+        """Take samples of shape (time) or (time, channel), or a `Gap`.
+
+        Floats have full scale at 1, and an array of integers at the limit of its type. Python's
+        integers, and 64-bit ones, are taken as 16-bit samples.
+
+        Raises:
+            RescoreError: If the samples are plainly on another scale than their type's.
+        """
         if isinstance(samples, Gap):
             events = self.finish()
             lost = Lost(start=self._origin, end=self._origin + samples.seconds, cause=samples.cause)
             self._begin_at(self._origin + samples.seconds)
             return [*events, lost]
-        mono = audio.to_mono(samples)
-        self._pushed += len(mono)
-        blocks = (mono[at : at + self._rate] for at in range(0, len(mono), self._rate))
+        array = self._scale.checked(samples)
+        self._pushed += len(array)
+        blocks = (array[at : at + self._rate] for at in range(0, len(array), self._rate))
         return [event for block in blocks for event in self._endpoint(self._resampler.push(block))]
 
     def finish(self) -> list[Event]:
         """End the segment that is being spoken. More samples may follow, in the same context."""
+        self._scale.settle()
         events = [*self._endpoint(self._resampler.finish()), *self._take(self._endpointer.finish())]
         self._begin_at(self._origin + self._pushed / self._rate)
         return events

@@ -41,6 +41,8 @@ def from_file(
     path: Path, rate: int, speed: float, stopped: Stopped, channel: str | None = None
 ) -> AudioStream:
     """Play a file at `speed` times real time. 0 is as fast as it is taken."""
+    if channel is not None:
+        audio.channel_index(channel, audio.channel_count(path), strict=True)
     blocks = audio.audio_blocks(path, rate, channel=channel)
     first = list(islice(blocks, 1))  # refuses a bad file before a decoder is started
 
@@ -96,9 +98,9 @@ def from_pipe(
         if isinstance(item, Gap):
             return item
         samples = unpacker.push(item)
-        if channel is None:
+        if channel is None or unpacker.head is not None:
             return samples
-        return samples[:, audio.channel_index(channel, samples.shape[1])]
+        return samples[:, audio.channel_index(channel, samples.shape[1], strict=True)]
 
     chunks = map(unpacked, items)
     try:

@@ -10,6 +10,7 @@ from typing import Annotated
 from typer import Exit, Option
 
 from rescore.cli.flags.audio import AudioFlags
+from rescore.cli.flags.decoder import DecoderFlags
 from rescore.cli.flags.run import ShardFlags, grouped
 from rescore.cli.progress import track
 from rescore.config.files import load_config
@@ -25,6 +26,7 @@ log = logging.getLogger(__name__)
 def command(
     source: AudioFlags,
     output: Annotated[Path, Option("-o", "--output", metavar="DIR", help="For the lattices.")],
+    engine: DecoderFlags,
     where: ShardFlags,
     config: Annotated[
         Path | None, Option("-c", "--config", metavar="FILE", help="Names the decoder.")
@@ -41,11 +43,11 @@ def command(
     as_json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
     """Decode audio into a folder of lattices, and print the decoder's own transcripts."""
-    settings = (load_config(config) if config else Config()).override(segments=segments)
+    settings = engine.apply(load_config(config) if config else Config()).override(segments=segments)
     # A file is never split between shards, as each rewrites its own files' rows of `segments`.
     settings = replace(settings, recordings=None, utt2spk=None)
     entries = scan_audio(
-        source.files,
+        source.inputs,
         settings,
         lm_scale=lm_scale,
         word_penalty=word_penalty,

@@ -13,6 +13,7 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 from rescore.cli.flags.audio import Pause
+from rescore.cli.flags.decoder import DecoderFlags
 from rescore.cli.flags.run import ModelFlags, grouped
 from rescore.cli.live_view import View
 from rescore.decoding.decoders import NO_CONFIG, load_rescorer, make_decoder
@@ -30,6 +31,7 @@ log = logging.getLogger(__name__)
 @grouped
 def command(
     settings: ModelFlags,
+    engine: DecoderFlags,
     source: Annotated[
         str | None,
         Argument(metavar="[AUDIO|-]", help="A file, or - for a pipe. Default: the microphone."),
@@ -48,12 +50,17 @@ def command(
     ] = 1.0,
     rate: Annotated[int, Option(metavar="HZ", min=1, help="Of raw samples on a pipe.")] = 16000,
     channels: Annotated[int, Option(metavar="N", min=1, max=64, help="The same.")] = 1,
+    channel: Annotated[
+        str | None, Option(metavar="A|B|N", help="One channel of a file or pipe. Default: the mix.")
+    ] = None,
     device: Annotated[
         str | None, Option(metavar="NAME", help="The microphone's number or name.")
     ] = None,
 ) -> None:
     """Recognise speech as it arrives, and print each sentence at its pause."""
-    rescorer = load_rescorer(settings.to_config(NO_CONFIG))
+    if channel and (source is None or channel.lower() in ("each", "all")):
+        raise RescoreError("live takes one --channel of a file or a pipe; transcribe takes each")
+    rescorer = load_rescorer(engine.apply(settings.to_config(None if engine.given else NO_CONFIG)))
     decoder = make_decoder(rescorer.config.decoder)
     marked = any(part.type == "boundary" for part in rescorer.config.components.values())
     view = (
@@ -76,9 +83,9 @@ def command(
                 audio = sources.from_microphone(device, stopped)
             elif source == "-" or Path(source).is_fifo():
                 descriptor = sys.stdin.fileno() if source == "-" else _opened(source, stack)
-                audio = sources.from_pipe(descriptor, source, rate, channels, stopped)
+                audio = sources.from_pipe(descriptor, source, rate, channels, stopped, channel)
             else:
-                audio = sources.from_file(Path(source), decoder.rate, speed, stopped)
+                audio = sources.from_file(Path(source), decoder.rate, speed, stopped, channel)
                 name = recording_id(Path(source))
             session = Session(
                 rescorer,

@@ -9,6 +9,7 @@ from typing import Annotated
 from typer import Option
 
 from rescore.cli.flags.audio import Pause
+from rescore.cli.flags.decoder import DecoderFlags
 from rescore.cli.flags.run import ModelFlags, grouped
 from rescore.decoding.decoders import NO_CONFIG
 from rescore.decoding.endpointer import PAUSE
@@ -22,6 +23,7 @@ _SIGNALS = signal.SIGINT, signal.SIGTERM
 @grouped
 def command(
     settings: ModelFlags,
+    engine: DecoderFlags,
     host: Annotated[
         str, Option(metavar="ADDRESS", help="Any but a loopback address needs a token.")
     ] = "127.0.0.1",
@@ -43,7 +45,7 @@ def command(
     from rescore.live.server.server import Server
 
     with Server(
-        settings.to_config(NO_CONFIG),
+        engine.apply(settings.to_config(None if engine.given else NO_CONFIG)),
         host=host,
         port=port,
         token=token,

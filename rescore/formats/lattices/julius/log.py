@@ -108,7 +108,8 @@ class _Log:
             self.collecting = self.sentences[self.recogniser] = _Piece(self.here)
         elif kind == "failure":
             id, recording = self._name(self.recogniser)
-            yield replace(self.here._replace(id=id).entry(no_result), recording=recording)
+            reason = None if b"search" in value else value[1:-1].decode(errors="replace")
+            yield replace(self.here._replace(id=id).entry(no_result, reason), recording=recording)
         elif kind in ("input", "unreadable"):
             yield from self._unanswered()
             yield from self._start_input(value, readable=kind == "input")

@@ -76,7 +76,8 @@ def scan_module(origin: Origin, blocks: Iterable[bytes]) -> Iterator[Source]:
                 raise origin.error("this message of Julius's has no end", first)
             continue
         if message.lstrip().startswith((b"<RECOGFAIL", b"<REJECTED")):
-            yield next_origin().entry(no_result)
+            reason = re.search(rb'REASON="([\w ]{1,60})"', message)
+            yield next_origin().entry(no_result, reason and reason[1].decode())
             count += 1
         elif b"<SHYPO RANK=" in message:  # results of the first pass have no rank
             yield next_origin().entry(_parse, bytes(message))

@@ -113,9 +113,10 @@ class Sentence:
         return [word for word in words if word.token.is_word]
 
 
-def no_result(origin: Origin) -> Lattice:
+def no_result(origin: Origin, reason: str | None = None) -> Lattice:
     """The lattice of a search that failed, or of an input that Julius rejected."""
-    return replace(Lattice.empty(origin.id), first_pass=())
+    failure = f"Julius rejected it ({reason})" if reason else None
+    return replace(Lattice.empty(origin.id, failure), first_pass=())
 
 
 def finite(text: str) -> float:
