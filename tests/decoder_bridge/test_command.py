@@ -1,6 +1,9 @@
 """Decoders by template, and with them the handling of every child process."""
 
+import resource
+import signal
 import sys
+from contextlib import contextmanager
 
 import pytest
 
@@ -106,3 +109,53 @@ def test_htk_gets_our_weights_as_they_are_and_its_labels_are_read(tmp_path):
         str(files["dictionary"]),
         str(files["hmm_list"]),
     ]
+
+
+FILTERING_HDECODE = """#!/bin/sh
+while [ $# -gt 0 ]; do [ "$1" = -l ] && d=$2; shift; done
+printf 'N=2 L=1\\nI=0 t=0\\nI=1 t=1\\nJ=0 S=0 E=1 W=a a=-1\\n' | gzip | {cut} > $d/utterance.lat.gz
+"""
+
+
+def test_htks_filters_add_a_suffix_to_the_lm_and_the_lattice(tmp_path):
+    for name in ("config", "lm.gz", "dictionary", "hmm_list"):
+        (tmp_path / name).touch()
+    files = {key: tmp_path / key for key in ("config", "lm", "dictionary", "hmm_list")}
+    (program := tmp_path / "HDecode").write_text(FILTERING_HDECODE.format(cut="cat"))
+    program.chmod(0o755)
+    with Htk(**files, hmms=[], program=str(program)) as htk:
+        assert htk.fingerprint and tmp_path / "lm.gz" in htk.input_files()
+        assert str(tmp_path / "lm") in htk.command_line()
+        assert words(htk.decode(marked(0))) == ["a"]
+        program.write_text(FILTERING_HDECODE.format(cut="head -c 30"))
+        with pytest.raises(DecodeError, match=r"damaged utterance\.lat\.gz"):
+            htk.decode(marked(0))
+
+
+@contextmanager
+def files_of_at_most(size):
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    assert signal.getsignal(signal.SIGXFSZ) == signal.SIG_IGN
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, before[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)
+
+
+@pytest.mark.parametrize(
+    ("seconds", "script"),
+    [
+        (9, "true"),  # the audio does not fit
+        (0.1, "exec head -c 300000 /dev/zero > $1"),  # the decoder is killed for it
+        (0.1, "trap '' XFSZ; yes | head -c 300000 > $1; true"),  # it does not notice
+    ],
+)
+def test_a_full_scratch_disk_is_named_and_nothing_cut_off_comes_back(tmp_path, seconds, script):
+    command = ["sh", "-c", script, "{audio}", "{lattice}"]
+    with (
+        Command(command=command, folder=tmp_path) as decoder,
+        pytest.raises(DecodeError, match=r"scratch folder in .* has no room.*TMPDIR"),
+        files_of_at_most(200_000),
+    ):
+        decoder.decode(marked(0, seconds))

@@ -1,10 +1,12 @@
 """The Julius bridge, against recorded output and, where it is installed, the real program."""
 
+import json
 import math
 import os
 import pickle
 import shutil
 import signal
+import struct
 import sys
 from pathlib import Path
 
@@ -13,11 +15,12 @@ import pytest
 import soundfile
 
 from decoder_bridge.errors import SetupError
-from decoder_bridge.jconf import read_jconf
+from decoder_bridge.jconf import is_jconf, read_jconf
 from decoder_bridge.julius import Julius
 from decoder_bridge.julius_alignment import Lexicon
 from decoder_bridge.julius_dictionary import Dictionary
-from rescore.decoding.decoders import aligned_lattice, to_lattice
+from rescore.config.files import load_config
+from rescore.decoding.decoders import aligned_lattice, make_decoder, to_lattice
 from rescore.decoding.saving import save_lattice
 from rescore.formats.lattices import read_lattices
 from rescore.search.paths import best_path
@@ -184,11 +187,14 @@ def test_a_jconf_as_people_save_it(tmp_path, monkeypatch, encoding):
         ("-C main.jconf", "includes itself"),
         ("-d absent", r"main.jconf:2: -d names .*absent, which does not exist"),
         ("-h $NOT_SET_ANYWHERE", "main.jconf:2: the environment variable"),
+        ("-hlist", "main.jconf:2: -hlist needs a file"),
+        ("-d pointer", "main.jconf:2: .*pointer is a Git LFS pointer"),
         ("-lmp2 high", "main.jconf:2: -lmp2 takes 2"),
         ("-SR a _default _default -SR b _default _default", "several recognisers"),
     ],
 )
 def test_a_bad_jconf_is_named_with_its_line(folder, line, message):
+    (folder / "pointer").write_text("version https://git-lfs.github.com/spec/v1\n")
     with pytest.raises(SetupError, match=message):
         replayed(folder, line)
 
@@ -203,3 +209,128 @@ def test_the_lexicon_knows_classes_transparent_words_and_bare_entries():
         ("um", "えー", "e:"),
         ("ok", "ok", "o k e"),
     ]
+
+
+def with_probabilities(folder):
+    """Two words get probabilities, and before each stands a line that Julius cannot use."""
+    text = (folder / "words.dict").read_text()
+    text = text.replace("雨+名詞\t", "\n雨+名詞 @-3 x [雨] a xx\n雨+名詞\t@-0.02\tアメ\t")
+    text = text.replace("です+助動詞\t", "雪+名詞 [雪] y xx\nです+助動詞 @-.01 デス ")
+    (folder / "words.dict").write_text(text)
+
+
+def test_in_class_probabilities_reach_graphs_saved_logs_and_alignments(make, folder, tmp_path):
+    with_probabilities(folder)
+    with make("-forcedict") as julius:
+        decoded = julius.decode(SPEECH)
+        alignment = julius.align(SPEECH, ["今日", "は", "雨", "です"], decoded)
+        assert julius.align(SPEECH, ["雪"], decoded) is None
+        save_lattice(tmp_path / "out", "u", decoded, julius)
+    (saved,) = read_lattices(tmp_path / "out")
+    printed = float(decoded.lattice.split(b"\nscore1: ")[1].split()[0])
+    assert best(decoded).score == pytest.approx(printed * math.log(10), abs=0.1)
+    for lattice in (to_lattice(decoded, "u", None), saved, aligned_lattice(alignment, "u")):
+        path = best_path(lattice, saved.weights)
+        assert path.text == SAID
+        assert path.columns["word_class"] == pytest.approx(-0.03 * math.log(10))
+
+
+def test_a_second_dictionary_replaces_the_first_and_added_ones_follow_it(real, folder):
+    lines = (folder / "words.dict").read_text().splitlines(keepends=True)
+    (folder / "few").write_text("".join(x for x in lines if x[0] not in "雨はで"))
+    (folder / "one").write_text("雨+名詞 @-0.01 x [雨] a m e\n")
+    (folder / "two").write_text("は+助詞 @-0.02 x [は] w a\nです+助動詞 [です] d e s u\n")
+    with real("-v few -adddict one -adddict two") as julius:
+        path = best(julius.decode(SPEECH))
+    assert path.columns["word_class"] == pytest.approx(-0.03 * math.log(10))
+
+
+def test_short_input_is_not_rejected_and_other_rejections_give_their_cause(make, folder):
+    with make("-rejectshort 3000 -rejectlong 100") as julius:
+        assert best(julius.decode(SPEECH)).text == SAID
+    with replayed(folder, "-gmmreject noise") as julius:
+        assert "rejected by GMM" in to_lattice(julius.decode(SPEECH), "u", None).failure
+
+
+def starts(julius):
+    """Of the words, by the graph and by the alignment; and the two acoustic scores."""
+    with julius:
+        decoded = julius.decode(SPEECH)
+        alignment = julius.align(SPEECH, ["今日", "は", "雨", "です"], decoded)
+    aligned = [slot[0].start for slot in alignment.slots[1:-1]]
+    return [w.start for w in best(decoded).words], aligned, [decoded.acoustic, alignment.acoustic]
+
+
+def test_a_dnn_has_positive_scores_and_classifies_the_middle_of_its_context(folder):
+    (folder / "net").write_text("context_len 11\n")
+    graph, aligned, scores = starts(replayed(folder, "-dnnconf net"))
+    assert graph == aligned == [0.29, 0.52, 0.72, 1.16, 1.38]  # the frames 24, 47... and 5 more
+    assert scores == pytest.approx([4376.97 * math.log(10)] * 2, abs=0.1)
+
+
+def test_the_rate_and_frame_shift_of_an_htk_config(make, folder):
+    (folder / "8k").write_text("SOURCERATE = 1250\nTARGETRATE = 100000.0\nWINDOWSIZE = 250000.0\n")
+    julius = make("-htkconf 8k")
+    assert julius.rate == 8000
+    with julius:
+        samples = SPEECH[::2].copy()
+        decoded = julius.decode(samples)
+        alignment = julius.align(samples, ["今日", "は", "雨", "です"], decoded)
+    assert alignment.slots[-1][0].end == pytest.approx(1.86)
+    assert np.nanmax(to_lattice(decoded, "u", None).times) == pytest.approx(1.86)
+
+
+def test_the_rate_in_a_dnnconf_and_in_a_binary_model(folder):
+    (folder / "net").write_text("feature_options -cvn -smpPeriod 1250 # old\ncontext_len 11\n")
+    (folder / "am").write_bytes(b"JBINHMMV2\0_P_V\0" + struct.pack(">h4i", 3, 453, 22050, 551, 220))
+    assert [replayed(folder, line).rate for line in ("-dnnconf net", "-h am")] == [8000, 22050]
+
+
+def test_pauses_whose_phones_carry_their_place_in_the_word():
+    text = "<s> [] sp_S\n</s> [。] sp_S\n、+補助記号 [、] sp_S\nあ [あ] a_S\nい [い] i_S\n"
+    grammar = Lexicon(Dictionary([text]).entries, "<s>", "</s>", "sp").grammar(["あ", "、", "い"])
+    forms = [entries[0].form for entries in grammar.homophones]
+    assert forms == ["<s>", "あ", "い", "</s>", "、+補助記号"]
+
+
+@pytest.fixture
+def kit(folder, monkeypatch):
+    """Files as the dictation kit has them: a later jconf replaces the absent models of the first."""
+    replayed(folder)
+    (folder / "main.jconf").write_text("# 共通\n-rejectshort 800\n-d absent\n-v absent\n-fvad 3\n")
+    (folder / "am.jconf").write_text("-C search.jconf\n-input mic\n")
+    (folder / "net").write_text("context_len 11\n")
+    monkeypatch.chdir(folder)
+    monkeypatch.setenv("PATH", f"{folder}{os.pathsep}{os.environ['PATH']}")
+    return folder
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        ["-C", "main.jconf", "-C", "am.jconf", "-demo", "-dnnconf", "net"],
+        ["--julius", "./julius -C main.jconf -C am.jconf -demo -dnnconf net $*"],
+        ["--decoder", "julius:main.jconf", "-C", "am.jconf", "--julius", "-dnnconf net"],
+        ["-c", "main.jconf", "-C", "am.jconf", "--dnnconf", "net"],
+    ],
+)
+def test_the_dictation_kits_command_line(kit, in_process, flags):
+    out, _ = in_process("transcribe", "speech.flac", "--no-cache", "--to", "jsonl", *flags)
+    assert (json.loads(out)["text"], json.loads(out)["words"][0]["start"]) == (SAID, 0.29)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        "jconf: [main.jconf, am.jconf], options: [-b, 200]",
+        "options: julius -C main.jconf -C am.jconf -b 200",
+    ],
+)
+def test_several_jconfs_in_a_config(kit, monkeypatch, keys):
+    (kit / "c.yaml").write_text(f"decoder: {{type: julius, {keys}}}")
+    monkeypatch.chdir(kit.parent)
+    julius = make_decoder(load_config(kit / "c.yaml").decoder)
+    assert "-output 5 -b 200" in " ".join(julius.command_line())
+    read = {"main.jconf", "am.jconf", "search.jconf", "words.dict", "bigram.arpa", "julius"}
+    assert {path.name for path in julius.input_files()} == read
+    assert is_jconf((kit / "main.jconf").read_text()) and not is_jconf("---\n- a\nbeam: -1")

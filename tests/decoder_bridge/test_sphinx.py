@@ -97,3 +97,21 @@ def test_bad_settings(tmp_path):
         PocketSphinx(lm=tmp_path / "absent")
     with pytest.raises(SetupError, match=r"(?s)last output.*mdef"):
         PocketSphinx(hmm=tmp_path).start()
+
+
+def test_keyphrases_are_spotted_with_their_times(speech, sphinx):
+    options = {"keyphrase": "fry them", "kws_threshold": 1e-10}
+    with PocketSphinx(options=options) as spotter:
+        lattice = to_lattice(spotter.decode(speech), "u", None)
+        assert "no keyphrase" in spotter.decode(speech[:16000]).failure
+    words = Rescorer().rescore(lattice).words
+    assert [word.token.form for word in words] == ["fry", "them"]
+    fry = next(word for word in sphinx.decode(speech).best if word.form == "fry")
+    assert words[0].start == pytest.approx(fry.start, abs=0.1)
+
+
+def test_digital_silence_gives_no_words_alone_or_around_speech(sphinx, speech):
+    first = sphinx.decode(speech)
+    assert text(sphinx.decode(np.zeros(64000, np.int16)).best) == ""
+    assert sphinx.decode(speech) == first
+    assert text(sphinx.decode(np.pad(speech, 32000)).best) == text(first.best)

@@ -1,4 +1,5 @@
 import math
+import re
 
 import pytest
 
@@ -157,3 +158,40 @@ def test_module_mode_with_and_without_escapes(entries, escaped):
     assert answered.first_pass == (Word(parse_token("表+名詞", 'a "b"&c'), 0.1, 0.5, 0.7),)
     assert sentences(answered) == pytest.approx({'a "b"&c': -386 * LN10})
     assert failed.n_arcs == 0
+
+
+CLASSES = (
+    "<s> [] silB\n表+名詞 @-9 x [表] no\n\n表+名詞 @-0.5 x [表] a\nごはん+名詞 @-0.2 x a\n</s> e\n"
+)
+
+
+def test_lines_that_forcedict_skipped_do_not_shift_the_words(tmp_path, caplog):
+    (path := tmp_path / "words").write_text(CLASSES)
+    lattice = parse_lattice(
+        'Error: voca_load_htkdict: line 2: phone "no"\n' + ONE, "julius", words=path
+    )
+    assert lattice.columns["word_class"].sum() == pytest.approx(-0.7 * LN10) and not caplog.text
+    path.write_text(CLASSES.replace("表+名詞 @-9", "他+名詞 @-9"))
+    unsaid = parse_lattice(ONE, words=path)
+    assert unsaid.columns["word_class"].sum() == pytest.approx(-0.7 * LN10)
+    assert "which lines" in caplog.text
+
+
+def test_a_list_finds_in_class_probabilities_by_the_phones(tmp_path):
+    (path := tmp_path / "words").write_text(CLASSES)
+    text = re.sub(r"(?m)^cmscore(\d)", r"phseq\1: silB | a | e\n\g<0>", JULIUS_NBEST)
+    lattice = parse_lattice(JULIUS_BANNER + text, "julius", words=path)
+    column = lattice.columns["word_class"]
+    assert column[column != 0] == pytest.approx([-0.5 * LN10, -0.2 * LN10])
+    assert sentences(lattice) == TOTALS
+
+
+def test_times_follow_the_exact_frame_shift_and_a_dnns_context():
+    banner = "\tsample frequency = 22050 Hz\n\t frame shift =  220 samples (10.0 ms)\n"
+    (word,) = parse_lattice(banner + "\t  frame splicing = 11\n" + ONE, "julius").first_pass
+    assert (word.start, word.end) == pytest.approx((15 * 220 / 22050, 55 * 220 / 22050), abs=1e-6)
+
+
+def test_a_rejected_input_gives_its_cause(entries):
+    (entry,) = entries(julius_input("a", "<input rejected by short input>\n"))
+    assert "rejected by short input" in entry.load().failure
