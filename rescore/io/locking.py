@@ -31,6 +31,3 @@ def locked(path: Path, seconds: float = 600) -> Iterator[bool]:
         with suppress(OSError):
             path.unlink()
         lock.release()
-
-
-taking_turns = locked

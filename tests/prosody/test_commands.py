@@ -60,7 +60,7 @@ def test_pitch_goes_on_past_a_bad_file_and_keeps_ids_as_text(run, speech, tmp_pa
     assert run("pitch", tmp_path / "bad.wav", "--json", status=2).out == ""
     assert 'name = "f0"' in run("pitch", speech / "u0.wav", "--to", "textgrid").out
     assert "name a folder" in run("pitch", speech, "--to", "textgrid", status=2).err
-    assert "not audio" in run("pitch", speech, "-o", speech / "u0.wav", status=2).err
+    assert "not audio" in run("pitch", speech, "-o", tmp_path / "new.wav", status=2).err
 
 
 def test_a_plot_has_the_id_and_the_posterior(run, speech, tmp_path):

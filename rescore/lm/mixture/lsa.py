@@ -1,7 +1,7 @@
 """Which words go together, by latent semantic analysis (Bellegarda 2000) of short passages.
 
 A few topics cannot tell whaling from fishing, but a hundred dimensions can. The table of passages
-and words holds the roots of the counts, so that one passage's favourite word does not speak for
+and words holds the roots of the counts, so that a word repeated in one passage does not dominate
 the rest, and is scaled by its margins, as in correspondence analysis. A word's vector is its row
 of the leading singular vectors, over the root of its frequency. So `the` has a short one, and
 `harpoon` a long one that points the way of `whale`.
@@ -27,7 +27,7 @@ _POWER_STEPS = 3
 # Chosen by word errors on English development data. Lengths are raised to these powers.
 _HEARD_POWER, _SCORED_POWER = 0.5, 0.8
 _SCALE = 0.7
-_DOUBT = 3.0  # the length of about one word: what is heard must outweigh it
+_SHRINKAGE = 3.0  # about one word's length: it damps the scores while there is little context
 
 
 def cut_documents(corpus: Corpus, tokens: int) -> Array:
@@ -64,6 +64,8 @@ def word_vectors(corpus: Corpus, seed: int) -> Array:
     table = table[:, np.flatnonzero(common)].sqrt()
     of_word, of_passage = table.sum(axis=0) + _DAMPING, table.sum(axis=1) + 1e-3
     scaled = (diags_array(of_passage**-0.5) @ table @ diags_array(of_word**-0.5)).tocsr()
+    # A randomised SVD (Halko et al. 2011). SciPy's `svds` takes three times as long on 17 million
+    # words, and its more exact vectors give no fewer word errors.
     basis = np.random.default_rng(seed).standard_normal((len(of_word), size + 1), np.float32)
     for _ in range(_POWER_STEPS):
         basis = np.linalg.qr(scaled.T @ (scaled @ basis))[0]
@@ -90,11 +92,11 @@ def affinities(heard: Array, counts: Floats, scored: Array, own_counts: Floats) 
     Args:
         heard, scored: Rows of the word vectors.
         counts: How much each heard word counts.
-        own_counts: For each scored word, the part of its count that must not vote for itself.
+        own_counts: For each scored word, the part of its count that is left out of its own context.
     """
-    gist = counts.astype(np.float32) @ _with_length(heard, _HEARD_POWER)
-    rows, voters = _with_length(scored, _SCORED_POWER), np.flatnonzero(own_counts)
-    votes = (rows @ gist).astype(np.float64)
-    own = _with_length(scored[voters], _HEARD_POWER)
-    votes[voters] -= own_counts[voters] * np.einsum("ij,ij->i", rows[voters], own)
-    return np.asarray(_SCALE * votes / np.hypot(np.linalg.norm(gist), _DOUBT))
+    context = counts.astype(np.float32) @ _with_length(heard, _HEARD_POWER)
+    rows, repeated = _with_length(scored, _SCORED_POWER), np.flatnonzero(own_counts)
+    products = (rows @ context).astype(np.float64)
+    own = _with_length(scored[repeated], _HEARD_POWER)
+    products[repeated] -= own_counts[repeated] * np.einsum("ij,ij->i", rows[repeated], own)
+    return np.asarray(_SCALE * products / np.hypot(np.linalg.norm(context), _SHRINKAGE))

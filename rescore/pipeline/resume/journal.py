@@ -34,7 +34,7 @@ class Journal:
         self._file = file
         self._path = path
         self._places: dict[int, int] = {}
-        self._full = False
+        self._full = self._warned = False
         heading = b"%s %d %s\n" % (_MAGIC, VERSION, settings.encode())
         found = file.readline(200)
         if found == heading:
@@ -79,11 +79,14 @@ class Journal:
         if self._full or any(result.error is not None for result in results):
             return
         try:
-            text = to_json(results)
-        except (TypeError, ValueError):  # a plugin's details are not JSON
+            body = f"{key} {to_json(results)}\n".encode()
+            line = b"%s%08x %s" % (self._heading, zlib.crc32(body), body)
+        except (TypeError, ValueError, MemoryError) as error:
+            if not self._warned:
+                cause = str(error) or "out of memory"
+                log.warning("some results cannot be kept for resuming: %s", cause)
+            self._warned = True
             return
-        body = f"{key} {text}\n".encode()
-        line = b"%s%08x %s" % (self._heading, zlib.crc32(body), body)
         try:
             self._file.seek(self._end)
             self._file.write(line)

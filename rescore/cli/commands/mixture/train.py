@@ -11,14 +11,12 @@ from typer import Argument, Option
 from rescore.cli.commands.mixture.show import describe, print_topics
 from rescore.cli.flags import lm as shared
 from rescore.errors import RescoreError
-from rescore.io import array_file
 from rescore.io.reading import open_binary
 from rescore.io.writing import check_name
 from rescore.lm.building import Recipe
 from rescore.lm.mixture.merging import merge_models
 from rescore.lm.mixture.training import Topics, train_mixture
-from rescore.lm.ngram import julius_bingram
-from rescore.lm.ngram.model import is_arpa_name
+from rescore.lm.ngram.model import is_arpa_name, is_binary_model
 
 _ARPA = re.compile(rb"\\data\\\s+ngram\s")
 
@@ -28,7 +26,7 @@ def _is_model(path: Path) -> bool:
         return False
     with open_binary(path) as file:
         head = file.read(1 << 16)
-    return head.startswith((array_file.MAGIC, julius_bingram.MAGIC)) or bool(_ARPA.search(head))
+    return is_binary_model(head) or bool(_ARPA.search(head))
 
 
 def command(
