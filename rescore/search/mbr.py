@@ -8,15 +8,16 @@ slot and aligning again lowers a bound on the expected word errors, until nothin
 
 from __future__ import annotations
 
-import math
-from itertools import groupby
-from operator import attrgetter
+from itertools import pairwise
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from rescore import _core
-from rescore.lattice import Lattice, Weights, Word
+from rescore.lattice import Floats, Ints, Lattice, Weights, Word
 from rescore.result import Slot
-from rescore.search.paths import best_arcs, hypothesis, printed_words
+from rescore.search.paths import best_arcs, known_times, printed_words, words_on
 from rescore.tokens import NULL
 
 _MARGIN = 8  # words either side of a node's place, before the bands are widened where they must be
@@ -40,28 +41,58 @@ class Consensus(NamedTuple):
     warnings: tuple[str, ...] = ()
 
 
-class _Vote(NamedTuple):
-    slot: int
-    word: int
-    posterior: float
-    start: float
-    end: float
+class _Votes(NamedTuple):
+    """Each slot's choices, likeliest first. Word i has slot 2i + 1, and no word is word -1."""
+
+    slot: Ints
+    word: Ints
+    posterior: Floats
+    start: Floats
+    end: Floats
+
+    def firsts(self, among: NDArray[np.bool_]) -> NDArray[np.intp]:
+        """The likeliest of these choices in each slot that has one."""
+        chosen = np.flatnonzero(among)
+        return chosen[np.diff(self.slot[chosen], prepend=-1) > 0]
 
 
-def _known(time: float) -> float | None:
-    return None if math.isnan(time) else time
-
-
-def _slot(lattice: Lattice, choices: list[_Vote]) -> Slot | None:
-    likely = [vote for vote in choices if vote.posterior >= _LEAST]
-    spoken = next((vote for vote in likely if vote.word >= 0), None)
-    if spoken is None:
-        return None
-    total = sum(vote.posterior for vote in likely)
-    shares = (
-        (lattice.tokens[v.word] if v.word >= 0 else NULL, v.posterior / total) for v in likely
+def _network(lattice: Lattice, votes: _Votes) -> tuple[Slot, ...]:
+    """The slots that have a likely word, with that word's times."""
+    likely = votes.posterior >= _LEAST
+    spoken = votes.firsts(likely & (votes.word >= 0))
+    is_kept = np.zeros(votes.slot[-1] + 1, np.bool_)
+    is_kept[votes.slot[spoken]] = True
+    slot, word, posterior = (values[likely & is_kept[votes.slot]] for values in votes[:3])
+    shares = posterior / np.bincount(slot, posterior)[slot]
+    tokens = (*lattice.tokens, NULL)
+    choices = tuple(zip(map(tokens.__getitem__, word.tolist()), shares.tolist(), strict=True))
+    bounds = [*np.searchsorted(slot, votes.slot[spoken]).tolist(), len(choices)]
+    by_slot = [choices[first:last] for first, last in pairwise(bounds)]
+    return tuple(
+        map(Slot, by_slot, known_times(votes.start[spoken]), known_times(votes.end[spoken]))
     )
-    return Slot(tuple(shares), _known(spoken.start), _known(spoken.end))
+
+
+def _winners(lattice: Lattice, votes: _Votes, path: Ints) -> list[Word]:
+    """Each slot's likeliest word, with the part of speech that it has on the best path."""
+    firsts = votes.firsts(np.ones(len(votes.slot), np.bool_))
+    won = firsts[votes.word[firsts] >= 0]
+    on_path = (lattice.tokens[label] for label in lattice.label[path].tolist())
+    tagged = {token.shown: token for token in on_path}
+    found = (lattice.tokens[word] for word in votes.word[won].tolist())
+    tokens = [tagged.get(token.shown, token) for token in found]
+    starts, ends = known_times(votes.start[won]), known_times(votes.end[won])
+    confidences = np.minimum(votes.posterior[won], 1.0).tolist()
+    return _without_overlaps(list(map(Word, tokens, starts, ends, confidences)))
+
+
+def _with_confidences(words: list[Word], votes: _Votes, held: Ints) -> list[Word]:
+    """The best path's words, each with its posterior in its own slot."""
+    slots = np.full(2 * len(held) + 1, -1)
+    slots[1::2] = held
+    agreeing = np.bincount(votes.slot, votes.posterior * (votes.word == slots[votes.slot]))
+    shares = iter(np.minimum(agreeing[1::2], 1.0).tolist())
+    return [Word(*word[:3], next(shares)) if word.token.shown else word for word in words]
 
 
 def _without_overlaps(words: list[Word]) -> list[Word]:
@@ -72,8 +103,8 @@ def _without_overlaps(words: list[Word]) -> list[Word]:
             continue
         if word.start < before.end:
             edge = max(before.start, (before.end + word.start) / 2)
-            words[i - 1] = before._replace(end=edge)
-            words[i] = word._replace(start=edge, end=max(edge, word.end))
+            words[i - 1] = Word(before.token, before.start, edge, before.confidence)
+            words[i] = Word(word.token, edge, max(edge, word.end), word.confidence)
     return words
 
 
@@ -83,8 +114,9 @@ def consensus(lattice: Lattice, weights: Weights, scale: float, *, mbr: bool = T
     Words that print alike count as one. `scale` turns weighted scores into log posteriors.
     """
     arcs, printed = best_arcs(lattice, weights)[0], printed_words(lattice)
-    path, held = hypothesis(lattice, weights, arcs).words, printed[arcs[printed[arcs] >= 0]]
-    *found, is_exact, has_converged = _core.minimise_risk(
+    path = arcs[lattice.is_word[arcs]]
+    held = printed[path[printed[path] >= 0]]
+    slot, word, posterior, start, end, is_exact, has_converged = _core.minimise_risk(
         lattice.source,
         lattice.target,
         scale * lattice.scores(weights),
@@ -95,21 +127,10 @@ def consensus(lattice: Lattice, weights: Weights, scale: float, *, mbr: bool = T
         _MARGIN,
         max(_MAX_CELLS, _CELLS_A_NODE * lattice.n_nodes),
     )
-    ranked = map(_Vote, *(values.tolist() for values in found))
-    votes = [list(choices) for _, choices in groupby(ranked, attrgetter("slot"))]
+    votes = _Votes(slot, word, posterior, start, end)
     if mbr:
-        tagged = {word.token.shown: word.token for word in path}  # the best path's part of speech
-        words = []
-        for _, word, posterior, start, end in (c[0] for c in votes if c[0].word >= 0):
-            token = tagged.get(lattice.tokens[word].shown, lattice.tokens[word])
-            words.append(Word(token, _known(start), _known(end), min(posterior, 1.0)))
-        words = _without_overlaps(words)
+        words = _winners(lattice, votes, path)
     else:
-        shares = (
-            min(sum(vote.posterior for vote in choices if vote.word == word), 1.0)
-            for word, choices in zip(held.tolist(), votes[1::2], strict=True)
-        )
-        words = [w._replace(confidence=next(shares)) if w.token.shown else w for w in path]
-    network = (_slot(lattice, choices) for choices in votes)
+        words = _with_confidences(words_on(lattice, path), votes, held)
     warnings = (_INEXACT,) * (not is_exact) + (_UNCONVERGED,) * (mbr and not has_converged)
-    return Consensus(tuple(words), tuple(slot for slot in network if slot), warnings)
+    return Consensus(tuple(words), _network(lattice, votes), warnings)

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from rescore import _core
-from rescore.lattice import Ints, Lattice, LatticeError, Weights, Word
+from rescore.lattice import Floats, Ints, Lattice, LatticeError, Weights, Word
 from rescore.result import Hypothesis
 
-MAX_NBEST = 10_000  # the most that `--nbest` may ask for; lists this long fit in a few hundred MB
 _NBEST_BYTES = 300_000_000  # for the search and the list of one lattice, unless it is long
 _NBEST_BYTES_AN_ARC = 1000  # which is what a long one may have
 
@@ -34,7 +34,9 @@ def best_arcs(lattice: Lattice, weights: Weights, n: int = 1) -> list[Ints]:
         LatticeError: If the list would take too much memory. It says how many sentences fit.
     """
     budget = max(_NBEST_BYTES, _NBEST_BYTES_AN_ARC * lattice.n_arcs)
-    scores, words = lattice.scores(weights), printed_words(lattice)
+    # One sentence has none to differ from, and its words only break ties.
+    words = printed_words(lattice) if n > 1 else np.where(lattice.is_word, lattice.label, -1)
+    scores = lattice.scores(weights)
     paths, found = _core.best_paths(lattice.source, lattice.target, scores, words, n, budget)
     if found > len(paths):
         raise LatticeError(
@@ -44,11 +46,16 @@ def best_arcs(lattice: Lattice, weights: Weights, n: int = 1) -> list[Ints]:
     return paths
 
 
-def _words(lattice: Lattice, arcs: Ints) -> list[Word]:
-    starts, ends = (
-        [None if math.isnan(time) else time for time in lattice.times[nodes[arcs]].tolist()]
-        for nodes in (lattice.source, lattice.target)
-    )
+def known_times(times: Floats) -> list[float | None]:
+    """Seconds, with None where they are unknown."""
+    if np.isnan(times).any():
+        return [None if math.isnan(time) else time for time in times.tolist()]
+    return times.tolist()  # type: ignore[no-any-return]
+
+
+def words_on(lattice: Lattice, arcs: Ints) -> list[Word]:
+    """The tokens of these arcs, with their times."""
+    starts, ends = (known_times(lattice.times[n[arcs]]) for n in (lattice.source, lattice.target))
     tokens = [lattice.tokens[label] for label in lattice.label[arcs].tolist()]
     return list(map(Word, tokens, starts, ends))
 
@@ -63,7 +70,7 @@ def _scored(lattice: Lattice, weights: Weights, arcs: Ints, words: Sequence[Word
 
 def hypothesis(lattice: Lattice, weights: Weights, arcs: Ints) -> Hypothesis:
     """The words and scores along a path."""
-    return _scored(lattice, weights, arcs, _words(lattice, arcs[lattice.is_word[arcs]]))
+    return _scored(lattice, weights, arcs, words_on(lattice, arcs[lattice.is_word[arcs]]))
 
 
 def nbest(lattice: Lattice, weights: Weights, n: int) -> list[Hypothesis]:
@@ -74,7 +81,7 @@ def nbest(lattice: Lattice, weights: Weights, n: int) -> list[Hypothesis]:
         used[arcs] = True
     spoken = np.flatnonzero(used & lattice.is_word).astype(np.int32)
     words = np.empty(lattice.n_arcs, object)  # the sentences share them
-    words[spoken] = np.fromiter(_words(lattice, spoken), object, len(spoken))
+    words[spoken] = np.fromiter(words_on(lattice, spoken), object, len(spoken))
     return [
         _scored(lattice, weights, arcs, words[arcs[lattice.is_word[arcs]]].tolist())
         for arcs in paths
@@ -84,6 +91,26 @@ def nbest(lattice: Lattice, weights: Weights, n: int) -> list[Hypothesis]:
 def best_path(lattice: Lattice, weights: Weights) -> Hypothesis:
     """The path with the highest weighted score."""
     return hypothesis(lattice, weights, best_arcs(lattice, weights)[0])
+
+
+def section(lattice: Lattice, start: int, end: int) -> tuple[Lattice, Ints]:
+    """The lattice of the paths from one node to another, and the arc that each of its copies."""
+    first, last = np.searchsorted(lattice.source, np.array([start, end], np.int32))
+    inside = (first + np.flatnonzero(lattice.target[first:last] <= end)).astype(np.int32)
+    source, target = (nodes[inside] - np.int32(start) for nodes in (lattice.source, lattice.target))
+    columns = {name: column[inside] for name, column in lattice.columns.items()}
+    part = Lattice.build(
+        lattice.id,
+        source,
+        target,
+        lattice.label[inside],
+        lattice.tokens,
+        columns | {"": inside},
+        times=lattice.times[start : end + 1],
+        weights=lattice.weights,
+    )
+    kept = {name: part.columns[name] for name in columns}
+    return replace(part, columns=kept), part.columns[""].astype(np.int32)
 
 
 def prefix_tree(lattice: Lattice, paths: Sequence[Ints]) -> Lattice:
