@@ -117,10 +117,12 @@ def _alone(surface: str, top: str) -> str:
 def _in_context(sentence: Sequence[Token]) -> Iterable[tuple[Token, str]]:
     """The words that MeCab cuts out alike, each with its class in this sentence."""
     spans, at = {}, 0
+    text = "".join(map(_surface, sentence))
     with _mecab_lock:
-        for node in _tagger()("".join(map(_surface, sentence))[:_LONGEST]):
-            spans[at, node.surface] = _class_of(node)
-            at += len(node.surface)
+        for start in range(0, len(text), _LONGEST):
+            for node in _tagger()(text[start : start + _LONGEST]):
+                spans[at, node.surface] = _class_of(node)
+                at += len(node.surface)
     at = 0
     for token in sentence:
         name = spans.get((at, _surface(token)))
