@@ -1,4 +1,4 @@
-"""Lists the public surface, a fact a line. `python -m tests.surface` rewrites the record.
+"""Lists the public surface, a fact a line. `python -m tests.surface` adds to the record.
 
 The manual's page says which Python names and members are public. Their arguments, and the commands,
 flags and config keys, are read from the code.
@@ -85,4 +85,5 @@ def surface():
 
 
 if __name__ == "__main__":
-    RECORD.write_text("\n".join(surface()) + "\n", "utf-8")
+    kept = {*RECORD.read_text("utf-8").splitlines(), *surface()}  # a line is never dropped
+    RECORD.write_text("\n".join(sorted(kept)) + "\n", "utf-8")

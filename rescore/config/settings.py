@@ -156,7 +156,6 @@ class Config:
         *,
         lm: PathLike | Sequence[PathLike] | None = None,
         lm_scale: float | None = None,
-        classes: PathLike | None = None,
         **settings: Any,
     ) -> Config:
         """A copy with the command line's flags applied. None leaves a setting as it is.
@@ -165,7 +164,7 @@ class Config:
             lm: N-gram files. The first replaces the model of the first `ngram` component, the
                 second that of the second, and any more are added as `lm`, `lm2` and so on.
             lm_scale: The weight that those share; without `lm`, that of the first language model.
-            classes: The words of the classes of the first `ngram` component.
+            settings: Any of the keys, or `classes` for the first `ngram` component.
         """
         models = [lm] if isinstance(lm, str | Path) else list(lm or ())  # type: ignore[arg-type]
         parts = dict(self.components)
@@ -175,7 +174,7 @@ class Config:
         for name, model in zip(names, models, strict=True):
             part = parts.get(name, Part("ngram"))
             parts[name] = replace(part, options={**part.options, "model": Path(model).absolute()})
-        if classes is not None:
+        if (classes := settings.pop("classes", None)) is not None:
             if (first := next((n for n, p in parts.items() if p.type == "ngram"), None)) is None:
                 raise RescoreError("--classes belongs to an N-gram: give that with --lm")
             options = {**parts[first].options, "classes": Path(classes).absolute()}

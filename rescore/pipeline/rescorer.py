@@ -31,7 +31,7 @@ from rescore.tokens import with_non_words
 
 Contexts = Mapping[str, Any]  # by component name; one that is absent knows nothing yet
 
-MAX_NBEST = 100_000
+MAX_NBEST = 10_000  # a list of real sentences then takes about 50 MB
 _LEAST_COUNT = 1e-3  # rarer words are not worth remembering
 
 

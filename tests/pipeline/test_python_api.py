@@ -237,5 +237,5 @@ def test_evidence_gives_the_same_samples_from_a_file_and_from_memory(tmp_path):
 
 
 def test_an_n_best_list_past_the_limit_is_refused_at_once():
-    with pytest.raises(RescoreError, match="100,000 sentences, not 1,000,000"):
+    with pytest.raises(RescoreError, match="10,000 sentences, not 1,000,000"):
         Wanted(nbest=1_000_000)
