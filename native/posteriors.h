@@ -18,13 +18,4 @@ struct Pairs {
 Pairs expected_pairs(const Graph& graph, const double* posteriors, const int32_t* word,
                      double least);
 
-// One step of Xu, Povey, Mangu and Zhu's minimum Bayes risk decoding (2011): align all paths at
-// once to `slots`, a word sequence with a -1 around every word, and report what lands in each.
-struct Votes {
-  std::vector<int32_t> slot, word;  // sorted by slot; word -1 is the choice of none
-  std::vector<double> posterior, start, end;
-};
-Votes align_to_slots(const Graph& graph, const double* scores, const int32_t* word,
-                     const double* times, const int32_t* slots, size_t n_slots);
-
 }  // namespace rescore
