@@ -122,7 +122,10 @@ class _Prefixes:
                     self.following[number, label] = numbers[prefix]
                 reached[target].add(self.following.get((number, label), number))
             if len(prefixes) > _MOST_PREFIXES:
-                raise RescoreError("too many sentences for a neural model: lower tree_size")
+                raise RescoreError(
+                    f"a neural model takes at most {_MOST_PREFIXES:,} word prefixes of an "
+                    "utterance: lower tree_size or tree_width, or cut the recording"
+                )
         self.nodes = [prefix.node for prefix in prefixes]
         self.ends = {number: writer.end(tree, prefixes[number], before) for number in reached[-1]}
 

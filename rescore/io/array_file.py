@@ -51,7 +51,7 @@ class MappedFile(mmap.mmap):
     """A read-only mapping that knows whether its file has changed, and gives no bus error."""
 
     def __new__(cls, path: PathLike, descriptor: int) -> MappedFile:
-        return super().__new__(cls, descriptor, 0, access=mmap.ACCESS_READ)  # type: ignore[call-arg]
+        return super().__new__(cls, descriptor, 0, access=mmap.ACCESS_READ)
 
     def __init__(self, path: PathLike, descriptor: int) -> None:
         self._path, self._descriptor = path, os.dup(descriptor)

@@ -32,6 +32,7 @@ from rescore.tokens import NULL, Token
 CUT = Token("!CUT", "", "", False)  # ends a branch that was merged, and is no whole sentence
 
 ORDER = 3  # paths merge when this many last words agree
+_LONG_SENTENCE = 200  # words
 _ARCS_PER_HISTORY = 30  # bounds the work where paths differ only in their times
 
 
@@ -181,6 +182,15 @@ def compose_unbounded(
         if not names:
             return lattice, scorers
         rankings.append(reweigh(scorers))
-    tree = prefix_tree(lattice, [path for w in rankings for path in best_arcs(lattice, w, size)])
+    paths = [path for ranking in rankings for path in best_arcs(lattice, ranking, size)]
+    tree = prefix_tree(lattice, paths)
     exact = {name: bind(name, tree) for name in names}
+    words = np.count_nonzero(lattice.is_word[paths[0]])
+    if not width and len(paths) == size and words > max(size, _LONG_SENTENCE):
+        for name, scorer in exact.items():
+            scorer.warnings = (
+                *scorer.warnings,
+                f"it has {words:,} words, so its {size} best sentences give {name} almost no "
+                "choice: set tree_width, or cut the recording",
+            )
     return compose(tree, exact, weights).lattice, scorers | exact

@@ -145,3 +145,16 @@ def test_the_conformance_suite_tries_the_tree_of_tree_width():
     check_component(Sentences(), ["a", "b"])
     with pytest.raises(NotImplementedError):
         check_component(ListsOnly(), ["a", "b"])
+
+
+@pytest.mark.parametrize(("slots", "width", "warned"), [(201, None, 1), (201, 2, 0), (50, None, 0)])
+def test_n_best_rescoring_of_a_long_utterance_draws_a_warning(slots, width, warned):
+    class Late(Component):
+        unbounded = True
+
+        def bind(self, lattice, evidence, context):
+            return Remembering(lattice, 1)
+
+    rescorer = Rescorer(Config(tree_size=3, tree_width=width), {"n": Late()})
+    warnings = rescorer.rescore(random_sausage(0, slots)).warnings
+    assert sum("almost no choice" in warning for warning in warnings) == warned

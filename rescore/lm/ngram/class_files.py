@@ -97,6 +97,8 @@ def _julius(
         if log10 is None or log10 > 0 or rest.startswith("@") or (word or " ")[0] in "[{":
             cause = "a class word is written as in 'NAME @-0.3 jan [Jan] j a n'"
             raise InputError(path, f"{cause}, with a log10 probability of at most 0", line)
+        if len(printed.split()) > _MOST_WORDS:
+            raise InputError(path, f"an entry prints at most {_MOST_WORDS} words", line)
         for words in _spellings(name, word, printed, in_model):
             members[name, words] = max(log10 * LN10, members.get((name, words), IMPOSSIBLE))
     if not members:
@@ -112,6 +114,6 @@ def _spellings(
         return
     if word:
         yield (word,)
-    words = tuple(printed.split()[:_MOST_WORDS])
+    words = tuple(printed.split())
     if words and printed != split_tag(word or name)[0] and (word or not in_model(printed)):
         yield words
