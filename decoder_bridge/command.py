@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import logging
 import lzma
 import math
 import os
@@ -15,6 +16,8 @@ from pathlib import Path
 
 from decoder_bridge.base import Decoded, Decoder, Samples, TimedWord, files_at, find_program
 from decoder_bridge.errors import DecodeError, SetupError
+
+log = logging.getLogger(__name__)
 
 _FIELD = re.compile(r"\{\{|\}\}|\{(\w+)\}")
 _FILES = ("audio", "list", "lattice", "best", "output")
@@ -124,7 +127,9 @@ class Command(Decoder):
         try:
             return None if (data := self._written(path)) is None else self._read_best(data)
         except (UnicodeDecodeError, LookupError):
-            return None  # it serves only for comparison, and the lattice is still good
+            cause = "its own transcript is in another encoding, so there is no first pass"
+            log.warning("%s: %s: set the decoder's encoding", self.name, cause)
+            return None
 
     def _read_best(self, data: bytes) -> tuple[TimedWord, ...]:
         return tuple(map(TimedWord, data.decode(self.encoding or "utf-8-sig").split()))

@@ -80,7 +80,8 @@ class Server:
         return Decoder(**{"loglevel": "ERROR", **self.settings, **changes})
 
     def _answer(self) -> dict[str, Any]:
-        if not self.decoder.hyp():
+        # With no energy in any frame the cepstral mean is NaN, and the search's answer arbitrary.
+        if not self.decoder.hyp() or "nan" in self.decoder.get_cmn():
             return {"words": None}
         if (lattice := self.decoder.get_lattice()) is None:  # keyphrase and phone searches
             words = _in_sequence(self._words(self.decoder))
@@ -103,6 +104,8 @@ def _in_sequence(found: list[tuple[str, float, float]]) -> list[tuple[str, float
     """Detections as words in time order, with silence between. A phrase's words share its span."""
     words, now = [], 0.0
     for phrase, start, end in sorted(found, key=lambda item: item[1:]):
+        if (start + end) / 2 < now:  # the same sound, spotted again from another frame
+            continue
         if start > now:
             words.append(("<sil>", now, start))
         start, now = max(start, now), max(end, now)

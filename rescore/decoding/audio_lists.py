@@ -161,4 +161,4 @@ def _fault(text: str, name: str, audio: Path) -> str | None:
         return f"{name} is features or a place in an archive: list the audio files"
     if re.search(r"\[\d+,\d+\]$", name):
         return f"{name} names a span: list the file, and give its spans with --segments"
-    return None if os.path.isfile(audio) else f"{name}: No such file"
+    return None if os.path.isfile(audio) else f"there is no file {name}"

@@ -295,7 +295,7 @@ def test_pauses_whose_phones_carry_their_place_in_the_word():
 
 @pytest.fixture
 def kit(folder, monkeypatch):
-    """Files as the dictation kit has them: a later jconf replaces the absent models of the first."""
+    """As in the dictation kit, a later jconf replaces models of the first, which are absent."""
     replayed(folder)
     (folder / "main.jconf").write_text("# 共通\n-rejectshort 800\n-d absent\n-v absent\n-fvad 3\n")
     (folder / "am.jconf").write_text("-C search.jconf\n-input mic\n")

@@ -100,7 +100,7 @@ def test_bad_settings(tmp_path):
 
 
 def test_keyphrases_are_spotted_with_their_times(speech, sphinx):
-    options = {"keyphrase": "fry them", "kws_threshold": 1e-10}
+    options = {"keyphrase": "fry them", "kws_threshold": 1.0}
     with PocketSphinx(options=options) as spotter:
         lattice = to_lattice(spotter.decode(speech), "u", None)
         assert "no keyphrase" in spotter.decode(speech[:16000]).failure

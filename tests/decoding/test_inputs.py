@@ -56,7 +56,7 @@ def test_a_command_in_a_list_is_never_run_and_costs_only_its_line(transcribe):
     Path("wav.scp").write_text("a my audio/a.wav\nb touch ran |\nc absent.wav\nd f.ark:12\n")
     out, err = transcribe("wav.scp --json", status=1)
     assert list(json.loads(out)["failed"]) == ["b", "c", "d"] and not Path("ran").exists()
-    assert "wav.scp:2: this is a command" in err and "wav.scp:3: absent.wav: No such" in err
+    assert "wav.scp:2: this is a command" in err and "wav.scp:3: there is no file absent" in err
     Path("wav.scp").write_text("a my audio/a.wav\na my audio/b c.flac\n")
     assert "wav.scp:2: the id a is also on line 1" in transcribe("wav.scp", status=2).err
 

@@ -139,7 +139,7 @@ def _without_cycles(links: _Links, n_nodes: int) -> NDArray[np.bool_]:
     Nodes are numbered by start time, so every cycle holds a link that does not run upward.
     """
     kept = links.left < links.right
-    for link in np.flatnonzero(links.left > links.right)[:_MAX_BACKWARD_LINKS]:
+    for link in np.flatnonzero(links.left > links.right):
         # A backward link closes a cycle if its left word can be reached from its right word.
         left, right = links.left[kept], links.right[kept]
         way = _core.order_graph(
@@ -224,6 +224,9 @@ def _graph(fields: _Fields, settings: Settings) -> tuple[Graph, _Words]:
         names, lm_names, wids, begins, fields.numbers(in_class) if all(in_class) else None
     )
     tokens = [*map(parse_token, names if words.grammar else lm_names, names)]
+    if np.count_nonzero(links.left > links.right) > _MAX_BACKWARD_LINKS:
+        cause = f"over the limit of {_MAX_BACKWARD_LINKS} links run backwards in time"
+        raise fields.origin.error(f"{cause}: run Julius with -graphrange -1")
     kept = _without_cycles(links, len(ids))
     source, target = links.left[kept], links.right[kept]
     columns = {ACOUSTIC: acoustic[kept], FIRST_PASS_LM: links.score[kept]}
