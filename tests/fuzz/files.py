@@ -135,6 +135,8 @@ def _targets(folder):
         },
         "arpa": (_bytes_of(models.arpa_texts(), mutate_text), _use_model),
         "bingram": (_bytes_of(bingrams, lambda rng, b: mutate_binary(rng, b, 512)), _use_model),
+        "kenlm": (_bytes_of(models.kenlm_binaries(), mutate_binary), _use_model),
+        "classes": (_bytes_of(models.classes_texts(), mutate_text), models.use_classes),
         "model file": (
             _bytes_of([(STORED / "ngram-v1.bin").read_bytes()], mutate_binary),
             _use_model,

@@ -16,7 +16,7 @@ COMPILER = os.environ.get("CXX", "c++")
 SANITIZE = ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all", "-g1"]
 ABORT = {"ASAN_OPTIONS": "abort_on_error=1:detect_leaks=0", "UBSAN_OPTIONS": "abort_on_error=1"}
 
-_SOURCES = "arpa edit_distance kaldi_text lattice_text ngram_table slf tokeniser topology"
+_SOURCES = "arpa edit_distance kaldi_text kenlm lattice_text ngram_table slf tokeniser topology"
 
 
 def build(folder):
@@ -61,6 +61,7 @@ def _seeds(folder):
         "words": ["a b\t表 a\n\nlonger-than-eight  b".encode(), samples.KALDI.encode(), many_words],
         "ngram": ngram,
         "mixture": mixture,
+        "kenlm": [data for data in models.kenlm_binaries() if len(data) < 10_000],
     }
 
 

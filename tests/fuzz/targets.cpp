@@ -8,6 +8,7 @@
 #include "arpa.h"
 #include "edit_distance.h"
 #include "kaldi_text.h"
+#include "kenlm_scorer.h"
 #include "mixture_scorer.h"
 #include "ngram_scorer.h"
 #include "slf.h"
@@ -197,6 +198,24 @@ bool mapped(std::string_view input) try {
   return false;
 }
 
+bool kenlm(std::string_view input) try {
+  const KenlmFile file({reinterpret_cast<const uint8_t*>(input.data()), input.size()});
+  check(file.words_at() <= input.size(), "the words lie in the file");
+  for (const auto word : {"<s>", "a", "longer-than-eight"})
+    check(file.find_word(word) < int64_t(file.n_words()), "a word's number is in range");
+  std::vector<int32_t> words(std::min<size_t>(file.n_words(), 16));
+  for (size_t i = 0; i < words.size(); ++i) words[i] = int32_t(i);
+  const std::vector<double> extra(words.size());
+  KenlmScorer scorer(file, span(words), span(words), span(extra), 0, 0);
+  search(scorer);
+  file.list([] {});
+  return true;
+} catch (const std::invalid_argument&) {
+  return false;
+} catch (const Damaged&) {
+  return false;
+}
+
 // Reads past its input on purpose, to show that the sanitizers are at work.
 bool canary(std::string_view text) {
   return text.empty() || text.back() != '\\' || text.data()[text.size()];
@@ -206,5 +225,5 @@ bool canary(std::string_view text) {
 
 const std::vector<Target> targets = {
     {"slf", slf},     {"kaldi", kaldi},         {"arpa", arpa},     {"words", words},
-    {"ngram", mapped<false>}, {"mixture", mapped<true>}, {"canary", canary},
+    {"ngram", mapped<false>}, {"mixture", mapped<true>}, {"kenlm", kenlm}, {"canary", canary},
 };
