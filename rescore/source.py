@@ -18,7 +18,8 @@ class Source:
         id: The utterance's name.
         path: The file that holds it.
         loader: What `load` calls.
-        recording: The recording that it is part of, if that is known but its span is not.
+        recording: The recording that it is part of, as its file or table names it. That of
+            `segment` comes first.
         segment: Its span in its recording, if the source knows it.
         speaker: Who speaks, if the source knows it. Context is shared within a speaker.
         audio: The file that it is decoded from. `segment` is then its span in that file.

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Exit, Option
+from typer import Exit, Option
 
+from rescore.cli.flags.reading import Lattices, ReadingFlags
 from rescore.cli.progress import track
 from rescore.errors import InputError, RescoreError
-from rescore.formats.lattices import FORMATS, scan
+from rescore.formats.lattices import scan
 from rescore.lattice import Lattice
 from rescore.source import Source
 
@@ -30,25 +31,14 @@ AsJson = Annotated[bool, Option("--json", help="Print one JSON object.")]
 Unit = Annotated[str, Option(metavar="word|char", help="What the references are counted in.")]
 
 
-@dataclass(frozen=True)
-class InputFlags:
+@dataclass(frozen=True, kw_only=True)
+class InputFlags(ReadingFlags):
     """The lattices to read."""
 
-    lattices: Annotated[
-        list[str], Argument(metavar="LATTICE...", help="Files, folders, or - for a pipe.")
-    ]
+    lattices: Lattices = None
     id: Annotated[
         list[str] | None,
         Option("--id", metavar="ID", help="Take only this utterance. Can be repeated."),
-    ] = None
-    format: Annotated[
-        str | None, Option("--format", metavar="NAME", help=f"Force: {', '.join(FORMATS)}.")
-    ] = None
-    encoding: Annotated[
-        str | None, Option(metavar="NAME", help="Force the lattices' encoding.")
-    ] = None
-    words: Annotated[
-        Path | None, Option(metavar="FILE", help="Kaldi's word table, or a Julius dictionary.")
     ] = None
 
 
@@ -90,9 +80,7 @@ class Batch:
         self.failed: dict[str, str] = {}
         self._wanted = flags.id
         self._warned: set[str] = set()
-        self._entries = scan(
-            flags.lattices, format=flags.format, encoding=flags.encoding, words=flags.words
-        )
+        self._entries = scan(flags.paths(flags.lattices), **flags.keywords)
 
     def _chosen(self) -> Iterator[Source]:
         missing = dict.fromkeys(self._wanted or ())

@@ -9,10 +9,10 @@ from decoder_bridge.base import Decoded, Decoder
 from rescore.decoding.decoders import to_lattice
 from rescore.errors import InputError, RescoreError
 from rescore.formats.lattices import write_lattices
+from rescore.formats.lattices.kaldi.tables import read_segments, segment_line
 from rescore.io.locking import locked
 from rescore.io.writing import hidden_beside, write_binary, write_text
 from rescore.lattice import Segment
-from rescore.pipeline.utterances import read_segments
 
 _SUFFIXES = (".slf", ".log")
 
@@ -39,11 +39,6 @@ def save_lattice(folder: Path, id: str, decoded: Decoded, decoder: Decoder) -> N
         other.unlink(missing_ok=True)
 
 
-def _line(id: str, segment: Segment) -> str:
-    end = "-1" if segment.end is None else round(segment.end, 6)
-    return f"{id} {segment.recording} {round(segment.start, 6)} {end}\n"
-
-
 def save_segments(folder: Path, segments: Iterable[tuple[str, Segment]]) -> None:
     """Record where utterances lie in their recordings, if they are less than whole ones.
 
@@ -68,7 +63,9 @@ def _merge_segments(path: Path, new: dict[str, Segment]) -> None:
     kept |= {id: segment for id, segment in new.items() if segment != Segment(id)}
     if old or kept:
         with write_text(path) as table:  # sorted, so that the order of the shards does not show
-            table.writelines(_line(*row) for row in sorted(kept.items(), key=lambda r: r[1][:2]))
+            table.writelines(
+                segment_line(*row) for row in sorted(kept.items(), key=lambda r: r[1][:2])
+            )
 
 
 def start_segments(folder: Path) -> Path:
@@ -82,6 +79,6 @@ def start_segments(folder: Path) -> Path:
 def append_segment(folder: Path, id: str, segment: Segment) -> None:
     try:
         with open(folder / "segments", "a", encoding="utf-8") as table:
-            table.write(_line(id, segment))
+            table.write(segment_line(id, segment))
     except OSError as error:
         raise RescoreError(f"{error.filename}: cannot be written: {error.strerror}") from None

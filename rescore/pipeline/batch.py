@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 from rescore.components.base import Component
 from rescore.config.settings import Config
 from rescore.errors import RescoreError
-from rescore.formats.lattices import scan
+from rescore.formats.lattices import scanner
 from rescore.io.reading import PathLike
 from rescore.lattice import Lattice
 from rescore.parallel import DIED, Workers
@@ -183,6 +183,11 @@ class Batch:
         if self.workers.scheduler is not None and not callable(self.sources):
             raise RescoreError("--scheduler needs files, as a pipe is followed in one process")
 
+    @property
+    def is_stream(self) -> bool:
+        """Whether the utterances come from a pipe, and so are answered as they arrive."""
+        return not callable(self.sources)
+
     def count(self) -> int | None:
         """How many utterances there are, unless they come from a pipe."""
         return sum(1 for _ in self.sources()) if callable(self.sources) else None
@@ -250,19 +255,19 @@ def lattice_sources(
 ) -> tuple[Sources | Iterator[Source], Config]:
     """The lattices in files, folders and memory, and the config as they need it.
 
-    Standard input is answered as it arrives, so its context is causal. `reading` is for `scan`.
+    Standard input is answered as it arrives, so its context is causal. `reading` is for `scanner`.
     """
     items = listed(inputs)
     paths = [item for item in items if not isinstance(item, Lattice)]
 
-    def sources() -> Iterator[Source]:
-        for in_memory, group in groupby(items, lambda item: isinstance(item, Lattice)):
-            some: list[Any] = list(group)
-            yield from map(Source.of, some) if in_memory else scan(some, **reading)
+    parts: list[Sources] = []
+    for in_memory, group in groupby(items, lambda item: isinstance(item, Lattice)):
+        some: list[Any] = list(group)
+        parts.append(partial(map, Source.of, some) if in_memory else scanner(some, **reading))
 
-    beside = Path(paths[0], "segments") if len(paths) == 1 else None
-    if beside and config.segments is None and beside.is_file():
-        config = replace(config, segments=beside)
+    def sources() -> Iterator[Source]:
+        return chain.from_iterable(part() for part in parts)
+
     if any(map(_is_stream, paths)):
         causal = config.causal or "-" in map(str, paths)
         return sources(), replace(config, causal=causal)
@@ -293,6 +298,8 @@ def run(
     format: str | None = None,
     encoding: str | None = None,
     words: PathLike | None = None,
+    frame_shift: float | None = None,
+    data: PathLike | None = None,
 ) -> Iterator[Result]:
     """Rescore lattices, or their files, folders or `-`, yielding a result for each utterance.
 
@@ -306,8 +313,10 @@ def run(
         scheduler: The address of a Dask scheduler, whose workers take their place.
         shard: `(K, N)` takes only the Kth of N parts of the recordings, counting from 1.
         format, encoding: Force what is otherwise detected.
-        words: The word table of Kaldi lattices.
+        words, frame_shift, data: Kaldi's word table, seconds a frame, and data folder. By default
+            they are found as a recipe lays them out.
     """
-    reading = {"format": format, "encoding": encoding, "words": words}
+    reading: dict[str, Any] = {"format": format, "encoding": encoding, "words": words}
+    reading |= {"frame_shift": frame_shift, "data": data}
     models, workers = with_components(config, components), Workers(jobs, scheduler)
     return lattice_batch(lattices, models, workers, shard, **reading).results(wanted or Wanted())

@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import logging
-import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from rescore.config.settings import Config
-from rescore.errors import InputError
 from rescore.evidence import Evidence
-from rescore.io.reading import read_lines
-from rescore.lattice import Segment
+from rescore.formats.lattices.kaldi.tables import read_segments as read_segments
+from rescore.formats.lattices.places import Places, Tables
+from rescore.io.names import as_field, name_key, recording_id
+from rescore.lattice import Lattice, Segment
 from rescore.source import Source
 from rescore.tokens import nfc
 
@@ -43,6 +43,22 @@ class Utterance:
     def offset(self) -> float | None:
         return self.segment.start if self.segment else None
 
+    def warnings(self, lattice: Lattice) -> tuple[str, ...]:
+        """If a lattice whose times were counted in frames is far from its segment's length."""
+        shift, segment, seconds = self.source.frame_shift, self.segment, lattice.times[-1]
+        if not (shift and segment and segment.end and seconds > 0):
+            return ()
+        span = segment.end - segment.start
+        if abs(seconds - span) <= 0.1 + 0.15 * span:
+            return ()
+        fitting = round(shift * span / seconds, 2)
+        cure = (
+            f"try --frame-shift {fitting:g}"
+            if fitting not in (0, shift)
+            else "is it the right one?"
+        )
+        return (f"at {shift:g} s a frame the lattice does not fit its segment: {cure}",)
+
 
 def in_time_order(utterances: Sequence[Utterance]) -> list[Utterance]:
     """A group's utterances, recording by recording, and by their start times within each."""
@@ -50,30 +66,28 @@ def in_time_order(utterances: Sequence[Utterance]) -> list[Utterance]:
     return sorted(utterances, key=lambda each: (ranks[each.recording], each.offset or 0.0))
 
 
-def _rows(path: Path, layout: str) -> Iterator[tuple[int, list[str]]]:
-    seen: dict[str, int] = {}
-    for line, text in read_lines(path):
-        if not (row := nfc(text).split()):
-            continue
-        if len(row) != len(layout.split()):
-            raise InputError(path, f"expected `{layout}`, found {len(row)} fields", line)
-        if (first := seen.setdefault(row[0], line)) != line:
-            raise InputError(path, f"{row[0]} is also on line {first}", line)
-        yield line, row
+def _tables(config: Config) -> Tables:
+    segments, speakers = (path and str(path) for path in (config.segments, config.utt2spk))
+    if not segments:
+        return Tables(None, speakers or None, complete=True)
+    from rescore.formats.lattices.kaldi.tables import channels_beside
+
+    return Tables(segments, speakers or None, channels_beside(segments), complete=True)
 
 
-def read_segments(path: Path) -> dict[str, Segment]:
-    """Kaldi's table of `utterance recording start end`."""
-    segments = {}
-    for line, (id, recording, *times) in _rows(path, "utterance recording start end"):
-        try:
-            start, end = map(float, times)
-        except ValueError:
-            start = end = math.nan
-        if not (0 <= start <= end < math.inf or (0 <= start < math.inf and end == -1)):
-            raise InputError(path, f"{' to '.join(times)} is not a span in seconds", line)
-        segments[id] = Segment(recording, start, None if end == -1 else end)
-    return segments
+class _AudioFolder:
+    """The files of `--audio`, by id. Case and extensions count only where they tell two apart."""
+
+    def __init__(self, folder: Path) -> None:
+        from prosody.audio import find_audio
+
+        self._files = find_audio([folder], name=recording_id, quiet=True)
+        self._alike: dict[str, Path | None] = {}
+        for id, path in self._files.items():
+            self._alike[key] = None if (key := name_key(id)) in self._alike else path
+
+    def get(self, id: str) -> Path | None:
+        return self._files.get(as_field(id)) or self._alike.get(name_key(id))
 
 
 class UtteranceResolver:
@@ -81,55 +95,59 @@ class UtteranceResolver:
 
     def __init__(self, config: Config) -> None:
         self._pattern = None if config.recordings is None else re.compile(config.recordings)
-        rows = _rows(config.utt2spk, "utterance recording") if config.utt2spk else ()
-        self._speakers = {id: recording for _, (id, recording) in rows}
-        self._segments = read_segments(config.segments) if config.segments else {}
-        self._unwarned = {"utt2spk": config.utt2spk, "segments": config.segments}
-        self._audio: dict[str, Path] = {}
-        if config.audio:
-            from prosody.audio import find_audio
-
-            self._audio = {nfc(id): path for id, path in find_audio([config.audio]).items()}
+        self._places = Places(_tables(config))
+        self._audio = _AudioFolder(config.audio) if config.audio else None
+        self._unwarned_folder = config.audio
 
     def _segment(self, source: Source) -> Segment | None:
         """A decoder's span is what was decoded. Otherwise the user's table comes first."""
-        return (
-            source.segment if source.audio else self._segments.get(nfc(source.id), source.segment)
-        )
+        return (not source.audio and self._places.segment(source.id)) or source.segment
 
     def group(self, source: Source) -> str:
         """The name that a source shares with those that give it context."""
-        id = nfc(source.id)
-        if id in self._speakers:
-            return self._speakers[id]
-        if self._pattern and (match := self._pattern.search(id)):
+        if speaker := self._places.speaker(source.id):
+            return speaker
+        if self._pattern and (match := self._pattern.search(nfc(source.id))):
             return (match[1] if self._pattern.groups else match[0]) or "all"
         segment = self._segment(source)
         return source.speaker or (segment.recording if segment else source.recording) or source.id
 
-    def _warn_if_unlisted(self, source: Source, id: str) -> None:
-        """Once for each table: ids that differ from the lattices' would otherwise go unnoticed."""
-        if id not in self._speakers and (table := self._unwarned.pop("utt2spk", None)):
-            log.warning("%s: has no line for %s, and perhaps for others", table, id)
-        table = self._unwarned.get("segments")
-        # `rescore decode` lists only the files that it cut, in a table beside their lattices.
-        if table and not self._segment(source) and Path(source.path).parent / "segments" != table:
-            del self._unwarned["segments"]
-            cause = "has no line for %s, and perhaps for others, whose times then start at 0"
-            log.warning(f"%s: {cause}", table, id)
-
-    def _evidence(self, source: Source, id: str, segment: Segment | None) -> Evidence:
-        own = None if source.audio else self._audio.get(id)
-        if segment is None or (own and id != segment.recording):
-            return Evidence(audio=source.audio or own)  # a file of the utterance alone
-        audio = source.audio or self._audio.get(segment.recording)
+    def _evidence(self, source: Source, segment: Segment | None) -> Evidence:
+        audio = source.audio
+        if self._audio and not audio:
+            own = self._audio.get(source.id)
+            if segment is None or (own and as_field(source.id) != segment.recording):
+                return Evidence(audio=own)  # a file of the utterance alone
+            # Kaldi's recording may be one channel of a file, and may have a file of its own.
+            alone = segment._replace(recording=source.recording or "", channel=None)
+            spans = segment, self._places.in_file(segment), alone
+            segment = next((s for s in spans if self._audio.get(s.recording)), segment)
+            audio = self._audio.get(segment.recording)
+        if segment is None:
+            return Evidence(audio=audio)
         return Evidence(audio=audio, start=segment.start, end=segment.end, channel=segment.channel)
 
+    def _warn_if_unmatched(self, source: Source, evidence: Evidence) -> None:
+        """Once for each table or folder: ids unlike the lattices' would otherwise go unnoticed."""
+        self._places.speaker(source.id, warn=True)
+        # `rescore decode` lists only the files that it cut, in a table beside their lattices.
+        beside = Path(source.path).absolute().parent / "segments"
+        if not source.segment and str(beside) != self._places.tables.segments:
+            self._places.segment(source.id, warn=True)
+        if self._unwarned_folder and not evidence.has_audio:
+            cause = (
+                "has no file for %s, and perhaps for others: name each after its id or recording"
+            )
+            log.warning(f"%s: {cause}", self._unwarned_folder, source.id)
+            self._unwarned_folder = None
+
     def place(self, source: Source) -> Utterance:
-        id, group, segment = nfc(source.id), self.group(source), self._segment(source)
-        if not source.audio:
-            self._warn_if_unlisted(source, id)
-        evidence = self._evidence(source, id, segment)
+        group, segment = self.group(source), self._segment(source)
+        evidence = self._evidence(source, segment)
+        if not source.audio and (self._audio or any(self._places.tables[:3])):
+            self._warn_if_unmatched(source, evidence)
+        segment = segment and self._places.in_file(segment)
         if segment == Segment(source.id) and group != source.id:
             segment = None  # a whole file, which the user says is part of a larger recording
-        return Utterance(source, group, evidence, segment, self._speakers.get(id, source.speaker))
+        speaker = self._places.speaker(source.id) or source.speaker
+        return Utterance(source, group, evidence, segment, speaker)

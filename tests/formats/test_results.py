@@ -115,7 +115,7 @@ def test_cues_are_numbered_through_the_file(caplog):
     assert [block[0] for block in blocks] == list("123456")
     assert all(a[1][-12:] <= b[1][:12] for a, b in pairwise(blocks))
     assert not caplog.text
-    write_results([spoken("a"), spoken("b")], "-", "srt")
+    write_results([spoken("a"), spoken("b", "v")], "-", "srt")
     assert "start again at cue 2" in caplog.text
 
 

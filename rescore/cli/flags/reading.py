@@ -4,12 +4,17 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Option
+from typer import Argument, Option
 
+from rescore.errors import RescoreError
 from rescore.formats.lattices import FORMATS
 
+Lattices = Annotated[
+    list[str] | None, Argument(metavar="LATTICE...", help="Files, folders, lists, or - for a pipe.")
+]
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, kw_only=True)
 class ReadingFlags:
     """What is otherwise detected."""
 
@@ -22,8 +27,33 @@ class ReadingFlags:
     words: Annotated[
         Path | None, Option(metavar="FILE", help="Kaldi's word table, or a Julius dictionary.")
     ] = None
+    frame_shift: Annotated[
+        float | None,
+        Option(
+            metavar="SECONDS",
+            help="Of Kaldi lattices: 0.03 for a chain model. Default: the recipe's.",
+        ),
+    ] = None
+    data: Annotated[
+        Path | None,
+        Option(
+            metavar="DIR",
+            help="Kaldi's data folder, with segments and utt2spk. Default: the recipe's.",
+        ),
+    ] = None
+    script: Annotated[
+        list[str] | None,
+        Option("-S", "--script", metavar="LIST", help="A list of further inputs, one to a line."),
+    ] = None
 
     @property
     def keywords(self) -> dict[str, Any]:
         """Those of `scan`, `run` and `tune`."""
-        return dict(vars(self))
+        names = ("format", "encoding", "words", "frame_shift", "data")
+        return {name: value for name in names if (value := getattr(self, name)) is not None}
+
+    def paths(self, arguments: list[str] | None) -> list[str]:
+        """The inputs: the arguments, and the lists, which are known by their content."""
+        if not (paths := [*(arguments or ()), *(self.script or ())]):
+            raise RescoreError("no input: name files, folders or -, or a list of files with -S")
+        return paths

@@ -15,7 +15,7 @@ from rescore.search.paths import best_arcs, printed_words
 from rescore.search.posteriors import arc_posteriors
 
 _MARGIN, _AXIS, _LANE, _BOX, _COLUMN = 12, 26, 26, 21, 7.6  # pixels; _COLUMN is one letter's
-_BEST, _RIVAL, _INK = "#2a9d5c", "#3b78c4", "#1a1a1a"
+_BEST, _OTHER, _INK = "#2a9d5c", "#3b78c4", "#1a1a1a"
 
 
 class _Box(NamedTuple):
@@ -47,15 +47,15 @@ def _merged(boxes: Sequence[_Box]) -> list[_Box]:
     """Add each box to an earlier one of its word that covers most of the same time."""
     by_word: dict[str, list[_Box]] = {}
     for box in boxes:
-        rivals = by_word.setdefault(box.word, [])
-        for i, other in enumerate(() if box.best else rivals):
+        same_word = by_word.setdefault(box.word, [])
+        for i, other in enumerate(() if box.best else same_word):
             shared = min(box.end, other.end) - max(box.start, other.start)
             if 2 * shared > max(box.end - box.start, other.end - other.start):
-                rivals[i] = other._replace(posterior=min(1.0, other.posterior + box.posterior))
+                same_word[i] = other._replace(posterior=min(1.0, other.posterior + box.posterior))
                 break
         else:
-            rivals.append(box)
-    kept = (box for rivals in by_word.values() for box in rivals)
+            same_word.append(box)
+    kept = (box for same_word in by_word.values() for box in same_word)
     return sorted(kept, key=lambda box: (not box.best, -box.posterior))
 
 
@@ -125,7 +125,7 @@ def _axis(ticks: dict[float, float], bottom: float) -> list[str]:
 
 
 def lattice_svg(lattice: Lattice, weights: Weights, scale: float, max_words: int = 80) -> str:
-    """A self-contained SVG of the best path, in the top row, and its likeliest rivals.
+    """A self-contained SVG of the best path, in the top row, and its likeliest same_word.
 
     A word is darker the higher its posterior. `scale` turns weighted scores into log posteriors.
     """
@@ -144,7 +144,7 @@ def lattice_svg(lattice: Lattice, weights: Weights, scale: float, max_words: int
         *(_axis(ticks, bottom) if timed else ()),
     ]
     for box, (left, end), lane in zip(boxes, edges, lanes, strict=True):
-        y, word, colour = top + lane * _LANE, html.escape(box.word), _BEST if box.best else _RIVAL
+        y, word, colour = top + lane * _LANE, html.escape(box.word), _BEST if box.best else _OTHER
         span = f", {box.start:.2f} to {box.end:.2f} s" if timed else ""
         parts.append(
             f"<g><title>{word}: {box.posterior:.3f}{span}</title>"
@@ -189,7 +189,7 @@ def lattice_dot(lattice: Lattice, weights: Weights, scale: float, max_arcs: int 
     for arc, posterior in enumerate(shown.columns["posterior to draw"].tolist()):
         token = shown.tokens[shown.label[arc]]
         label = _quoted(token.shown or token.form, f"{posterior:.2f}")
-        style = f'penwidth={1 + 3 * posterior:.1f}, color="{_BEST if arc in best else _RIVAL}"'
+        style = f'penwidth={1 + 3 * posterior:.1f}, color="{_BEST if arc in best else _OTHER}"'
         dashes = "" if token.is_word else ", style=dashed"
         lines.append(
             f"  {shown.source[arc]} -> {shown.target[arc]} [label={label}, {style}{dashes}];"

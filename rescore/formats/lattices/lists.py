@@ -58,6 +58,13 @@ def _listed(line: str, listing: str, number: int) -> Listed:
     return Listed(listing, id, error=InputError(listing, cause, number))
 
 
+def names_a_file(listing: str, head: bytes) -> bool:
+    """Whether a text starts as a list does, whatever the names of the files in it."""
+    lines = (line.strip() for line in head[:4096].decode("utf-8-sig", "replace").splitlines())
+    first = next((line for line in lines if line and not line.startswith("#")), None)
+    return first is not None and _listed(first, listing, 1).error is None
+
+
 def read_list(origin: Origin, blocks: Iterable[bytes]) -> Iterator[Listed]:
     """`path`, `id path`, `id archive:offset` or `logical=path`, one to a line."""
     lines = (line for block in blocks for line in block.splitlines())

@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import logging
 import os
+from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from rescore.io.names import as_field
 from rescore.lattice import Segment
 from rescore.source import Source
 
 log = logging.getLogger(__name__)
+
+Row = TypeVar("Row")
 
 
 class Tables(NamedTuple):
@@ -47,7 +49,7 @@ def archive_tables(archive: str, top: str) -> Tables:
     from rescore.formats.lattices.kaldi import recipe, tables
 
     if os.path.isfile(own := recipe.own_table(archive, "segments")):
-        return Tables(own, channels=_existing("", tables.channels_beside(own)))
+        return Tables(own, channels=tables.channels_beside(own))
     beside = data_tables(os.path.dirname(archive), complete=False)
     if not beside.segments and (data := recipe.data_folder(archive)):
         return data_tables(data)
@@ -55,35 +57,54 @@ def archive_tables(archive: str, top: str) -> Tables:
 
 
 class Places:
-    """Gives sources what a set of tables says of them. The tables are read when first needed."""
+    """What a set of tables says of utterances."""
 
     def __init__(self, tables: Tables) -> None:
         self.tables = tables
-        self._unwarned = tables.complete
+        self._segments: dict[str, Segment] = {}
+        self._speakers: dict[str, str] = {}
+        self._channels: dict[str, Segment] = {}
+        self._unwarned = {tables.segments, tables.speakers} if tables.complete else set()
+        if any(tables[:3]):
+            from rescore.formats.lattices.kaldi import tables as kaldi
 
-    @cached_property
-    def _contents(self) -> tuple[dict[str, Segment], dict[str, str]]:
-        from rescore.formats.lattices.kaldi import tables
+            self._segments = kaldi.read_segments(tables.segments) if tables.segments else {}
+            self._speakers = kaldi.read_speakers(tables.speakers) if tables.speakers else {}
+            self._channels = kaldi.read_channels(tables.channels) if tables.channels else {}
 
-        segments, speakers, channels, _ = self.tables
-        # With no segments, each utterance is a recording.
-        whole = tables.read_channels(channels) if channels and not segments else {}
+    def _find(self, id: str, rows: Mapping[str, Row], path: str | None, warn: bool) -> Row | None:
+        if path is None:
+            return None
+        key = as_field(id)
+        # Its folder may have been added to an id, to keep it apart from another.
+        row = rows.get(key) or rows.get(key.rpartition("/")[2])
+        if row is None and warn and path in self._unwarned:
+            self._unwarned.remove(path)
+            effect = ", whose times then start at 0" if path == self.tables.segments else ""
+            log.warning("%s: has no line for %s, and perhaps for others%s", path, id, effect)
+        return row
+
+    def segment(self, id: str, warn: bool = False) -> Segment | None:
+        """An utterance's span in the recording that `wav.scp` names."""
+        if not self.tables.segments and as_field(id) in self._channels:
+            return Segment(as_field(id))  # each utterance is then a recording
+        return self._find(id, self._segments, self.tables.segments, warn)
+
+    def speaker(self, id: str, warn: bool = False) -> str | None:
+        """With `warn`, the first id that a complete table lacks is reported."""
+        return self._find(id, self._speakers, self.tables.speakers, warn)
+
+    def in_file(self, segment: Segment) -> Segment:
+        """A segment under the file and channel that CTM and STM call its recording by."""
+        whole = self._channels.get(segment.recording)
         return (
-            tables.read_segments(segments) if segments else whole,
-            tables.read_speakers(speakers) if speakers else {},
+            segment._replace(recording=whole.recording, channel=whole.channel) if whole else segment
         )
 
     def of(self, source: Source) -> Source:
-        """The source with its segment and speaker. Those that its own file gave it stay."""
-        if not any(self.tables):
+        """The source with its segment and speaker. A segment that its own file states stays."""
+        if not any(self.tables[:3]):
             return source
-        segments, speakers = self._contents
-        id = as_field(source.id)
-        if id not in segments and id not in speakers:
-            id = id.rpartition("/")[2]  # its folder may have been added, to keep it apart
-        if self._unwarned and id not in (segments or speakers):
-            self._unwarned = False
-            table = self.tables.segments or self.tables.channels or self.tables.speakers
-            log.warning("%s: has no line for %s, and perhaps for others", table, source.id)
-        segment, speaker = source.segment or segments.get(id), source.speaker or speakers.get(id)
-        return replace(source, segment=segment, speaker=speaker)
+        if not source.segment and (segment := self.segment(source.id, warn=True)):
+            source = replace(source, recording=segment.recording, segment=self.in_file(segment))
+        return replace(source, speaker=source.speaker or self.speaker(source.id, warn=True))

@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache, partial
-from pkgutil import resolve_name
+from importlib import import_module
 from typing import Any
 
 from rescore.errors import RescoreError
@@ -24,7 +24,8 @@ Sniffer = Callable[[bytes], int | None]
 
 @cache
 def _function(name: str) -> Any:
-    return resolve_name(f"rescore.formats.{name}")
+    module, _, function = name.partition(":")
+    return getattr(import_module(f"rescore.formats.{module}"), function)
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import os
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, suppress
 from dataclasses import replace
 from itertools import chain
@@ -42,6 +42,12 @@ def _load_single(origin: Origin, format: str) -> Lattice:
     return TABLE[format].parse(origin._replace(encoding=text.encoding), joined(text, origin.path))
 
 
+def _is_list(path: str, head: bytes) -> bool:
+    from rescore.formats.lattices.lists import names_a_file
+
+    return names_a_file(path, head)
+
+
 def _detect(path: str, blocks: Iterator[bytes]) -> tuple[Format, bytes]:
     """A text's format, and the lines that were read to tell it."""
     head, named = b"", registry.format_by_name(path)
@@ -55,6 +61,8 @@ def _detect(path: str, blocks: Iterator[bytes]) -> tuple[Format, bytes]:
         return named, head
     if not head.strip():
         raise _Unrecognised(path, "the file is empty")
+    if _is_list(path, head):
+        return TABLE["list"], head
     known = "SLF, a Julius log, a Kaldi archive, a Sphinx lattice or a list of them"
     raise _Unrecognised(path, f"this does not look like {known}; name its format with --format")
 
@@ -68,6 +76,8 @@ def _identify(path: str, text: RawText, forced: Format | None) -> tuple[Format, 
         return named, iter(text)  # --format then holds for the files that it lists
     if binary:
         return binary, text.binary()
+    if forced and not named and _is_list(path, text.head):
+        return TABLE["list"], iter(text)
     blocks = iter(text)
     format, head = (forced, b"") if forced else _detect(path, blocks)
     return format, chain([head] if head else [], blocks)
@@ -145,11 +155,11 @@ class _Scanner:
             else:
                 tables = (places.archive_tables if kaldi else places.tables_above)(key[0], top)
             kept = self._places[1]
-            self._places = key, kept if kept.tables == tables else Places(tables)
-        try:
-            return self._places[1].of(source)
-        except InputError as error:  # it concerns every utterance, so it ends the run
-            raise RescoreError(str(error)) from None
+            try:
+                self._places = key, kept if kept.tables == tables else Places(tables)
+            except InputError as error:  # it concerns every utterance, so it ends the run
+                raise RescoreError(str(error)) from None
+        return self._places[1].of(source)
 
     def _shrunk(self, path: str, size: int, unit: str) -> Iterator[Source]:
         if size < (before := self._sizes.setdefault(path, size)):
@@ -177,7 +187,9 @@ class _Scanner:
             if format.reader:
                 origin = _in_recipe(origin) if format.kaldi else origin
                 found = format.scan(origin, blocks)
-                sources = (self._placed(each, origin, format.kaldi, top or "") for each in found)
+                sources: Iterator[Source] = (
+                    self._placed(each, origin, format.kaldi, top or "") for each in found
+                )
             elif top == "":
                 sources = self._list(origin, blocks, None if forced is format else forced)
             else:
@@ -205,7 +217,8 @@ class _Scanner:
 
     def _list(
         self, listing: Origin, blocks: Iterable[bytes], forced: Format | None
-    ) -> Generator[Source, None, None]:
+    ) -> Iterator[Source]:
+        from rescore.formats.lattices.kaldi.arcs import warn_of_numbers
         from rescore.formats.lattices.lists import load_at, read_list
 
         archive = self._options
@@ -214,9 +227,8 @@ class _Scanner:
             if error:
                 yield failed(origin.id, error)
             elif offset is not None:
-                archive = archive if archive.path == path else _in_recipe(origin)
-                if not archive.words and archive.id == id:
-                    log.warning("%s: no word table was found for it (--words)", path)
+                if archive.path != path and not (archive := _in_recipe(origin)).words:
+                    warn_of_numbers(archive)
                 source = archive._replace(id=origin.id).entry(load_at, offset)
                 yield self._placed(source, origin, True, "")
             else:

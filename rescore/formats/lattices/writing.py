@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 
 from rescore.formats.lattices.registry import ARCHIVE_MARK
-from rescore.formats.lattices.slf.writer import slf_text
 from rescore.formats.outputs import Destination, choose_output
 from rescore.formats.safeguards import FolderNames, replacing
 from rescore.formats.safeguards import file_name as file_name
@@ -20,6 +19,8 @@ Write = Callable[[Lattice], None]
 
 @contextmanager
 def _slf_folder(folder: str, extension: str) -> Iterator[Write]:
+    from rescore.formats.lattices.slf.writer import slf_text
+
     names = FolderNames(folder, extension)
 
     def write(lattice: Lattice) -> None:
@@ -32,6 +33,8 @@ def _slf_folder(folder: str, extension: str) -> Iterator[Write]:
 @contextmanager
 def _slf_file(path: str) -> Iterator[Write]:
     """One lattice is a plain SLF file. Several get a mark in front, so the first is held back."""
+    from rescore.formats.lattices.slf.writer import slf_text
+
     held, marked = list[str](), False
     with replacing(path, lambda: not (held or marked)) as file:
 

@@ -7,9 +7,10 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
-from rescore.formats.transcripts.lines import JSONL_VERSION
 from rescore.lattice import Word
 from rescore.result import Hypothesis, Result, Slot
+
+JSONL_VERSION = 1
 
 
 def _rounded(value: float | None) -> float | None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import csv
 import io
 import re
 
@@ -27,6 +26,8 @@ def _text(text: str | None) -> str:
 
 def rows(delimiter: str, result: Result) -> str:
     """The cells of `COLUMNS`. Times are the utterance's, in its recording."""
+    import csv
+
     names = [_text(name) for name in (result.id, result.recording, result.channel, result.speaker)]
     span = ["" if time is None else f"{time:.3f}" for time in (result.offset, result.end)]
     file = io.StringIO()

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import html
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
 
 from rescore.formats.results.display import CLOSING, COMMAS, joined, punctuated
@@ -112,12 +112,3 @@ def vtt(result: Result) -> list[Piece]:
     name = " ".join((result.speaker or result.channel or "").split())
     voice = f"<v {html.escape(name, quote=False)}>" if result.channel else ""
     return _cues(result, "WebVTT", ".", lambda text: voice + html.escape(text, quote=False))
-
-
-def number_cues(pieces: Iterable[str]) -> Iterator[str]:
-    """Number the cues through the file."""
-    count = 0
-    for piece in pieces:
-        cues = piece.split("\n\n")[:-1]
-        yield "".join(f"{number}\n{cue}\n\n" for number, cue in enumerate(cues, count + 1))
-        count += len(cues)

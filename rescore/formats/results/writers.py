@@ -8,7 +8,7 @@ from functools import partial
 from itertools import chain
 
 from rescore.errors import RescoreError
-from rescore.formats.results import jsonl, plain, spreadsheet, subtitles
+from rescore.formats.results import jsonl, plain, spreadsheet
 from rescore.formats.results.timing import Piece
 from rescore.io.names import as_field, suffix_of
 from rescore.io.reading import PathLike
@@ -59,7 +59,22 @@ def _table(name: str, delimiter: str) -> Writer:
     return Writer(name, f".{name}", rows, spreadsheet.one_cell, alternatives=True, header=header)
 
 
-_cues = partial(Writer, timeline="recording", finish=subtitles.number_cues)
+def _number_cues(pieces: Iterable[str]) -> Iterator[str]:
+    """Number the cues through the file."""
+    count = 0
+    for piece in pieces:
+        cues = piece.split("\n\n")[:-1]
+        yield "".join(f"{number}\n{cue}\n\n" for number, cue in enumerate(cues, count + 1))
+        count += len(cues)
+
+
+def _subtitles(format: str, result: Result) -> list[Piece]:
+    from rescore.formats.results import subtitles  # its tables of scripts and widths load slowly
+
+    return subtitles.srt(result) if format == "srt" else subtitles.vtt(result)
+
+
+_cues = partial(Writer, timeline="recording", finish=_number_cues)
 WRITERS = {
     writer.name: writer
     for writer in (
@@ -73,8 +88,8 @@ WRITERS = {
         _table("tsv", "\t"),
         Writer("nbest", ".nbest", plain.nbest, as_field, alternatives=True, nbest=True),
         Writer("cn", ".cn", plain.network, as_field, confidences=True),
-        _cues("srt", ".srt", subtitles.srt),
-        _cues("vtt", ".vtt", subtitles.vtt, header="WEBVTT\n\n"),
+        _cues("srt", ".srt", partial(_subtitles, "srt")),
+        _cues("vtt", ".vtt", partial(_subtitles, "vtt"), header="WEBVTT\n\n"),
     )
 }
 SYNONYMS = {"txt": "text", "json": "jsonl", "ndjson": "jsonl", "webvtt": "vtt", "confnet": "cn"}

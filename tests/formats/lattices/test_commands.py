@@ -43,7 +43,7 @@ def test_a_bad_lattice_fails_alone(lattice):
         ("info missing.slf", "no such file"),
         ("info u1.slf --id u9", "no lattice has the id u9"),
         ("convert u1.slf --to fst", "unknown output format 'fst'"),
-        ("prune u1.slf --beam -1", "--beam must be"),
+        ("prune u1.slf --beam -1", "beam must be"),
         ("draw u1.slf -o u1.png", ".svg or .dot"),
         ("draw julius.log -o all.svg", "--id"),
     ],

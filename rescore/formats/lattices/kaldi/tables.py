@@ -60,10 +60,11 @@ def _seconds(text: str) -> float:
         return math.nan if (value := parse_number(text)) is None else value
 
 
-def channels_beside(segments: PathLike) -> str:
-    """The name of the `reco2file_and_channel` that goes with a `segments` file."""
+def channels_beside(segments: PathLike) -> str | None:
+    """The `reco2file_and_channel` that goes with a `segments` file, if there is one."""
     folder, name = os.path.split(segments)
-    return os.path.join(folder, (name[:-8] if name.endswith(".segments") else "") + CHANNELS)
+    path = os.path.join(folder, (name[:-8] if name.endswith(".segments") else "") + CHANNELS)
+    return path if os.path.isfile(path) else None
 
 
 def read_channels(path: PathLike) -> dict[str, Segment]:
@@ -72,15 +73,8 @@ def read_channels(path: PathLike) -> dict[str, Segment]:
     return {name: Segment(file, channel=channel) for _, (name, file, channel) in rows}
 
 
-def read_segments(path: PathLike, *, files: bool = True) -> dict[str, Segment]:
-    """`utterance recording start end [channel]`. Channels 0 and 1 are called A and B.
-
-    Args:
-        files: Rename recordings as a `reco2file_and_channel` beside the table says. Without
-            this they keep the names that `wav.scp` has.
-    """
-    beside = channels_beside(path)
-    renamed = read_channels(beside) if files and os.path.isfile(beside) else {}
+def read_segments(path: PathLike) -> dict[str, Segment]:
+    """`utterance recording start end [channel]`. Channels 0 and 1 are called A and B."""
     segments = {}
     for line, (id, recording, *rest) in _rows(path, "utterance recording start end [channel]"):
         start, end = map(_seconds, rest[:2])
@@ -89,8 +83,6 @@ def read_segments(path: PathLike, *, files: bool = True) -> dict[str, Segment]:
         channel = rest[2] if rest[2:] and rest[2] != "-1" else None
         if channel and re.fullmatch("1?[0-9]", channel):
             channel = ascii_uppercase[int(channel)]
-        if whole := renamed.get(recording):
-            recording, channel = whole.recording, whole.channel
         segments[id] = Segment(recording, start, None if end == -1 else end, channel)
     return segments
 

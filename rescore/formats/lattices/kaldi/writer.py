@@ -19,6 +19,7 @@ import numpy as np
 
 from rescore.errors import InputError
 from rescore.formats.lattices.kaldi import recipe, tables
+from rescore.formats.lattices.places import Places, archive_tables
 from rescore.formats.lattices.slf.writer import own_weights
 from rescore.formats.safeguards import DistinctIds, replacing
 from rescore.io.names import as_field
@@ -64,6 +65,10 @@ def _frames(lattice: Lattice, frame_shift: float) -> list[int]:
     ticks[0] = 0
     frames = ticks[lattice.target] - ticks[lattice.source]
     usable = (frames >= 0).all() and frames.sum() <= _MAX_FRAMES
+    if not usable and not np.isnan(lattice.times).any():
+        too_long = f"its arcs last over {_MAX_FRAMES:,} frames in all"
+        cause = too_long if (frames >= 0).all() else "an arc ends before it starts"
+        log.warning("%s: it is written without times, as %s", lattice.id, cause)
     return [*map(int, frames.tolist())] if usable else [0] * lattice.n_arcs
 
 
@@ -114,7 +119,8 @@ def kaldi_file(path: str, words: str | None) -> Iterator[Callable[[Lattice], Non
         if not words and os.path.isfile(old_words):
             numbers = WordNumbers(old_words, grows=True)
         if os.path.isfile(old_segments):
-            segments |= tables.read_segments(old_segments)
+            old = Places(archive_tables(path, ""))
+            segments = {id: old.in_file(s) for id, s in tables.read_segments(old_segments).items()}
     frame_shift = recipe.FRAME_SHIFT if stream else recipe.frame_shift(path)
     ids, written = DistinctIds("kaldi", as_field, repeats=True), False
     with replacing(path, lambda: not written) as file:
