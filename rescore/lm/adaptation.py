@@ -18,12 +18,13 @@ import numpy as np
 
 from rescore.arrays import Array
 from rescore.errors import InputError, RescoreError
-from rescore.io.reading import PathLike, open_binary
-from rescore.lm.building import Job, Recipe, Texts, as_paths, limits_text
-from rescore.lm.ngram.model import NgramModel
+from rescore.io.reading import PathLike, open_binary, read_lines
+from rescore.lm.building import Estimates, Job, Recipe, Texts, as_paths, limits_text, shaped
+from rescore.lm.ngram.model import NgramModel, is_binary_model
 from rescore.lm.training.corpus import Corpus
 from rescore.lm.training.held_out import HeldOutText, adjusted_perplexity, units
 from rescore.lm.training.interpolation import Blend, Method, ModelAndText, TwoTexts
+from rescore.lm.training.outputs import Outputs, Shape
 from rescore.lm.training.pruning import prune
 
 Pair = TwoTexts | ModelAndText
@@ -31,9 +32,11 @@ Pair = TwoTexts | ModelAndText
 _FOLDS = 5
 _ENOUGH_HELD_OUT = 20_000  # tokens: more hardly moves the weight
 _SEARCH = {"counts": (1e-2, 1e5), "interpolation": (1e-3, 1e3)}  # the weight, or its odds
-_MODEL_HEAD = re.compile(
-    rb"\A\x89RESCORE|\Ajulius_bingram|\ATrie Language Model|^\s*\\data\\\s*$", re.MULTILINE
-)
+_CURVE = {
+    "counts": (0.01, 0.1, 0.3, 1, 2, 3, 5, 10, 20, 30, 50, 100, 200, 300, 1e3, 3e3, 1e4, 1e5),
+    "interpolation": (0.001, 0.01, 0.02, *(step / 20 for step in range(1, 20)), 0.99),
+}
+_ARPA_HEAD = re.compile(rb"^\s*\\data\\\s*$", re.MULTILINE)
 
 log = logging.getLogger(__name__)
 
@@ -54,24 +57,30 @@ class Adapted:
     Attributes:
         weight: What the task's counts were multiplied by, or its model's share of the probability.
         trials: Each method that was tried, best first.
+        curve: If it was asked for, each method over its whole range of weights.
     """
 
     method: Method
     weight: float
     trials: tuple[Trial, ...]
     ngrams: tuple[int, ...]
+    curve: tuple[Trial, ...] = ()
 
 
 def adapt_model(
     general: Texts,
     task: Texts,
-    output: PathLike,
+    output: PathLike | None,
     recipe: Recipe | None = None,
     *,
     method: Method | None = None,
     weight: float | None = None,
     held_out: Texts | None = None,
     dictionary: PathLike | None = None,
+    dropped_words: PathLike | None = None,
+    julius: PathLike | None = None,
+    jconf: PathLike | None = None,
+    curve: bool = False,
 ) -> Adapted:
     """Write a model for a task. The recipe's vocabulary and cut-offs limit only the general text.
 
@@ -80,37 +89,76 @@ def adapt_model(
         method: By default, whichever is better on the held-out text.
         weight: By default, the method's best on the held-out text.
         held_out: More task text, to choose on. By default, `task` is cross-validated.
+        dictionary, dropped_words, julius, jconf: As for `build_model`.
+        curve: Also give the held-out perplexity over each method's whole range of weights.
     """
-    paths = as_paths(general)
-    model = _general_model(paths, recipe := recipe or Recipe())
+    paths, outputs = as_paths(general), Outputs.of(output, dictionary, dropped_words, julius, jconf)
+    job = Job(recipe or Recipe(), [*paths, *as_paths(task), *as_paths(held_out)], outputs)
+    model = _general_model(paths, job.recipe, bool(outputs.dictionaries))
     methods = _methods(method, weight, model is not None)
     if model:
-        recipe = replace(recipe, backward=model.backward)
-    job = Job(recipe, [*paths, *as_paths(task), *as_paths(held_out)], output, dictionary)
+        job.recipe = replace(job.recipe, backward=model.backward)
+        job.keep_whole(model.words)
+        _keep_old_readings(job, outputs)
     text = job.read(task)
     tests = job.read(held_out) if held_out else None
-    pair_with = _pairing(job, model or job.read(paths))
-    if weight is not None and not tests:
+    source = model or job.read(paths)
+    pair_with = _pairing(job, source, job.shape)
+    points: list[Trial] = []
+    if weight is not None and not (tests or curve):
         trials = [Trial(methods[0], weight, None)]
     else:
         splits = [(text, tests)] if tests else list(_folds(text))
-        trials = _try_methods(methods, weight, ((pair_with(train), test) for train, test in splits))
-    best, pair = trials[0], pair_with(text)
-    adapted = pair.blend(best.method, warn=True).at(best.weight)
-    if recipe.prune:
-        adapted = prune(adapted, _frequencies(pair, best), recipe.prune)
-    return Adapted(best.method, best.weight, tuple(trials), job.write(adapted))
+        held = _held_out(methods, ((pair_with(train), test) for train, test in splits))
+        trials = [_try_method(each, weight, held[each]) for each in methods]
+        trials.sort(key=lambda trial: trial.adjusted_perplexity or 0)
+        for each in methods if curve else ():
+            weights = {*_CURVE[each], *(trial.weight for trial in trials if trial.method == each)}
+            points += [_try_method(each, float(w), held[each]) for w in sorted(weights)]
+        del held
+    best = trials[0]
+
+    def estimates() -> Estimates:
+        for shape, files in outputs.models(job.shape, from_text=not model).items():
+            pair = _pairing(job, source, shape)(job.facing(text, shape))
+            adapted = pair.blend(best.method, warn=True).at(best.weight)
+            if job.recipe.prune:
+                adapted = prune(adapted, _frequencies(pair, best), job.recipe.prune)
+            yield adapted, shape, files
+
+    return Adapted(best.method, best.weight, tuple(trials), job.write(estimates()), tuple(points))
 
 
-def _general_model(paths: Sequence[PathLike], recipe: Recipe) -> NgramModel | None:
-    """The model, if the general files are one and not text."""
+def _keep_old_readings(job: Job, outputs: Outputs) -> None:
+    """A model holds no pronunciations, so its words' can only come from its dictionary."""
+    if job.own.lines or not outputs.dictionaries:
+        return
+    for path in filter(os.path.isfile, outputs.dictionaries):
+        if job.own.add_entries(line for _, line in read_lines(path)):
+            log.warning("%s exists: its entries stay, and new words are added", path)
+    if not job.own.lines:
+        log.warning(
+            "the model's words get MeCab's readings, which may be fewer than its own dictionary "
+            "has: give that with --readings FILE, or its jconf with --jconf FILE"
+        )
+
+
+def _general_model(
+    paths: Sequence[PathLike], recipe: Recipe, for_julius: bool
+) -> NgramModel | None:
+    """The model, if the general files are one and not text.
+
+    Args:
+        for_julius: A dictionary is to be written, so the vocabulary file may give its readings.
+    """
     for path in filter(os.path.isfile, paths):
         with open_binary(path) as file:
-            if not _MODEL_HEAD.search(file.read(1 << 16).removeprefix(b"\xef\xbb\xbf")):
-                continue
+            head = file.read(1 << 16).removeprefix(b"\xef\xbb\xbf")
+        if not (is_binary_model(head) or _ARPA_HEAD.search(head)):
+            continue
         if len(paths) > 1:
             raise InputError(path, "is a model: give one general model, or only texts")
-        if limits_text(recipe):
+        if limits_text(replace(recipe, vocabulary=None) if for_julius else recipe):
             raise InputError(path, "is a model: a vocabulary or cut-offs need the general text")
         return NgramModel.load(path, encoding=recipe.encoding, backward=recipe.backward)
     return None
@@ -134,11 +182,12 @@ def _methods(method: Method | None, weight: float | None, from_model: bool) -> l
     return methods
 
 
-def _pairing(job: Job, general: NgramModel | Corpus) -> Callable[[Corpus], Pair]:
+def _pairing(job: Job, general: NgramModel | Corpus, shape: Shape) -> Callable[[Corpus], Pair]:
+    recipe = shaped(job.recipe, shape)
     if isinstance(general, NgramModel):
-        return lambda task: ModelAndText(general, task, job.recipe)
-    words = job.vocabulary(general) or general.words
-    return lambda task: TwoTexts(general, words, task, job.recipe)
+        return lambda task: ModelAndText(general, task, recipe)
+    words, text = job.vocabulary(general) or general.words, job.facing(general, shape)
+    return lambda task: TwoTexts(text, words, task, recipe)
 
 
 def _folds(task: Corpus) -> Iterator[tuple[Corpus, Corpus]]:
@@ -159,9 +208,9 @@ def _folds(task: Corpus) -> Iterator[tuple[Corpus, Corpus]]:
             return
 
 
-def _try_methods(
-    methods: Sequence[Method], weight: float | None, splits: Iterator[tuple[Pair, Corpus]]
-) -> list[Trial]:
+def _held_out(
+    methods: Sequence[Method], splits: Iterator[tuple[Pair, Corpus]]
+) -> dict[Method, list[tuple[Blend, HeldOutText]]]:
     tests: dict[Method, list[tuple[Blend, HeldOutText]]] = {method: [] for method in methods}
     for number, (pair, text) in enumerate(splits, 1):
         log.info("holding out part %d: %s tokens", number, f"{len(text.ids):,}")
@@ -170,8 +219,7 @@ def _try_methods(
             blend = pair.blend(method, warn=False).for_text(found)
             tests[method].append((blend, HeldOutText(text, blend.index)))
         del pair
-    trials = [_try_method(method, weight, tests[method]) for method in methods]
-    return sorted(trials, key=lambda trial: trial.adjusted_perplexity or 0)
+    return tests
 
 
 def _try_method(

@@ -5,23 +5,17 @@ from __future__ import annotations
 import logging
 import os
 import re
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from itertools import pairwise
-from pathlib import Path
-from typing import Literal
 
 import numpy as np
 
 from rescore.errors import InputError, RescoreError
 from rescore.io.reading import PathLike, read_lines
-from rescore.io.writing import write_text
-from rescore.lm.evaluation.documents import have_ids
-from rescore.lm.japanese.julius_dictionary import dictionary_lines
-from rescore.lm.japanese.tokeniser import JapaneseTokeniser
-from rescore.lm.ngram.arpa import write_arpa
-from rescore.lm.ngram.model import NgramModel, Order, is_arpa_name
+from rescore.lm.japanese.readings import Readings
+from rescore.lm.japanese.tokeniser import PAUSES, JapaneseTokeniser, Tokenise, check_tokeniser
+from rescore.lm.ngram.model import is_arpa_name
 from rescore.lm.training import pruning
 from rescore.lm.training.backoff import Estimate
 from rescore.lm.training.corpus import (
@@ -33,19 +27,22 @@ from rescore.lm.training.corpus import (
     clean_word,
     read_corpus,
 )
+from rescore.lm.training.corpus_lists import Ids
 from rescore.lm.training.counting import count_ngrams
 from rescore.lm.training.external_memory import Workspace, parse_size
+from rescore.lm.training.outputs import Outputs, Shape, table_bytes
+from rescore.lm.training.outputs import check_outputs as check_outputs
 from rescore.lm.training.smoothing import Smoothing, check_smoothing, smooth
 
 Texts = PathLike | Sequence[PathLike]
+Estimates = Iterator[tuple[Estimate, Shape, list[PathLike]]]
 
 MAX_ORDER = 64
 _NOT_A_WORD = re.compile(r"##.*|;;;.*|<eps>|#\d+")  # comments, and Kaldi's symbols
 _VARIANT = re.compile(r"(?<=.)\(\d+\)$")  # Sphinx's second pronunciation: read(2)
 _UNSPLIT = re.compile(r"(?=[^+]*[ぁ-ん])[^+]{10,}")
 _SAMPLE = 2000  # tokens
-_MECAB_BYTES = 64 << 20  # with its dictionary
-_TABLE_BYTES = 15  # in the binary model, for each N-gram, and as much again for each context
+_MECAB_BYTES = {"ja": 64 << 20, "ja-unidic": 256 << 20}  # with its dictionary
 
 log = logging.getLogger(__name__)
 
@@ -62,8 +59,12 @@ class Recipe:
         cutoffs: For each order from the unigrams up, drop N-grams seen this often or less.
         prune: Drop N-grams whose loss raises perplexity by a smaller share than this.
         backward: Model sentences from their last word to their first.
-        tokenise: "ja" for raw Japanese. Otherwise words are separated by spaces.
+        tokenise: For raw Japanese, "ja" (IPADIC's words) or "ja-unidic" (the dictation kit's).
+            Otherwise words are separated by spaces.
         encoding: That of the text files, if it should not be guessed.
+        readings: A Julius dictionary, or words with their kana, or several such files. The
+            tokeniser keeps their words whole, and a dictionary that is written keeps their entries.
+        ids: Whether each line has an utterance's id, to be left out. By default this is detected.
     """
 
     order: int = 3
@@ -74,8 +75,10 @@ class Recipe:
     cutoffs: Sequence[int] = ()
     prune: float = 0.0
     backward: bool = False
-    tokenise: Literal["ja"] | None = None
+    tokenise: Tokenise | None = None
     encoding: str | None = None
+    readings: Texts | None = None
+    ids: bool | None = None
 
     def __post_init__(self) -> None:
         if not 1 <= self.order <= MAX_ORDER:
@@ -84,10 +87,16 @@ class Recipe:
             raise RescoreError("a vocabulary's size and least count must be 1 or more")
         if not 0 <= self.prune < float("inf"):
             raise RescoreError("the pruning threshold must be a small positive number, as 1e-7 is")
-        if self.tokenise not in (None, "ja"):
-            raise RescoreError(f"unknown tokeniser {self.tokenise!r}: the only one is ja")
+        if self.tokenise is not None:
+            check_tokeniser(self.tokenise)
         check_smoothing(self.smoothing)
         pruning.check_cutoffs(self.cutoffs, self.order)
+
+
+def shaped(recipe: Recipe, shape: Shape) -> Recipe:
+    """The recipe for another order or direction."""
+    cutoffs = recipe.cutoffs[: shape.order]
+    return replace(recipe, order=shape.order, backward=shape.backward, cutoffs=cutoffs)
 
 
 def limits_text(recipe: Recipe) -> bool:
@@ -113,44 +122,40 @@ class Built:
 
 def build_model(
     texts: Texts,
-    output: PathLike,
+    output: PathLike | None,
     recipe: Recipe | None = None,
     *,
     dictionary: PathLike | None = None,
+    dropped_words: PathLike | None = None,
+    julius: PathLike | None = None,
+    jconf: PathLike | None = None,
     memory: int | str = "1G",
     temp_dir: PathLike | None = None,
 ) -> Built:
     """Build a model and write it: ARPA for a name such as `.arpa` or `.gz`, else our binary.
 
     Args:
-        texts: One sentence a line.
+        texts: Files with one sentence a line.
+        output: It may be None if `julius` is given.
         dictionary: Where to write a Julius dictionary of the model's Japanese words.
+        dropped_words: Where to list the words that the dictionary lacks a reading for.
+        julius: A folder for the dictionary, the N-grams of both passes, and a jconf.
+        jconf: The one in use. Its settings and its dictionary's entries are kept.
         memory: The most that the work may take, Python included. The rest goes to `temp_dir`.
     """
-    job = Job(
-        recipe or Recipe(),
-        as_paths(texts),
-        output,
-        dictionary,
-        Workspace(parse_size(memory), temp_dir),
-    )
-    order, space = job.recipe.order, job.space
+    outputs = Outputs.of(output, dictionary, dropped_words, julius, jconf)
+    job = Job(recipe or Recipe(), as_paths(texts), outputs, Workspace(parse_size(memory), temp_dir))
     corpus = job.read(texts)
     if (words := job.vocabulary(corpus)) is not None:
-        corpus = corpus.with_vocabulary(words, space)
+        corpus = corpus.with_vocabulary(words, job.space)
     log.info("counting %s tokens", f"{len(corpus.ids):,}")
-    if not is_arpa_name(output):
-        space.keep_clear(_table_bytes([len(corpus.ids)] * order))
-    counted = count_ngrams(corpus, order, space=space)
+    if output is not None and not is_arpa_name(output):
+        job.space.keep_clear(table_bytes([len(corpus.ids)] * job.recipe.order))
+    frequencies = corpus.frequencies(job.space)
+    models = _estimates(job, corpus, outputs.models(job.shape, from_text=True))
     del corpus
-    kept = pruning.cut_off(counted.index, counted.counts, job.recipe.cutoffs)
-    model = smooth(counted.index, counted.counts, job.recipe.smoothing, kept=kept)
-    if job.recipe.prune:
-        model = pruning.prune(model, counted.counts, job.recipe.prune)
-    ngrams = job.write(model)
-    frequencies = counted.counts[0][:]
     sentences, unknown = int(frequencies[END]), int(frequencies[UNK])
-    built = Built(sentences, int(frequencies.sum()) - sentences, unknown, ngrams)
+    built = Built(sentences, int(frequencies.sum()) - 2 * sentences, unknown, job.write(models))
     if recipe and recipe.vocabulary and 2 * unknown > built.words:
         log.warning(
             "%.0f%% of the text is outside the vocabulary: do their units or case differ?",
@@ -159,8 +164,27 @@ def build_model(
     return built
 
 
+def _estimates(job: Job, corpus: Corpus, wanted: dict[Shape, list[PathLike]]) -> Estimates:
+    for number, (shape, paths) in enumerate(wanted.items(), 1):
+        recipe = shaped(job.recipe, shape)
+        counted = count_ngrams(job.facing(corpus, shape), shape.order, space=job.space)
+        if number == len(wanted):
+            del corpus
+        kept = pruning.cut_off(counted.index, counted.counts, recipe.cutoffs)
+        model = smooth(counted.index, counted.counts, recipe.smoothing, kept=kept)
+        if recipe.prune:
+            model = pruning.prune(model, counted.counts, recipe.prune)
+        yield model, shape, paths
+        del counted, kept, model
+
+
 def as_paths(texts: Texts | None) -> list[PathLike]:
-    return [texts] if isinstance(texts, str | os.PathLike) else list(texts or ())
+    """One file or several, as a list."""
+    paths = list(texts) if isinstance(texts, Iterable) and not isinstance(texts, str) else [texts]
+    for path in paths if texts is not None else ():
+        if not isinstance(path, str | os.PathLike) or "\n" in os.fspath(path):
+            raise RescoreError(f"expected the name of a file, not {path!r:.60}: save it in one")
+    return [path for path in paths if path is not None]
 
 
 class Job:
@@ -170,91 +194,90 @@ class Job:
         self,
         recipe: Recipe,
         inputs: Sequence[PathLike],
-        output: PathLike | None = None,
-        dictionary: PathLike | None = None,
+        outputs: Outputs | None = None,
         space: Workspace | None = None,
     ) -> None:
+        if not isinstance(recipe, Recipe):
+            raise RescoreError(f"expected a Recipe, such as Recipe(order=4), not {recipe!r:.60}")
         self.recipe, self.space = recipe, space or Workspace()
-        self._output, self._dictionary = output, dictionary
-        check_outputs(
-            as_paths(output) + as_paths(dictionary), [*inputs, *as_paths(recipe.vocabulary)]
-        )
+        self._outputs = outputs = outputs or Outputs(None)
+        outputs.check([*inputs, *as_paths(recipe.vocabulary), *as_paths(recipe.readings)])
+        self.own = Readings()
+        for path in outputs.julius.named("-v") if outputs.julius else ():
+            self.own.read(path)
+        for path in as_paths(recipe.readings):
+            self.own.read(path, recipe.encoding)
         self._listed = None
         if recipe.vocabulary is not None:
-            self._listed = read_vocabulary(recipe.vocabulary, recipe.encoding)
+            lines = list(read_lines(recipe.vocabulary, recipe.encoding))
+            self._listed = _first_words(recipe.vocabulary, lines)
             self.space.set_aside("the vocabulary file", WORD_BYTES * len(self._listed))
+            if outputs.dictionaries:
+                self.own.add_entries(line for _, line in lines)
         self._japanese = None
-        if recipe.tokenise or dictionary:
-            self.space.set_aside("MeCab", _MECAB_BYTES)
-            self._japanese = JapaneseTokeniser()
+        if recipe.tokenise or outputs.dictionaries:
+            self.space.set_aside("MeCab", _MECAB_BYTES[recipe.tokenise or "ja"])
+            self._japanese = JapaneseTokeniser(recipe.tokenise or "ja")
+            self.keep_whole([*self.own.words, *(self._listed or ())])
+
+    @property
+    def shape(self) -> Shape:
+        return Shape(self.recipe.order, self.recipe.backward)
+
+    def keep_whole(self, words: Sequence[str]) -> None:
+        """Make the tokeniser, if there is one, write these words as they are."""
+        if self._japanese and (name := self.recipe.tokenise):
+            self._japanese.keep(words)
+            theirs = [other for other, pause in PAUSES.items() if pause in words]
+            if theirs and name not in theirs:
+                log.warning("the words given have the tags of --tokenise %s, not %s", *theirs, name)
 
     def read(self, texts: Texts) -> Corpus:
         corpus = read_corpus(
-            texts,
+            paths := as_paths(texts),
             encoding=self.recipe.encoding,
             tokeniser=self._japanese if self.recipe.tokenise else None,
             backward=self.recipe.backward,
             space=self.space,
+            utterance_ids=Ids(self.recipe.ids),
         )
-        for path, (start, stop) in zip(as_paths(texts), pairwise(corpus.files), strict=True):
+        for path, (start, stop) in zip(paths, pairwise(corpus.files), strict=True):
             ids = corpus.ids[start : min(stop, start + _SAMPLE)]
             ends = np.flatnonzero(ids == END).tolist()
-            sentences = [
-                [corpus.words[i] for i in ids[a + 2 : b]] for a, b in pairwise([-1, *ends])
-            ]
-            _advise(path, [words[::-1] if self.recipe.backward else words for words in sentences])
+            sentences = [ids[a + 2 : b] for a, b in pairwise([-1, *ends])]
+            raw = sum(any(_UNSPLIT.fullmatch(corpus.words[i]) for i in s) for s in sentences)
+            if 2 * raw > len(sentences):
+                log.warning("%s: this seems to be raw Japanese: add --tokenise ja", path)
         return corpus
+
+    def facing(self, corpus: Corpus, shape: Shape) -> Corpus:
+        """A text that was read here, in the direction of a model."""
+        return corpus if shape.backward == self.shape.backward else corpus.reversed(self.space)
 
     def vocabulary(self, corpus: Corpus) -> list[str] | None:
         """The words that the recipe keeps, or None if it sets no limit."""
         size, least = self.recipe.vocabulary_size, self.recipe.min_count
         if size is None and least is None:
-            return self._listed
-        words = corpus.frequent_words(size, least or 1, self.space) + (self._listed or [])
+            return self._listed and [*self._listed, *self.own.words]
+        words = corpus.frequent_words(size, least or 1, self.space)
+        words += [*(self._listed or ()), *self.own.words]
         if not words:
             raise RescoreError(f"no word is seen {least} times: lower --min-count")
         return words
 
-    def write(self, model: Estimate) -> tuple[int, ...]:
-        """Write the model and its dictionary, both or neither. Gives the size of each order."""
-        assert self._output is not None
-        with ExitStack() as stack:
-            if self._dictionary and self._japanese:
-                lines = dictionary_lines(model.index.words, self._japanese)
-                file = stack.enter_context(write_text(self._dictionary))
-                file.writelines(f"{line}\n" for line in lines)
-                file.flush()
-            return save(model, self._output, self.recipe.backward)
-
-
-def _advise(path: PathLike, sentences: list[list[str]]) -> None:
-    """Warn of two kinds of text that give a useless model without any error."""
-    if have_ids(sentences):
-        log.warning(
-            "%s: each line seems to begin with an utterance's id, which is counted as a word: "
-            "remove them, as cut -d' ' -f2- does",
-            path,
-        )
-    elif 2 * sum(any(map(_UNSPLIT.fullmatch, words)) for words in sentences) > len(sentences):
-        log.warning("%s: this seems to be raw Japanese: add --tokenise ja", path)
-
-
-def check_outputs(outputs: Sequence[PathLike], inputs: Sequence[PathLike]) -> None:
-    taken = {os.path.realpath(path) for path in inputs if os.fspath(path) != "-"}
-    for path in outputs:
-        if os.path.realpath(path) in taken:
-            raise RescoreError(f"{path}: is also an input or another output: choose another name")
-        if os.path.isdir(path):
-            raise RescoreError(f"{path}: is a folder: give the name of a file")
-        if Path(path).suffix == ".bingram":
-            raise RescoreError(f"{path}: for Julius's binary, write .arpa and run its mkbingram")
-        taken.add(os.path.realpath(path))
+    def write(self, models: Estimates) -> tuple[int, ...]:
+        """Write the models and what goes with them. Gives the size of each order of the last."""
+        return self._outputs.write(models, self._japanese, self.own)
 
 
 def read_vocabulary(path: PathLike, encoding: str | None = None) -> list[str]:
     """The first word of each line, so a list, a table of counts or a dictionary will do."""
+    return _first_words(path, read_lines(path, encoding))
+
+
+def _first_words(path: PathLike, lines: Iterable[tuple[int, str]]) -> list[str]:
     words: dict[str, None] = {}
-    for number, line in read_lines(path, encoding):
+    for number, line in lines:
         if "\0" in line:
             raise InputError(path, "this is not text, or its encoding must be named", number)
         for word in clean_word(line).split()[:1]:
@@ -263,35 +286,3 @@ def read_vocabulary(path: PathLike, encoding: str | None = None) -> list[str]:
     if not words.keys() - MARKERS:
         raise InputError(path, "the vocabulary is empty: it has no words")
     return list(words)
-
-
-def _chunks(model: Estimate, order: int) -> Iterator[Order]:
-    return (Order(*entries) for n in range(order) for entries in model.entries(n))
-
-
-def _table_bytes(sizes: Sequence[int]) -> int:
-    return _TABLE_BYTES * (sum(sizes) + sum(sizes[:-1]))
-
-
-def as_model(model: Estimate, backward: bool = False) -> NgramModel:
-    """The estimate as a model that can score and be saved."""
-    words, sizes = model.index.words, model.sizes()
-    return NgramModel.from_chunks(words, sizes, _chunks(model, len(sizes)), backward=backward)
-
-
-def save(model: Estimate, path: PathLike, backward: bool = False) -> tuple[int, ...]:
-    """Write ARPA slab by slab, or the binary, whose table has to fit in memory.
-
-    Gives the size of each order. Empty orders are left out, as Julius refuses them.
-    """
-    words, sizes = model.index.words, tuple(filter(None, model.sizes()))
-    if len(sizes) < len(model.kept):
-        log.warning("no %d-grams are left, so the model is of order %d", len(sizes) + 1, len(sizes))
-    chunks = _chunks(model, len(sizes))
-    if is_arpa_name(path):
-        write_arpa(path, words, sizes, chunks, backward=backward)
-    else:
-        what = "the table of a binary model (ARPA needs none)"
-        model.index.space.set_aside(what, _table_bytes(sizes))
-        NgramModel.from_chunks(words, sizes, chunks, backward=backward).save(path)
-    return sizes

@@ -12,6 +12,7 @@ n counts each sentence's `</s>`, as KenLM does.
 from __future__ import annotations
 
 import math
+import os
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -23,7 +24,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rescore.errors import RescoreError
+from rescore.io.reading import PathLike
 from rescore.lattice import Floats
+from rescore.lm.evaluation.documents import read_documents
 from rescore.lm.ngram.model import NgramModel
 from rescore.lm.ngram.oov_spelling import Speller
 from rescore.lm.ngram.word_map import WordMapper
@@ -148,9 +151,29 @@ def score_sentences(
     for at in np.flatnonzero(ids < 0).tolist():
         unknown[owner[places[at]]].append(words[at])
     totals = np.asarray(np.bincount(owner, log_prob), np.float64)
-    return SentenceScores(lengths, totals, unknown, hits[:, 1:], Speller(model.words))
+    hits = hits[:, 1:] if matched.any() else hits[:, :0]
+    return SentenceScores(lengths, totals, unknown, hits, Speller(model.words))
 
 
-def perplexity(model: NgramModel, sentences: Iterable[Sentence]) -> Perplexity:
-    """An N-gram model's perplexity on sentences, each a string or its words."""
+def perplexity(
+    model: NgramModel | PathLike, sentences: Iterable[Sentence] | PathLike
+) -> Perplexity:
+    """An N-gram model's perplexity on a text.
+
+    Args:
+        model: A model, or its file.
+        sentences: Each a string or its words; or a file, which is read as `lm eval` reads it.
+    """
+    if isinstance(sentences, str | os.PathLike):
+        if not os.path.exists(sentences):
+            raise RescoreError(
+                f"{os.fspath(sentences)!r:.80} is no file: give one sentence as a list, [sentence]"
+            )
+        sentences = [words for part in read_documents(sentences) for words in part.sentences]
+    elif isinstance(sentences, Mapping):  # transcripts, by id
+        sentences = sentences.values()
+    if isinstance(model, str | os.PathLike):
+        model = NgramModel.load(model)
+    if not isinstance(model, NgramModel):
+        raise RescoreError(f"expected an NgramModel or its file, not {type(model).__name__}")
     return score_sentences(model, sentences).perplexity()

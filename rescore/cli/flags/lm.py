@@ -6,16 +6,19 @@ import sys
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Annotated, Literal, TextIO
+from shlex import quote
+from typing import Annotated, TextIO
 
 from typer import Option
 
 from rescore.errors import RescoreError
 from rescore.lm.building import Recipe
+from rescore.lm.japanese import tokeniser
+from rescore.lm.japanese.julius_folder import JCONF
 from rescore.lm.training import smoothing
 
 Output = Annotated[
-    Path,
+    Path | None,
     Option(
         "-o",
         "--output",
@@ -64,8 +67,25 @@ Backward = Annotated[
     bool, Option("--backward", help="Model sentences from their end, as for Julius's -nrl.")
 ]
 Tokenise = Annotated[
-    Literal["ja"] | None,
-    Option("--tokenise", "--tokenize", help="Split raw Japanese into surface+POS words."),
+    tokeniser.Tokenise | None,
+    Option(
+        "--tokenise",
+        "--tokenize",
+        help="Split raw Japanese into surface+POS words: IPADIC's, or UniDic's as in Julius's "
+        "dictation kit.",
+    ),
+]
+Readings = Annotated[
+    list[Path] | None,
+    Option(
+        "--readings",
+        metavar="FILE",
+        help="Your Julius dictionary, or words with their kana: they stay whole and keep their "
+        "readings. Can be repeated.",
+    ),
+]
+Ids = Annotated[
+    bool | None, Option("--ids/--no-ids", help="Each line has an utterance's id. Default: detect.")
 ]
 Dictionary = Annotated[
     Path | None,
@@ -92,12 +112,43 @@ class RecipeFlags:
     prune: Prune = 0.0
     backward: Backward = False
     tokenise: Tokenise = None
+    readings: Readings = None
+    ids: Ids = None
     encoding: Encoding = None
 
     def recipe(self) -> Recipe:
         given = asdict(self)
         given["cutoffs"] = numbers(self.cutoffs, "--cutoffs")
         return Recipe(**given)
+
+
+@dataclass(frozen=True)
+class JuliusFlags:
+    """The files that are written for Julius, under the names of the functions' arguments."""
+
+    dictionary: Dictionary = None
+    dropped_words: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="List there the words that the dictionary has no reading for."),
+    ] = None
+    julius: Annotated[
+        Path | None,
+        Option(metavar="DIR", help="Write the dictionary, N-grams and a jconf for Julius there."),
+    ] = None
+    jconf: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="The jconf in use: keep its settings and its dictionary."),
+    ] = None
+
+    def report(self, output: Path | None, text: str) -> None:
+        """Print to standard output, unless a file is being written there."""
+        print(text, file=summary_stream(output, self.dictionary, self.dropped_words))
+
+    def advice(self) -> list[str]:
+        if not self.julius:
+            return []
+        acoustic = "" if self.jconf else "-C YOUR_ACOUSTIC_MODEL.jconf "
+        return [f"start it with: julius {acoustic}-C {quote(str(self.julius / JCONF))}"]
 
 
 def numbers(text: str, option: str) -> tuple[int, ...]:

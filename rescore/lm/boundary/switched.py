@@ -17,12 +17,12 @@ from numpy.typing import ArrayLike
 from rescore.lattice import Floats
 from rescore.lm.boundary.model import Bigrams, BoundaryModel
 from rescore.lm.boundary.phrased import Phrased
-from rescore.lm.building import as_model
 from rescore.lm.ngram.model import NgramModel
 from rescore.lm.ngram.word_map import WordMapper
 from rescore.lm.perplexity import Perplexity, score_sentences
 from rescore.lm.training.corpus import END, START, Corpus
 from rescore.lm.training.counting import count_ngrams
+from rescore.lm.training.outputs import as_model
 from rescore.lm.training.smoothing import smooth
 from rescore.tokens import parse_token
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import re
 from itertools import chain, groupby, pairwise
 from typing import NamedTuple
@@ -12,11 +11,7 @@ import numpy as np
 from rescore.errors import InputError, RescoreError
 from rescore.io.reading import PathLike
 from rescore.lm.training.corpus import Tokeniser, read_corpus
-
-log = logging.getLogger(__name__)
-
-# Letters and digits with a separator, a run of digits, or a numbered name: 19-198-0001, utt7.
-_ID = re.compile(r"(?=.*\d)[\w.:@/-]*([_-][\w.:@/-]*\d|\d{3}|[A-Za-z]\d)[\w.:@/-]*", re.ASCII)
+from rescore.lm.training.corpus_lists import Ids
 
 
 class Document(NamedTuple):
@@ -38,30 +33,20 @@ def read_documents(
     """Read one sentence a line, with a blank line between documents.
 
     Args:
-        ids: Whether each line begins with an utterance's id. By default it does if there are
-            several lines and each begins with a different word that looks like one.
+        ids: Whether each line has an utterance's id. By default this is detected.
         recordings: A regular expression whose first group finds a document's name in an id.
     """
-    corpus = read_corpus(path, encoding=encoding, tokeniser=tokeniser)
+    finder = Ids(True if recordings and ids is None else ids, keep=True)
+    corpus = read_corpus(path, encoding=encoding, tokeniser=tokeniser, utterance_ids=finder)
     stream = [corpus.words[id] for id in corpus.ids[:].tolist()]
     bounds = corpus.sentences()
     sentences = [stream[begin + 1 : end - 1] for begin, end in pairwise(bounds.tolist())]
     names = [str(number) for number in range(1, len(sentences) + 1)]
-    if ids is None and not tokeniser and (ids := bool(recordings) or have_ids(sentences)):
-        log.info("%s: the first word of each line is taken as an id (--no-ids scores it)", path)
-    if ids:
+    if finder.found:
         names, sentences = [words[0] for words in sentences], [words[1:] for words in sentences]
     parts = pairwise(np.searchsorted(bounds, corpus.documents).tolist())
     documents = [Document(str(n), names[a:b], sentences[a:b]) for n, (a, b) in enumerate(parts, 1)]
     return by_recording(path, documents, recordings) if recordings else documents
-
-
-def have_ids(sentences: list[list[str]]) -> bool:
-    """Whether each sentence begins with a different word that looks like an utterance's id."""
-    firsts = {words[0] for words in sentences}
-    return len(firsts) == len(sentences) > 1 and all(
-        len(word) < 200 and _ID.fullmatch(word) for word in firsts
-    )
 
 
 def by_recording(path: PathLike, documents: list[Document], pattern: str) -> list[Document]:

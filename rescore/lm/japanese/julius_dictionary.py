@@ -4,14 +4,18 @@ from __future__ import annotations
 
 import logging
 import re
-import unicodedata
 from collections.abc import Iterable
 
-from rescore.lm.japanese.tokeniser import PAUSE, JapaneseTokeniser
+from rescore.lm.japanese.readings import Readings
+from rescore.lm.japanese.tokeniser import PAUSES, JapaneseTokeniser
 from rescore.lm.training.corpus import MARKERS
+from rescore.text.characters import katakana, nfkc
 from rescore.tokens import split_tag
 
 _JULIUS_WORDS = 65535
+
+_ENDS = {"<s>": ("", "silB"), "</s>": ("。", "silE")}
+_POSITION = re.compile(r"_[BIES]$")
 
 _VOWELS = "aiueo"
 # Each consonant's morae, for a, i, u, e and o. A sound that the models lack is with its nearest.
@@ -38,14 +42,13 @@ _MORA = re.compile("|".join([*sorted(_MORAE, key=len, reverse=True), "."]))
 # models lack the triphones of an emphatic すっごい, and it will not start if a word needs one.
 _LOANWORD = r"(?:(?<=[aiueo] )q g u|(?<=u )q z u|(?<=[ai] )q j i)(?!:)"
 _NOT_DOUBLED = re.compile(rf"(?!{_LOANWORD})q (?=[aiueoNgjmnrwyz]|hy|dy)")
-_KATAKANA = {code: code + 0x60 for code in range(ord("ぁ"), ord("ゖ") + 1)}
 _LETTER_NAMES = {
     "A": "エー", "B": "ビー", "C": "シー", "D": "ディー", "E": "イー", "F": "エフ", "G": "ジー",
     "H": "エイチ", "I": "アイ", "J": "ジェー", "K": "ケー", "L": "エル", "M": "エム", "N": "エヌ",
     "O": "オー", "P": "ピー", "Q": "キュー", "R": "アール", "S": "エス", "T": "ティー", "U": "ユー",
     "V": "ブイ", "W": "ダブリュー", "X": "エックス", "Y": "ワイ", "Z": "ゼット",
 }  # fmt: skip
-# IPADIC does not record how numerals, counters and the う of ましょう change with their neighbours.
+# MeCab does not record how numerals, counters and the う of ましょう change with their neighbours.
 _SOUND_CHANGES = {
     "〇": "ゼロ レー", "一": "イチ イッ", "四": "ヨン ヨ シ", "六": "ロク ロッ", "七": "ナナ シチ",
     "八": "ハチ ハッ", "九": "キュー ク", "十": "ジュー ジュッ", "千": "セン ゼン",
@@ -59,7 +62,7 @@ log = logging.getLogger(__name__)
 def phones(kana: str) -> str:
     """`トーキョー` as `t o: ky o:`. Empty if it is not all kana, or has no sound of its own."""
     found: list[str] = []
-    for mora in _MORA.findall(kana.translate(_KATAKANA).replace("・", "")):
+    for mora in _MORA.findall(katakana(kana).replace("・", "")):
         if mora == "ー":
             if found and found[-1] in _VOWELS:
                 found[-1] += ":"
@@ -72,42 +75,64 @@ def phones(kana: str) -> str:
 
 def pronunciations(word: str, tokeniser: JapaneseTokeniser) -> list[str]:
     """Each way to say a word, as phones. None for a word whose reading cannot be told."""
-    if word == PAUSE:
+    if word in PAUSES.values():
         return ["sp"]
     surface, pos = split_tag(word)
     readings = tokeniser.readings(surface, pos) or [_spelled_out(surface)]
-    readings += _SOUND_CHANGES.get(surface if pos == "名詞" else word, "").split()
+    readings += _SOUND_CHANGES.get(surface if pos in ("名詞", "接尾辞") else word, "").split()
     return [said for said in dict.fromkeys(map(phones, readings)) if said]
 
 
 def _spelled_out(surface: str) -> str:
     """An unknown word's own kana, with capital letters read one by one."""
-    plain = unicodedata.normalize("NFKC", surface)
+    plain = nfkc(surface)
     return "".join(_LETTER_NAMES.get(letter, letter) for letter in plain)
 
 
-def dictionary_lines(words: Iterable[str], tokeniser: JapaneseTokeniser) -> list[str]:
-    """A line for each pronunciation. Warns of the words that have none, and are left out."""
-    lines, silent = ["<s>\t[]\tsilB", "</s>\t[。]\tsilE"], []
-    for word in words:
-        if word in MARKERS:
-            continue
-        surface = split_tag(word)[0]
-        ways = pronunciations(word, tokeniser) if "]" not in surface else []
-        lines += [f"{word}\t[{surface}]\t{said}" for said in ways]
-        silent += [] if ways else [word]
-    if silent:
-        examples = ", ".join(silent[:: -(len(silent) // -5)])
-        log.warning(
-            "the dictionary leaves out the words with no known reading (%d), such as %s",
-            len(silent),
-            examples,
-        )
+def dictionary_lines(
+    words: Iterable[str],
+    tokeniser: JapaneseTokeniser,
+    own: Readings,
+    triphones: frozenset[str] | None = None,
+) -> tuple[list[str], list[str]]:
+    """A line for each pronunciation, and the words that have none.
+
+    A word that the user has given readings for gets exactly those, in the model or not.
+
+    Args:
+        triphones: Those of the acoustic model. Julius would not start on a word that needs others.
+    """
+    by_position = any(_POSITION.search(lines[0]) for lines in own.lines.values())
+    lines, dropped = [], []
+    for word in dict.fromkeys([*_ENDS, *words, *own.words]):
+        shown, ways = split_tag(word)[0], [phones(kana) for kana in own.kana.get(word, ())]
+        if word not in own.lines and word not in own.kana:
+            if word in _ENDS:
+                shown, ways = _ENDS[word][0], [_ENDS[word][1]]
+            elif word not in MARKERS and "]" not in shown:
+                ways = pronunciations(word, tokeniser)
+        said = [_with_positions(way) if by_position else way for way in ways if way]
+        new = [f"{word}\t[{shown}]\t{way}" for way in said if _can_say(way, triphones)]
+        lines += (found := list(dict.fromkeys([*own.lines.get(word, ()), *new])))
+        dropped += [word] * (not found and word not in MARKERS)
     if len(lines) > _JULIUS_WORDS:
         log.warning(
             "the dictionary has %d entries, and Julius as usually built takes %d: "
-            "lower --vocabulary-size",
+            "lower --vocabulary-size, or build it with --enable-words-int",
             len(lines),
             _JULIUS_WORDS,
         )
-    return lines
+    return lines, dropped
+
+
+def _with_positions(said: str) -> str:
+    """As the dictation kit's DNN has its phones: `a_B k_I a_E`, and `e_S` alone."""
+    names = said.split()
+    marks = "S" if len(names) == 1 else f"B{'I' * (len(names) - 2)}E"
+    return " ".join(f"{name}_{mark}" for name, mark in zip(names, marks, strict=True))
+
+
+def _can_say(said: str, triphones: frozenset[str] | None) -> bool:
+    names = said.split()
+    needed = (f"{a}-{b}+{c}" for a, b, c in zip(names, names[1:], names[2:], strict=False))
+    return triphones is None or triphones.issuperset(needed)

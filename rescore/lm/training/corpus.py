@@ -13,8 +13,10 @@ import numpy as np
 from rescore import _core
 from rescore.arrays import Array
 from rescore.errors import InputError, RescoreError
-from rescore.io.reading import PathLike, read_blocks
+from rescore.io.reading import PathLike
+from rescore.lm.training.corpus_lists import Ids
 from rescore.lm.training.external_memory import Collector, Column, Workspace
+from rescore.text.characters import visible
 from rescore.tokens import SENTENCE_END, SENTENCE_START, UNKNOWN, nfc
 
 START, END, UNK = 0, 1, 2
@@ -26,7 +28,7 @@ Tokeniser = Callable[[str], list[str]]
 _REFUSED = re.compile(r"(?<!\S)</?[sS]>(?!\S)|[\x00-\x08\x0e-\x1f\x7f]")
 _SPACES = [0x85, 0xA0, 0x1680, *range(0x2000, 0x200B), 0x2028, 0x2029, 0x202F, 0x205F, 0x3000]
 _OTHER_SPACES = re.compile(b"|".join(chr(space).encode() for space in _SPACES))
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\x1a"))  # joined files' marks, DOS's end of file
+_ZERO_WIDTH_SPACE = "\u200b".encode()
 _NO_WORD = -1
 _LONG_LINE = "a line of many megabytes"
 _USUAL_BLOCK = 2 << 20
@@ -65,6 +67,15 @@ class Corpus:
             np.unique(moved[np.searchsorted(bounds, self.documents)]),
             moved[np.searchsorted(bounds, self.files)],
         )
+
+    def reversed(self, space: Workspace | None = None) -> Corpus:
+        """The text from its end, with each sentence's words reversed between `<s>` and `</s>`."""
+        space, size = space or Workspace(), len(self.ids)
+        swap = np.arange(len(self.words), dtype=np.int32)
+        swap[[START, END]] = END, START
+        ids = (swap.take(self.ids[rows][::-1]) for rows in list(space.slabs(size))[::-1])
+        bounds = size - self.documents[::-1], size - self.files[::-1]
+        return Corpus(self.words, space.collect(ids, np.int32), *bounds)
 
     def frequencies(self, space: Workspace | None = None) -> Array:
         """int64 [words]: how often each word occurs."""
@@ -112,13 +123,14 @@ def read_corpus(
     tokeniser: Tokeniser | None = None,
     backward: bool = False,
     space: Workspace | None = None,
+    utterance_ids: Ids | None = None,
 ) -> Corpus:
     """Read texts that have one sentence a line and a blank line between documents.
 
     With `backward`, the words of each sentence are reversed between its `<s>` and `</s>`.
     """
     space = space or Workspace()
-    numbers = _Numbers()
+    numbers = _Numbers(utterance_ids or Ids(False))
     ids = Collector(space, np.int32)
     documents, files = [np.zeros(1, np.int64)], [0]
     for path in [paths] if isinstance(paths, str | os.PathLike) else paths:
@@ -141,14 +153,15 @@ def read_corpus(
 
 def clean_word(spelling: str) -> str:
     """A word as it is counted: composed, without invisible marks, `<UNK>` as `<unk>`."""
-    word = nfc(spelling.translate(_INVISIBLE))
+    word = nfc(visible(spelling))
     return word.lower() if word.lower() in MARKERS else word
 
 
 class _Numbers:
     """Turns text into word ids. A spelling is checked and cleaned once, when it is first seen."""
 
-    def __init__(self) -> None:
+    def __init__(self, utterance_ids: Ids) -> None:
+        self._utterance_ids = utterance_ids
         self.words = {word: i for i, word in enumerate(MARKERS)}
         self._spellings = _core.Spellings()
         self._ids = array("i", [END])
@@ -158,15 +171,17 @@ class _Numbers:
     ) -> Iterator[Array]:
         """Blocks of word ids, with END after each line."""
         line = 1
-        for raw in read_blocks(path, encoding):
+        for raw in self._utterance_ids.blocks(path, encoding):
             longer = max(len(raw) - _USUAL_BLOCK, 0)
             space.set_aside(_LONG_LINE, _LINE_BYTES * longer)
             block = raw if raw.isascii() else _OTHER_SPACES.sub(b" ", raw)
-            if tokeniser:
+            if not tokeniser and _ZERO_WIDTH_SPACE in block:
+                block = visible(block.decode()).encode()
+            if tokeniser or self._utterance_ids.found:
                 _check(path, block.decode(), line)  # a tokeniser would quietly cut up `<s>`
-                block = _tokenised(block.decode(), tokeniser).encode()
+                block = "".join(_sentences(block.decode(), tokeniser, self._utterance_ids)).encode()
             numbers, added = self._spellings.number(block)
-            if _REFUSED.search(added.decode().translate(_INVISIBLE)):
+            if _REFUSED.search(visible(added.decode())):
                 _check(path, block.decode(), line)
             for word in map(clean_word, added.decode().split("\n")[:-1]):
                 self._ids.append(self.words.setdefault(word, len(self.words)) if word else _NO_WORD)
@@ -176,13 +191,21 @@ class _Numbers:
         space.set_aside(_LONG_LINE, 0)
 
 
-def _tokenised(text: str, tokeniser: Tokeniser) -> str:
-    lines = (tokeniser(line) if line.strip() else [""] for line in text.split("\n")[:-1])
-    return "".join(f"{sentence}\n" for sentences in lines for sentence in sentences)
+def _sentences(text: str, tokeniser: Tokeniser | None, ids: Ids) -> Iterator[str]:
+    for line in text.split("\n")[:-1]:
+        if not (line := line.replace("\ufeff", "").strip()):
+            yield "\n"
+            continue
+        id, rest = ids.split(line)
+        sentences = tokeniser(rest) if tokeniser else [rest] * bool(rest)
+        if ids.keep and id:
+            yield from (f"{id} {sentence}\n" for sentence in sentences or [""])
+        else:
+            yield from (f"{sentence}\n" for sentence in sentences)
 
 
 def _check(path: PathLike, text: str, first_line: int) -> None:
-    text = text.translate(_INVISIBLE)
+    text = visible(text)
     if fault := _REFUSED.search(text):
         cause = (
             f"control character U+{ord(fault[0]):04X}: this is not text, or its encoding "

@@ -9,6 +9,7 @@ import re
 from collections.abc import Sequence
 from itertools import pairwise
 
+from rescore.text.characters import katakana
 from rescore.text.japanese.numerals import NUMERALS
 
 _SOUNDS = "ゼロ イチ ニ サン ヨン ゴ ロク ナナ ハチ キュウ ジュウ ヒャク セン マン オク チョウ レイ"
@@ -48,7 +49,9 @@ _K, _ST = "カキクケコ", "サシスセソタチツテト"
 _DOUBLES = {"一": _K + _ST + _H, "八": _K + _ST + _H, "十": _K + _ST + _H + _P}
 _DOUBLES |= {"六": _K + _H, "百": _K + _H}
 _VOICED = {"百": "ビャク", "千": "ゼン", "本": "ボン", "匹": "ビキ", "杯": "バイ", "軒": "ゲン"}
-_LONG = re.compile("(?<=[ュョコトホソヨ])ウ|(?<=ト)オ|(?<=[セレ])イ")
+_LONG = re.compile(
+    "(?<=[ュョユヨクグスズツフオコゴソゾトドノホボポモロ])ウ|(?<=ト)オ|(?<=[エケゲセゼテネヘメレ])イ"
+)
 
 
 def in_context(words: Sequence[tuple[str, str]], pronounced: bool = False) -> list[str]:
@@ -72,9 +75,14 @@ def in_context(words: Sequence[tuple[str, str]], pronounced: bool = False) -> li
                 for place in range(at, end + bool(counter)):
                     size = len(words[place][0]) if place < end else 1
                     kana, sounds = "".join(sounds[:size]), sounds[size:]
-                    found[place] = _LONG.sub("ー", kana) if pronounced else kana
+                    found[place] = lengthened(kana) if pronounced else kana
         at = end + 1
     return found
+
+
+def lengthened(kana: str) -> str:
+    """A reading as it is pronounced, in katakana: `とうきょう` as `トーキョー`."""
+    return _LONG.sub("ー", katakana(kana))
 
 
 def _sounds(numeral: str, counter: str, after_month: bool) -> list[str]:

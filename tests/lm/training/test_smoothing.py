@@ -6,10 +6,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rescore.errors import RescoreError
-from rescore.lm.building import as_model
 from rescore.lm.training.corpus import START, read_corpus
 from rescore.lm.training.counting import count_ngrams
 from rescore.lm.training.external_memory import Workspace
+from rescore.lm.training.outputs import as_model
 from rescore.lm.training.pruning import cut_off, prune
 from rescore.lm.training.smoothing import good_turing_discounts, smooth
 from tests.lm import textbook

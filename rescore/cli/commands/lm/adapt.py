@@ -9,11 +9,21 @@ from typer import Argument, Option
 
 from rescore.cli.flags import lm as shared
 from rescore.cli.flags.run import grouped
+from rescore.io.width import format_table
 from rescore.lm.adaptation import Adapted, adapt_model
 from rescore.lm.training.interpolation import Method
 
 
-def _summary(adapted: Adapted, output: Path) -> str:
+def _curve(adapted: Adapted) -> list[str]:
+    rows = [
+        [t.method, f"{t.weight:g}", f"{t.adjusted_perplexity:.1f}", "*" * (t in adapted.trials)]
+        for t in adapted.curve
+    ]
+    heading = ["method", "weight", "adjusted perplexity", ""]
+    return [format_table([heading, *rows], "<>><"), ""] if rows else []
+
+
+def _summary(adapted: Adapted, output: Path | None) -> str:
     lines = [
         f"{trial.method}: held-out adjusted perplexity {trial.adjusted_perplexity:.1f} "
         f"at weight {trial.weight:g}"
@@ -33,8 +43,9 @@ def command(
     task: Annotated[
         list[Path], Option(metavar="FILE", help="Text of the task. Repeat it for more files.")
     ],
-    output: shared.Output,
     flags: shared.RecipeFlags,
+    files: shared.JuliusFlags,
+    output: shared.Output = None,
     method: Annotated[
         Method | None, Option(help="Add weighted counts, or probabilities. Default: the better.")
     ] = None,
@@ -46,7 +57,9 @@ def command(
         list[Path] | None,
         Option(metavar="FILE", help="More task text, to choose on. Default: cross-validate."),
     ] = None,
-    dictionary: shared.Dictionary = None,
+    curve: Annotated[
+        bool, Option("--curve", help="Print the held-out perplexity over all the weights.")
+    ] = False,
     as_json: shared.Json = False,
 ) -> None:
     """Adapt general text or a model to a task.
@@ -61,7 +74,12 @@ def command(
         method=method,
         weight=weight,
         held_out=held_out,
-        dictionary=dictionary,
+        curve=curve,
+        **asdict(files),
     )
-    text = json.dumps(asdict(adapted)) if as_json else _summary(adapted, output)
-    print(text, file=shared.summary_stream(output, dictionary))
+    if as_json:
+        found = {key: value for key, value in asdict(adapted).items() if key != "curve" or curve}
+        files.report(output, json.dumps(found))
+    else:
+        lines = [*_curve(adapted), _summary(adapted, output or files.julius), *files.advice()]
+        files.report(output, "\n".join(lines))

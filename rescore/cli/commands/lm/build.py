@@ -17,9 +17,9 @@ def command(
     texts: Annotated[
         list[Path], Argument(metavar="TEXT...", help="One sentence a line; - is standard input.")
     ],
-    output: shared.Output,
     flags: shared.RecipeFlags,
-    dictionary: shared.Dictionary = None,
+    files: shared.JuliusFlags,
+    output: shared.Output = None,
     memory: Annotated[
         str, Option(metavar="SIZE", help="The most memory to use; the rest spills to disk.")
     ] = "1G",
@@ -30,13 +30,13 @@ def command(
 ) -> None:
     """Build an N-gram model from text."""
     built = build_model(
-        texts, output, flags.recipe(), dictionary=dictionary, memory=memory, temp_dir=temp_dir
+        texts, output, flags.recipe(), **asdict(files), memory=memory, temp_dir=temp_dir
     )
     summary = (
-        f"{output}: {shared.describe_ngrams(built.ngrams)}, from {built.sentences:,} sentences of "
-        f"{built.words:,} words ({built.unknown_words / built.words:.2%} outside the vocabulary)"
+        f"{output or files.julius}: {shared.describe_ngrams(built.ngrams)}, "
+        f"from {built.sentences:,} sentences of {built.words:,} words "
+        f"({built.unknown_words / built.words:.2%} outside the vocabulary)"
     )
-    print(
-        json.dumps(asdict(built)) if as_json else summary,
-        file=shared.summary_stream(output, dictionary),
+    files.report(
+        output, json.dumps(asdict(built)) if as_json else "\n".join([summary, *files.advice()])
     )

@@ -10,12 +10,12 @@ from typing import Annotated, Literal
 
 import typer
 
-from rescore.cli.flags.lm import Tokenise
-from rescore.cli.flags.model_file import AddMarkers, Backward
+from rescore.cli.flags.lm import Ids, Tokenise
+from rescore.cli.flags.model_file import AddMarkers, Backward, Classes
 from rescore.components.perplexity import score_documents
 from rescore.config.language_models import load_language_model
 from rescore.errors import RescoreError
-from rescore.io.width import pad, width
+from rescore.io.width import format_table
 from rescore.lm.evaluation.documents import read_documents
 from rescore.lm.japanese.tokeniser import JapaneseTokeniser
 from rescore.lm.perplexity import Perplexity
@@ -24,12 +24,12 @@ log = logging.getLogger(__name__)
 
 
 def _print_parts(heading: str, parts: list[tuple[str, Perplexity]]) -> None:
-    columns = max(len(heading), *(width(name) for name, _ in parts))
-    print(pad(heading, columns), "  tokens  unknown  perplexity    adjusted     spelled")
-    for name, part in parts:
-        figures = f"{part.perplexity:11.2f} {part.adjusted:11.2f} {part.spelled:11.2f}"
-        print(pad(name, columns), f"{part.tokens:8} {part.oov_tokens:8}", figures)
-    print()
+    rows = [
+        [name, p.tokens, p.oov_tokens, *(f"{x:.2f}" for x in (p.perplexity, p.adjusted, p.spelled))]
+        for name, p in parts
+    ]
+    titles = [heading, "tokens", "unknown", "perplexity", "adjusted", "spelled"]
+    print(format_table([titles, *rows], "<>>>>>"), end="\n\n")
 
 
 def _print_total(total: Perplexity) -> None:
@@ -70,9 +70,7 @@ def command(
         list[str] | None,
         typer.Option(metavar="NAME", help="The config's model. Repeat it to add corrections."),
     ] = None,
-    ids: Annotated[
-        bool | None, typer.Option("--ids/--no-ids", help="Lines begin with an id. Default: detect.")
-    ] = None,
+    ids: Ids = None,
     recordings: Annotated[
         str | None,
         typer.Option(metavar="REGEX", help="Find each document's name in the ids, as group 1."),
@@ -86,22 +84,21 @@ def command(
     ] = False,
     backward: Backward = False,
     add_markers: AddMarkers = False,
+    classes: Classes = None,
     encoding: Annotated[str | None, typer.Option(help="Force the encoding of TEXT.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
     """Measure a language model's plain, adjusted and spelled perplexity on a text."""
     if model == text == "-":
         raise RescoreError("only one of the files can be standard input")
-    if tokenise and (ids or recordings):
-        raise RescoreError("--tokenise would split the ids too: give it a text without them")
     if model.lower().endswith(".json"):
-        if per or component or recordings or tokenise or backward or add_markers:
+        if per or component or recordings or tokenise or backward or add_markers or classes:
             raise RescoreError("a boundary model takes only --ids, --word-map, --ignore-case")
         from rescore.cli.switched import print_switched
 
         print_switched(model, text, ids, word_map, ignore_case, encoding, as_json)
         return
-    tokeniser = JapaneseTokeniser() if tokenise else None
+    tokeniser = JapaneseTokeniser(tokenise) if tokenise else None
     documents = read_documents(
         text, encoding=encoding, tokeniser=tokeniser, ids=ids, recordings=recordings
     )
@@ -112,6 +109,7 @@ def command(
         ignore_case=ignore_case,
         backward=backward,
         add_markers=add_markers,
+        classes=classes,
     )
     scores = score_documents(components, [document.sentences for document in documents])
     total = scores.perplexity()
