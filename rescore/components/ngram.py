@@ -8,13 +8,11 @@ from typing import Any
 import numpy as np
 
 from rescore.components.base import Component, Evidence
-from rescore.lattice import Lattice
+from rescore.lattice import WORD_CLASS, Lattice
 from rescore.lm.ngram.model import NgramModel
 from rescore.lm.ngram.word_map import WordMapper
 from rescore.search.scorer import NativeScorer, Scorer
 from rescore.tokens import Token
-
-_IN_CLASS = "word_class"  # the column in which Julius's readers put ln P(word | class)
 
 
 class Ngram(Component):
@@ -68,7 +66,7 @@ class Ngram(Component):
         extra = np.zeros(len(ids))
         if self._speller:
             extra[unknown] = [self._speller.score(lattice.tokens[at].form) for at in unknown]
-        if _IN_CLASS not in lattice.columns:
+        if WORD_CLASS not in lattice.columns:
             extra += model.in_class(lattice.tokens)
         core = model.scorer(lattice.label, ids, extra)
         return NativeScorer(core, (model.unigrams[ids] + extra).take(lattice.label))
