@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from decoder_bridge.base import Decoded, Decoder, TimedWord
+    from decoder_bridge.base import Decoded, Decoder, LanguageModel, TimedWord
     from decoder_bridge.errors import DecodeError, SetupError
     from rescore.components.base import Component, Heard
     from rescore.config.files import load_config, save_config
@@ -48,7 +48,7 @@ if TYPE_CHECKING:
 _HOMES = {
     name: module
     for module, names in {
-        "decoder_bridge.base": "Decoded Decoder TimedWord",
+        "decoder_bridge.base": "Decoded Decoder LanguageModel TimedWord",
         "decoder_bridge.errors": "DecodeError SetupError",
         "rescore.components.base": "Component Heard",
         "rescore.config.files": "load_config save_config",
@@ -90,13 +90,13 @@ _HOMES = {
 
 __all__ = [
     "ArcScorer", "Component", "Config", "DecodeError", "Decoded", "Decoder", "ErrorCounts",
-    "Evidence", "Final", "Heard", "Hypothesis", "InputError", "Lattice", "Lost", "MixtureModel",
-    "NgramModel", "Normaliser", "Part", "Partial", "Recipe", "Report", "RescoreError", "Rescorer",
-    "Result", "Scorer", "Segment", "Server", "Session", "SetupError", "Slot", "TimedWord", "Token",
-    "Topics", "Tuned", "Wanted", "Weights", "Word", "adapt_model", "build_model", "compare",
-    "listen", "load_config", "merge_models", "perplexity", "read_lattices", "read_transcripts",
-    "run", "save_config", "score", "sweep_models", "to_rows", "train_mixture", "transcribe", "tune",
-    "write_lattices", "write_results",
+    "Evidence", "Final", "Heard", "Hypothesis", "InputError", "LanguageModel", "Lattice", "Lost",
+    "MixtureModel", "NgramModel", "Normaliser", "Part", "Partial", "Recipe", "Report",
+    "RescoreError", "Rescorer", "Result", "Scorer", "Segment", "Server", "Session", "SetupError",
+    "Slot", "TimedWord", "Token", "Topics", "Tuned", "Wanted", "Weights", "Word", "adapt_model",
+    "build_model", "compare", "listen", "load_config", "merge_models", "perplexity",
+    "read_lattices", "read_transcripts", "run", "save_config", "score", "sweep_models", "to_rows",
+    "train_mixture", "transcribe", "tune", "write_lattices", "write_results",
 ]  # fmt: skip
 
 

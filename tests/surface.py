@@ -6,7 +6,7 @@ flags and config keys, are read from the code.
 
 import inspect
 import re
-from functools import cached_property
+from functools import cached_property, partial
 from importlib.metadata import distribution
 from pathlib import Path
 from pkgutil import resolve_name
@@ -36,6 +36,8 @@ def listed():
 
 
 def _arguments(name, function):
+    if inspect.isclass(function) and inspect.isfunction(vars(function).get("__new__")):
+        function = partial(function.__init__, None)  # its __new__ takes anything
     for place, parameter in enumerate(inspect.signature(function).parameters.values()):
         if parameter.name != "self" and not parameter.name.startswith("_"):
             where = "" if parameter.kind == parameter.KEYWORD_ONLY else f" at {place}"

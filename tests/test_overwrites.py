@@ -98,6 +98,8 @@ def here(example, tmp_path, monkeypatch):
         "word_map: map.txt\n"
         "audio: audio\n"
     )
+    Path("audio.scp").write_text("audio/a.flac\n")
+    Path("main.jconf").write_text("-v own.dict\n")
     Path("k.txt").write_text("u\n0 1 1 0,0,1\n1 0,0,\n\n")
     Path("words.txt").write_text("<eps> 0\nhello 1\n")
     shutil.copy("words.txt", "new.words.txt")
@@ -125,6 +127,9 @@ def here(example, tmp_path, monkeypatch):
         "transcribe audio -c c.yaml -o own.dict",
         "tune lat -c c.yaml --ref names.txt -o c.yaml",
         "tune audio --ref names.txt -o audio/a.flac",
+        "transcribe audio.scp -o audio/a.flac",
+        "transcribe -S audio.scp -o audio/a.flac",
+        "transcribe audio -C main.jconf --julius /bin/true -o own.dict",
         "prosody pitch audio -o audio/a.flac",
     ],
 )

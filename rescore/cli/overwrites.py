@@ -8,6 +8,7 @@ already exists, since otherwise there is nothing to lose.
 
 from __future__ import annotations
 
+import logging
 import os
 import stat
 import sys
@@ -110,18 +111,33 @@ def _under(name: str) -> Iterator[str]:
         yield from (os.path.join(folder, file) for file in files)
 
 
-def _audio(names: Iterable[str]) -> Iterator[object]:
-    from prosody.audio import find_audio
+def _audio(names: Iterable[str], listed: bool = False) -> Iterator[object]:
+    from rescore.decoding.audio_lists import AudioList, find_recordings
 
     for name in names:
-        with suppress(ProsodyError):
-            yield list(find_audio([name], quiet=True).values())
+        if os.path.isfile(name) or os.path.isdir(name):  # a pipe can be read only once
+            with suppress(RescoreError, ProsodyError):
+                yield [
+                    each.audio for each in find_recordings([AudioList(name) if listed else name])
+                ]
+
+
+def _of_decoder(given: Mapping[str, Any]) -> Iterator[object]:
+    """The files of the decoder that the config and the flags describe together."""
+    if given.keys() & {"--decoder", "--regenerate"}:
+        from decoder_bridge.errors import BridgeError
+        from rescore.cli.flags.decoder import DecoderFlags
+        from rescore.config.files import as_config
+        from rescore.decoding.decoders import make_decoder
+
+        with suppress(RescoreError, BridgeError):
+            config = DecoderFlags.of(given).apply(as_config(given.get("--config")))
+            yield config.decoder.type.rpartition(":")[0]
+            yield make_decoder(config.decoder).input_files()
 
 
 def _of_config(name: str) -> Iterator[object]:
-    from decoder_bridge.errors import BridgeError
     from rescore.config.files import load_config
-    from rescore.decoding.decoders import make_decoder
 
     config = load_config(name)
     yield config.word_map, config.utt2spk, config.segments
@@ -130,8 +146,6 @@ def _of_config(name: str) -> Iterator[object]:
         yield part.type.rpartition(":")[0]  # a plugin's own file
         options = {key: value for key, value in part.options.items() if key != "folder"}
         yield [file for each in _names(options) for file in _under(each)]
-    with suppress(RescoreError, BridgeError):
-        yield make_decoder(config.decoder).input_files()
 
 
 def _read_through(flag: str, name: str, given: Mapping[str, Any]) -> Iterator[object]:
@@ -143,7 +157,7 @@ def _read_through(flag: str, name: str, given: Mapping[str, Any]) -> Iterator[ob
     if of_lattices:
         yield list(files_read([name], data=given.get("--data")))
     if flag in ("files", "audio", "source", "inputs", "--audio", "--script"):
-        yield from _audio([name])
+        yield from _audio([name], flag == "--script")
     if os.path.isdir(name) and not of_lattices and flag not in ("files", "audio", "--audio"):
         yield [] if flag == "--temp-dir" else list(_under(name))
     if os.path.isfile(name) and (flag == "--config" or suffix_of(name) in (".yaml", ".yml")):
@@ -160,6 +174,8 @@ def _inputs(given: Mapping[str, Any]) -> Iterator[tuple[str, _Identity | None]]:
             elif os.path.exists(name):
                 for file in _names(list(_read_through(flag, name, given))):
                     yield file, _identity(file)
+    for file in _names(list(_of_decoder(given))):
+        yield file, _identity(file)
 
 
 def check_outputs(command: str, given: Mapping[str, Any]) -> None:
@@ -179,7 +195,12 @@ def check_outputs(command: str, given: Mapping[str, Any]) -> None:
         for file in _replaceable(command, flag, name, given):
             if identity := _identity(file):
                 at_risk[identity] = flag, file
-    for read, identity in _inputs(given) if at_risk else ():
+    logging.disable(logging.WARNING)  # the command warns of its inputs when it reads them
+    try:
+        inputs = list(_inputs(given)) if at_risk else []
+    finally:
+        logging.disable(logging.NOTSET)
+    for read, identity in inputs:
         if identity in at_risk:
             flag, file = at_risk[identity]
             same = "" if os.path.abspath(read) == os.path.abspath(file) else f" (as {read})"
