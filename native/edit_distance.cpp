@@ -1,17 +1,32 @@
 #include "edit_distance.h"
 
 #include <algorithm>
-#include <cmath>
 #include <stdexcept>
 #include <unordered_map>
+
+#include "edit_search.h"
 
 namespace rescore {
 namespace {
 
-constexpr size_t kBlockCells = size_t{1} << 22;
-// Together these keep every total within 32 bits.
-constexpr size_t kMaxUnits = 10'000'000;
-constexpr int32_t kMaxCost = 100;
+constexpr size_t kSmallTable = 1 << 16;  // cells; up to here a band saves less than it costs
+constexpr size_t kPairsBetweenPolls = 1024;
+
+void check(EditCosts costs) {
+  for (int32_t cost : {costs.substitution, costs.deletion, costs.insertion, costs.optional + 1})
+    if (cost < 1 || cost > kMaxEditCost) throw std::invalid_argument("a cost is out of range");
+}
+
+bool has_nulls(const UnitGraph& graph) {
+  return std::count(graph.kinds.begin(), graph.kinds.end(), UnitGraph::kNull);
+}
+
+UnitGraph chain(const int32_t* units, size_t size) {
+  UnitGraph graph{{0}, std::vector<uint8_t>(size + 1, UnitGraph::kUnit), {}};
+  graph.units.insert(graph.units.end(), units, units + size);
+  graph.kinds[0] = UnitGraph::kJoin;
+  return graph;
+}
 
 class Lexicon {
  public:
@@ -49,17 +64,30 @@ class Lexicon {
 
 }  // namespace
 
-Aligner::Aligner(EditCosts costs) : costs_(costs) {
-  for (int32_t cost : {costs.substitution, costs.deletion, costs.insertion})
-    if (cost < 1 || cost > kMaxCost) throw std::invalid_argument("a cost must be 1 to 100");
+EditPath align_graphs(const UnitGraph& reference, const UnitGraph& hypothesis,
+                      std::vector<std::pair<int32_t, int32_t>> matches, EditCosts costs,
+                      bool as_sclite, const Poll& poll) {
+  check(costs);
+  const IndexedGraph said(reference), heard(hypothesis);
+  if (has_nulls(reference) || has_nulls(hypothesis))
+    return EditSearch<float>(said, heard, std::move(matches), costs, as_sclite, poll).run();
+  return EditSearch<int32_t>(said, heard, std::move(matches), costs, as_sclite, poll).run();
 }
 
-// Rows 1 to `rows` of the block, from its row 0.
-void Aligner::fill(const int32_t* reference, size_t rows, const int32_t* hypothesis, size_t m) {
-  const auto [substitution, deletion, insertion] = costs_;
-  for (size_t i = 0; i < rows; ++i) {
-    const int32_t* above = &block_[i * (m + 1)];
-    int32_t* row = &block_[(i + 1) * (m + 1)];
+Aligner::Aligner(EditCosts costs, Poll poll) : costs_(costs), poll_(std::move(poll)) {
+  check(costs);
+}
+
+// Fills the whole table, and appends the edits, last first.
+void Aligner::trace_table(const int32_t* reference, size_t n, const int32_t* hypothesis, size_t m) {
+  const int32_t substitution = costs_.substitution, deletion = costs_.deletion,
+                insertion = costs_.insertion;
+  const size_t width = m + 1;
+  table_.resize(std::max(table_.size(), (n + 1) * width));
+  for (size_t j = 0; j <= m; ++j) table_[j] = static_cast<int32_t>(j) * insertion;
+  for (size_t i = 0; i < n; ++i) {
+    const int32_t* above = &table_[i * width];
+    int32_t* row = &table_[(i + 1) * width];
     const int32_t unit = reference[i];
     int32_t left = row[0] = above[0] + deletion;
     for (size_t j = 0; j < m; ++j) {
@@ -67,38 +95,16 @@ void Aligner::fill(const int32_t* reference, size_t rows, const int32_t* hypothe
       row[j + 1] = left = std::min(std::min(diagonal, above[j + 1] + deletion), left + insertion);
     }
   }
-}
-
-// Appends the edits, last first.
-void Aligner::trace(const int32_t* reference, size_t n, const int32_t* hypothesis, size_t m) {
-  const size_t width = m + 1;
-  const size_t height = std::min(n, std::max(kBlockCells / width, size_t(std::sqrt(n)) + 1));
-  const size_t blocks = n ? (n + height - 1) / height : 0;
-  block_.resize(std::max(block_.size(), (height + 1) * width));
-  checkpoints_.resize(std::max(checkpoints_.size(), (blocks + 1) * width));
-  for (size_t j = 0; j <= m; ++j) checkpoints_[j] = static_cast<int32_t>(j) * costs_.insertion;
-  const auto fill_block = [&](size_t b, size_t rows) {
-    std::copy_n(&checkpoints_[b * width], width, block_.begin());
-    fill(reference + b * height, rows, hypothesis, m);
-  };
-  for (size_t b = 0; b + 1 < blocks; ++b) {
-    fill_block(b, height);
-    std::copy_n(&block_[height * width], width, &checkpoints_[(b + 1) * width]);
-  }
   size_t j = m;
-  for (size_t b = blocks; b-- > 0;) {
-    size_t i = std::min(height, n - b * height);
-    fill_block(b, i);
-    while (i) {
-      const int32_t* here = &block_[i * width + j];
-      const bool differ = j && reference[b * height + i - 1] != hypothesis[j - 1];
-      if (j && *here == *(here - width - 1) + differ * costs_.substitution) {
-        edits_.push_back(differ ? kSubstitution : kHit), --i, --j;
-      } else if (j && *here == *(here - 1) + costs_.insertion) {
-        edits_.push_back(kInsertion), --j;
-      } else {
-        edits_.push_back(kDeletion), --i;
-      }
+  for (size_t i = n; i;) {
+    const int32_t* here = &table_[i * width + j];
+    const bool differ = j && reference[i - 1] != hypothesis[j - 1];
+    if (j && *here == *(here - width - 1) + differ * substitution) {
+      edits_.push_back(differ ? kSubstitution : kHit), --i, --j;
+    } else if (j && *here == *(here - 1) + insertion) {
+      edits_.push_back(kInsertion), --j;
+    } else {
+      edits_.push_back(kDeletion), --i;
     }
   }
   edits_.insert(edits_.end(), j, kInsertion);
@@ -106,14 +112,20 @@ void Aligner::trace(const int32_t* reference, size_t n, const int32_t* hypothesi
 
 const std::vector<uint8_t>& Aligner::align(const int32_t* reference, size_t n,
                                            const int32_t* hypothesis, size_t m) {
-  if (n > kMaxUnits || m > kMaxUnits)
-    throw std::invalid_argument("an utterance is too long to align");
+  if (std::max(n, m) > kMaxAlignedUnits) throw std::length_error("too long to align");
   // Equal ends are hits in some cheapest alignment, and leaving them out changes no count.
   size_t head = 0;
   edits_.clear();
   for (; n && m && reference[n - 1] == hypothesis[m - 1]; --n, --m) edits_.push_back(kHit);
   while (head < n && head < m && reference[head] == hypothesis[head]) ++head;
-  trace(reference + head, n - head, hypothesis + head, m - head);
+  reference += head, hypothesis += head, n -= head, m -= head;
+  if ((n + 1) * (m + 1) <= kSmallTable) {
+    trace_table(reference, n, hypothesis, m);
+  } else {
+    const auto path =
+        align_graphs(chain(reference, n), chain(hypothesis, m), {}, costs_, false, poll_);
+    edits_.insert(edits_.end(), path.edits.rbegin(), path.edits.rend());
+  }
   edits_.insert(edits_.end(), head, kHit);
   std::reverse(edits_.begin(), edits_.end());
   return edits_;
@@ -121,14 +133,15 @@ const std::vector<uint8_t>& Aligner::align(const int32_t* reference, size_t n,
 
 std::vector<int64_t> count_edits(const std::vector<std::string_view>& references,
                                  const std::vector<std::string_view>& hypotheses,
-                                 const Speller& spell, EditCosts costs) {
+                                 const Speller& spell, EditCosts costs, const Poll& poll) {
   if (references.size() != hypotheses.size())
     throw std::invalid_argument("each reference needs one hypothesis");
   Lexicon lexicon(spell);
-  Aligner aligner(costs);
+  Aligner aligner(costs, poll);
   std::vector<int32_t> said, heard;
   std::vector<int64_t> counts(4 * references.size());
   for (size_t k = 0; k < references.size(); ++k) {
+    if (poll && (k + 1) % kPairsBetweenPolls == 0) poll();
     lexicon.encode(references[k], said);
     lexicon.encode(hypotheses[k], heard);
     for (uint8_t edit : aligner.align(said.data(), said.size(), heard.data(), heard.size()))
