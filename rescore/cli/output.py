@@ -6,21 +6,19 @@ import json
 import logging
 import sys
 from collections.abc import Iterable
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import TYPE_CHECKING, Any
 
 import typer
 
 from rescore import cli
 from rescore.cli.flags.output import OutputFlags
+from rescore.cli.flags.scoring import ScoringFlags
 from rescore.cli.progress import track
-from rescore.errors import RescoreError, unknown
-from rescore.formats import results as writers
-from rescore.formats.lattices.folders import named_as_lattice
+from rescore.errors import RescoreError
+from rescore.formats.outputs import choose_output
 from rescore.formats.results import jsonl
-from rescore.formats.transcripts import read_transcripts
-from rescore.io.writing import write_text
-from rescore.metrics.normalisers import Normaliser
+from rescore.formats.safeguards import DistinctIds
 from rescore.pipeline.batch import Batch
 from rescore.pipeline.first_pass import with_first_pass
 from rescore.pipeline.rescorer import Wanted
@@ -33,9 +31,6 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-_LATTICE_FORMATS = ("slf", "kaldi")
-_DEFAULT_NBEST = 10
-
 
 class Output:
     """The output flags, checked and with the references read before any work is done."""
@@ -45,41 +40,36 @@ class Output:
         self._inline = flags.as_json and flags.output == "-"
         if self._inline and flags.to:
             raise RescoreError("--json and --to cannot share standard output: give one a file, -o")
-        self._format = flags.to.lower() if flags.to else None
-        if self._format in _LATTICE_FORMATS:
-            self.wanted = Wanted(lattice=True)
-        else:
-            try:
-                writer = writers.writer("jsonl" if self._inline else flags.to, flags.output)
-            except RescoreError:
-                formats = (*writers.FORMATS, *_LATTICE_FORMATS)
-                raise RescoreError(unknown("output format", flags.to, formats)) from None
-            if flags.nbest and not flags.to and writer.name == "text":
-                writer = writers.writer("nbest")
-            self._format = writer.name
-            nbest = flags.nbest or _DEFAULT_NBEST * writer.nbest
-            self.wanted = Wanted(nbest=nbest, confidences=writer.confidences)
-        self._first_pass = read_transcripts(flags.first_pass) if flags.first_pass else None
-        self._references = read_transcripts(flags.ref) if flags.ref else None
-        self._normaliser = Normaliser(unit=flags.unit)
+        to = choose_output(flags.output, "jsonl" if self._inline else flags.to, nbest=flags.nbest)
+        self._to = to
+        self.wanted = Wanted(lattice=to.lattices, nbest=to.nbest, confidences=to.confidences)
+        self._first_pass = None
+        if flags.first_pass:
+            from rescore.formats.transcripts import Wanted as Column
+            from rescore.formats.transcripts import read_any
+
+            column, cure = Column(hypotheses=True), "a file in UTF-8"
+            self._first_pass = read_any(flags.first_pass, None, None, column, cure)
+        self._references = flags.references(flags.ref) if flags.ref else None
         self._report = self._start_report() if flags.report else None
 
     def _start_report(self) -> Report:
         from rescore.report import Report
 
-        report = Report(self._references, self._normaliser, first_pass=self._first_pass)
+        said = self._references.transcripts if self._references else None
+        report = Report(said, self.flags.metric().normaliser, first_pass=self._first_pass)
         self.wanted = replace(self.wanted, explain=report.explain)
         return report
 
     def write(self, batch: Batch) -> None:
         """Rescore, write and sum up. Exits with 1 if any utterance failed."""
-        flags, summary = self.flags, Summary(keep_words=self.flags.ref is not None)
+        flags, summary = self.flags, Summary(self._references)
+        scoring = [getattr(flags, field.name) for field in fields(ScoringFlags)]
         with batch.resumable(
             flags.output,
             self.wanted,
-            settings=(flags.ref, flags.first_pass, flags.unit) if self._report else (),
-            # Shards may fill one folder together, but not one file.
-            shared=self._format == "slf" and not named_as_lattice(flags.output),
+            settings=(flags.ref, flags.first_pass, *scoring) if self._report else (),
+            shared=self._to.shareable,
             progress=None if flags.output == "-" and sys.stdout.isatty() else track,
             since=cli.began,
         ) as results:
@@ -87,35 +77,24 @@ class Output:
                 results = self._report.watch(results)
             if self._first_pass:
                 results = with_first_pass(results, self._first_pass)
-            self._write(summary.watch(results))
+            if self._inline:
+                self._print_inline(summary.watch(results))
+            else:
+                self._to.write(summary.watch(results), live=batch.is_stream)
             self._sum_up(summary)
             if self._report and flags.report:
                 self._report.write(flags.report)
         if summary.failed:
             raise typer.Exit(1)
 
-    def _write(self, results: Iterable[Result]) -> None:
-        if self._format in _LATTICE_FORMATS:
-            from rescore.formats.lattices import write_lattices
-
-            with write_lattices(self.flags.output, self._format) as write:
-                for result in results:
-                    assert result.lattice is not None
-                    write(result.lattice)
-        elif self._inline:
-            # The object is closed by _sum_up, so that the results need not be held.
-            lead = '{"results": ['
-            for result in results:
-                sys.stdout.write(lead + json.dumps(jsonl.to_dict(result), ensure_ascii=False))
-                lead = ", "
-            sys.stdout.write("], " if lead == ", " else lead + "], ")
-        else:
-            writer = writers.writer(self._format)
-            with write_text(self.flags.output) as file:
-                for piece in writer.stream(map(writer.render, results)):
-                    file.write(piece)
-                    if self.flags.output == "-":
-                        file.flush()
+    def _print_inline(self, results: Iterable[Result]) -> None:
+        """The object is closed by `_sum_up`, so that the results need not be held."""
+        lead, ids = '{"results": [', DistinctIds("jsonl", str)
+        for result in results:
+            ids.add(result.id)
+            sys.stdout.write(lead + json.dumps(jsonl.to_dict(result), ensure_ascii=False))
+            lead = ", "
+        sys.stdout.write("], " if lead == ", " else lead + "], ")
 
     def _sum_up(self, summary: Summary) -> None:
         record: dict[str, Any] = summary.to_dict()
@@ -125,27 +104,34 @@ class Output:
             log.error("%d of %d utterances failed", len(summary.failed), summary.utterances)
         if self._references and summary.utterances:  # a shard may be empty
             try:
-                after, before = summary.scores(self._references, self._normaliser)
+                after, before = summary.scores()
             except RescoreError as error:  # the transcripts are written, so this is no exit 2
                 summary.failed[str(self.flags.ref)] = f"{self.flags.ref}: {error}"
                 log.error("%s: %s", self.flags.ref, error)
             else:
-                record["wer"] = after.total.to_dict()
-                if before:
-                    record["first_pass_wer"] = before.total.to_dict()
-                self._print_errors(after, before)
+                record |= self._print_errors(after, before)
         if self.flags.as_json:
             print(json.dumps(record, ensure_ascii=False)[self._inline :])
 
-    def _print_errors(self, after: Scores, before: Scores | None) -> None:
+    def _print_errors(self, after: Scores, before: Scores | None) -> dict[str, Any]:
+        """Returns the same for `--json`."""
         from rescore.metrics import display
-        from rescore.metrics.diagnostics import advice
+        from rescore.metrics.bootstrap import compare
+        from rescore.metrics.diagnostics import advice, fault
 
         for warning in advice(after):
             log.warning("%s", warning)
-        lines = [display.format_rate(after.total, self.flags.unit)]
+        unit = after.normaliser.unit
+        record: dict[str, Any] = {"wer": after.total.to_dict()}
+        lines = [display.format_rate(after.total, unit)]
         if before:
-            first = display.format_rate(before.total, self.flags.unit)
+            record["first_pass_wer"] = before.total.to_dict()
+            first = display.format_rate(before.total, unit)
             lines = [f"first pass: {first}", f"rescored:   {lines[0]}"]
+            if before.total.total and not fault(after):
+                comparison = compare(before, after)
+                record["comparison"] = comparison.to_dict()
+                lines.append(display.format_comparison(comparison))
         busy = self.flags.output == "-" or self.flags.as_json
         print(*lines, sep="\n", file=sys.stderr if busy else sys.stdout)
+        return record

@@ -6,7 +6,8 @@ sclite's weights that gives sclite's counts.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import NamedTuple
 
 from rescore import _core
@@ -32,10 +33,25 @@ def costs(weights: str) -> tuple[int, int, int]:
     return WEIGHTS[weights]
 
 
+@contextmanager
+def length_limit() -> Iterator[None]:
+    """Turn the native refusal of a very long utterance into advice."""
+    try:
+        yield
+    except ValueError as error:
+        if "too long" not in str(error):
+            raise
+        raise RescoreError(
+            f"an utterance has over {_core.MAX_ALIGNED_UNITS:,} words or characters, which is the "
+            "limit: give each recording or segment a line of its own"
+        ) from None
+
+
 def _edits(reference: Sequence[str], hypothesis: Sequence[str], weights: str) -> list[int]:
     numbers: dict[str, int] = {}
     said = [numbers.setdefault(unit, len(numbers)) for unit in reference]
-    return _core.align(said, [numbers.get(unit, -1) for unit in hypothesis], *costs(weights))
+    with length_limit():
+        return _core.align(said, [numbers.get(unit, -1) for unit in hypothesis], *costs(weights))
 
 
 def align(

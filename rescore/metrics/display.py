@@ -3,12 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from rescore.io.width import pad, width
 from rescore.metrics.alignment import Step
-from rescore.metrics.bootstrap import Comparison
 from rescore.metrics.counts import ErrorCounts
-from rescore.metrics.scoring import Scores
+
+if TYPE_CHECKING:
+    from rescore.metrics.bootstrap import Comparison
+    from rescore.metrics.scoring import Scores
+
+UNIT_NAMES = {"word": ("WER", "words"), "char": ("CER", "characters"), "mixed": ("MER", "units")}
 
 _LABELS = ("REF: ", "HYP: ", "     ")
 
@@ -17,7 +22,7 @@ def percent(rate: float | None) -> str:
     return "undefined" if rate is None else f"{100 * rate:.2f}%"
 
 
-def _printable(unit: str) -> str:
+def printable(unit: str) -> str:
     """A control character would move the cursor, or worse, so it is spelt out."""
     return unit if unit.isprintable() else repr(unit)[1:-1]
 
@@ -27,7 +32,7 @@ def format_alignment(steps: Sequence[Step], columns: int = 80, gap: str = " ") -
     blocks: list[list[list[str]]] = [[]]
     used = len(_LABELS[0])
     for step in steps:
-        said, heard = _printable(step.reference), _printable(step.hypothesis)
+        said, heard = printable(step.reference), printable(step.hypothesis)
         size = max(width(said), width(heard), 1)
         if blocks[-1] and used + size > columns:
             blocks.append([])
@@ -46,7 +51,7 @@ def format_alignment(steps: Sequence[Step], columns: int = 80, gap: str = " ") -
 
 def format_rate(counts: ErrorCounts, unit: str = "word") -> str:
     """One line, such as `WER 25.00% (2 errors in 8 words: 1 sub, 1 del, 0 ins)`."""
-    name, units = ("WER", "words") if unit == "word" else ("CER", "characters")
+    name, units = UNIT_NAMES[unit]
     return (
         f"{name} {percent(counts.rate)} ({counts.errors} errors in {counts.total} {units}: "
         f"{counts.substitutions} sub, {counts.deletions} del, {counts.insertions} ins)"
@@ -68,11 +73,17 @@ def format_summary(scores: Scores) -> str:
     )
 
 
+def format_chance(p_value: float) -> str:
+    return "< 0.001" if p_value < 0.001 else f"= {p_value:.3f}"
+
+
 def format_comparison(comparison: Comparison) -> str:
     """The change in points, its interval, and the verdict."""
     c = comparison
     relative = f" ({c.change / c.before:+.1%} relative)" if c.before else ""
-    chance = "p < 0.001" if c.p_value < 0.001 else f"p = {c.p_value:.3f}"
+    if c.caveat:
+        return f"change {100 * c.change:+.2f} points{relative}; no interval: {c.caveat}"
+    chance = f"p {format_chance(c.p_value)}"
     verdict = ("better" if c.change < 0 else "worse") if c.significant else "not clearly different"
     return (
         f"change {100 * c.change:+.2f} points{relative}, 95% interval {100 * c.low:+.2f} to "

@@ -1,18 +1,19 @@
-"""What a run comes to: its failures, its unknown words and its errors."""
+"""The summary of a run: its failures, its unknown words and its errors."""
 
 from __future__ import annotations
 
 import logging
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING, Any, NamedTuple
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 from rescore.pipeline.oov_check import UnknownWords
-from rescore.result import Hypothesis, Result
+from rescore.result import Result
 
 if TYPE_CHECKING:
-    from rescore.formats.transcripts import Transcripts
-    from rescore.metrics.normalisers import Normaliser
+    from rescore.formats.transcripts.collection import Entry
+    from rescore.metrics.references import References
     from rescore.metrics.scoring import Scores
 
 log = logging.getLogger(__name__)
@@ -20,13 +21,6 @@ log = logging.getLogger(__name__)
 _REPEATS = 5  # of one warning, before the rest are only counted
 _BUCKETS = 1024
 _GAP = b"\xff"  # in no UTF-8 text
-
-
-class _Said(NamedTuple):
-    id: str
-    recording: str
-    text: str
-    first_pass: str | None
 
 
 class _Ids:
@@ -46,15 +40,17 @@ class _Ids:
 
 
 class Summary:
-    """Watches results go by, logging what went wrong. It keeps their words only for scoring."""
+    """Counts results and logs their failures. It keeps their words only if it has references."""
 
-    def __init__(self, keep_words: bool) -> None:
+    def __init__(self, references: References | None = None, *, keep_words: bool = False) -> None:
         self.utterances = 0
         self.failed: dict[str, str] = {}
         self.unknown = UnknownWords()
-        self._keep_words = keep_words
+        self._references = references
         self._ids = _Ids()
-        self._said: list[_Said] = []
+        self._after: list[Entry] = []
+        self._before: list[Entry] = []
+        self._has_first_pass: set[bool] = set()
         self._warnings: Counter[str] = Counter()
 
     def watch(self, results: Iterable[Result]) -> Iterator[Result]:
@@ -78,35 +74,25 @@ class Summary:
             self._warnings[warning] += 1
             if self._warnings[warning] <= _REPEATS:
                 log.warning("%s: %s", result.id, warning)
-        if self._keep_words:
-            first = result.first_pass
-            before = None if first is None else Hypothesis(words=first).text
-            self._said.append(_Said(result.id, result.recording, result.text, before))
+        if self._references:
+            from rescore.formats.transcripts.collection import Entry
 
-    def scores(
-        self, references: Transcripts, normaliser: Normaliser
-    ) -> tuple[Scores, Scores | None]:
+            # Words take far more memory than their text, and only segments need their times.
+            timed = self._references.is_timed
+            self._after.append(Entry.of(result, timed))
+            self._before.append(Entry.of(replace(result, words=result.first_pass or ()), timed))
+            if result.words:
+                self._has_first_pass.add(result.first_pass is not None)
+
+    def scores(self) -> tuple[Scores, Scores | None]:
         """The errors of the results, and of the first pass if the lattices gave it.
 
-        A failed utterance counts as deleted; references that were not run are left out. Where
-        only a whole recording has a reference, its utterances are joined.
+        A failed utterance counts as deleted; references that were not run are left out.
         """
-        from rescore.metrics.scoring import score
-
-        after: dict[str, list[str]] = {}
-        before: dict[str, list[str]] = {}
-        for said in self._said:
-            whole = references.find(said.id) is None and references.find(said.recording)
-            key = said.recording if whole else said.id
-            after.setdefault(key, []).extend(said.text.split())
-            before.setdefault(key, []).extend((said.first_pass or "").split())
-        known = [said.first_pass is not None for said in self._said if said.text]
-        return (
-            score(references, after, normaliser, skip_missing=True),
-            score(references, before, normaliser, skip_missing=True)
-            if known and all(known)
-            else None,
-        )
+        assert self._references
+        systems = [("", self._after), ("", self._before)][: 1 + (self._has_first_pass == {True})]
+        after, *before = self._references.score_all(systems)
+        return after, before[0] if before else None
 
     def to_dict(self) -> dict[str, Any]:
         return {

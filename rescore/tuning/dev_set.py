@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import logging
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from itertools import chain
 
@@ -17,16 +17,17 @@ from numpy.typing import NDArray
 
 from rescore.config.settings import Config
 from rescore.errors import RescoreError
-from rescore.formats.transcripts.collection import Transcripts
+from rescore.formats.transcripts.collection import Entry
 from rescore.lattice import Floats
 from rescore.metrics.bootstrap import Comparison, paired_bootstrap
-from rescore.metrics.normalisers import Normaliser
+from rescore.metrics.diagnostics import check, mistakes
+from rescore.metrics.references import References
 from rescore.parallel.actors import Actors
 from rescore.pipeline.utterances import Utterance, UtteranceResolver, in_time_order
 from rescore.source import Source
 from rescore.tuning.component_cache import ComponentCache
 from rescore.tuning.parameters import ParameterLayout
-from rescore.tuning.shard import DevRecording, Measure, Row, Shard
+from rescore.tuning.shard import DevRecording, Measure, Row, Shard, entry_of
 
 log = logging.getLogger(__name__)
 
@@ -39,32 +40,29 @@ _SHARD_SIZE = 16  # utterances, at least
 
 
 def _recordings(
-    sources: Sequence[Source], references: Transcripts, config: Config, context: bool
+    sources: Sequence[Source], references: References, config: Config, context: bool
 ) -> Iterator[DevRecording]:
+    utterances = list(map(UtteranceResolver(config).place, sources))
+    scored = set(chain.from_iterable(references.groups(map(entry_of, utterances))))
+    if scored and (missing := len(sources) - len(scored)):
+        log.warning("%d of %d utterances have no reference", missing, len(sources))
     groups: dict[str, list[Utterance]] = {}
-    for utterance in map(UtteranceResolver(config).place, sources):
-        groups.setdefault(utterance.group, []).append(utterance)
-    usable: list[tuple[list[Utterance], Sequence[str] | None]] = []
-    for name, group in zip(groups, map(in_time_order, groups.values()), strict=True):
-        own = [utterance for utterance in group if utterance.source.id in references]
-        # Julius gives the first part of a file that it cut the file's name.
-        if len(own) < len(group) and name in references and {u.source.id for u in own} <= {name}:
-            usable.append((group, references[name]))
-        elif own:
-            usable.append((group if context else own, None))
-    for number, (group, whole) in enumerate(usable):
+    for utterance in utterances:
+        if context or utterance.source.id in scored:
+            groups.setdefault(utterance.group, []).append(utterance)
+    usable = [group for group in groups.values() if any(u.source.id in scored for u in group)]
+    for number, group in enumerate(map(in_time_order, usable)):
         # With too few recordings to hold out, stretches of each are.
         few, n = len(usable) < FOLDS, len(group)
         folds = [(number + few * (i * FOLDS // n)) % FOLDS for i in range(n)]
-        yield DevRecording(group, [references.get(u.source.id) for u in group], folds, whole)
+        yield DevRecording(group, [u.source.id in scored for u in group], folds)
 
 
 def make_shards(
     sources: Sequence[Source],
-    references: Transcripts,
+    references: References,
     config: Config,
     models: ComponentCache,
-    normaliser: Normaliser,
 ) -> list[Callable[[ComponentCache], Shard]]:
     """Makers of shards of whole recordings. Utterances with no reference only give context."""
     if not sources:
@@ -77,11 +75,8 @@ def make_shards(
     if not recordings:
         raise RescoreError(
             f"no lattice has the id of a reference: the first lattice is {sources[0].id!r}, "
-            f"and the first reference is {next(iter(references), None)!r}"
+            f"and the first reference is {next(iter(references.transcripts), None)!r}"
         )
-    said = (r.whole is not None or words is not None for r in recordings for words in r.references)
-    if missing := len(sources) - sum(said):
-        log.warning("%d of %d utterances have no reference", missing, len(sources))
     if context and len(recordings) > 1 and all(len(r.utterances) == 1 for r in recordings):
         log.warning(
             "no two utterances share a recording, so no context can be tuned: "
@@ -93,7 +88,7 @@ def make_shards(
             batches.append([])
         batches[-1].append(recording)
     return [
-        partial(Shard, batch, normaliser=normaliser, checks_words=batch is batches[0])
+        partial(Shard, batch, metric=references.metric, checks_words=batch is batches[0])
         for batch in batches
     ]
 
@@ -105,7 +100,7 @@ class DevSet:
         config: What they were composed with.
         rows: The utterances that take part, in the order of every array of counts.
         failed: Why each of the others does not.
-        costly: Set if a component of unbounded history makes each composition dear.
+        costly: Set if a component of unbounded history makes each composition slow.
     """
 
     config: Config
@@ -113,7 +108,11 @@ class DevSet:
     rows: list[Row]
     failed: dict[str, str]
 
-    def __init__(self, shards: Actors[Shard], fixed: Sequence[str] = ()) -> None:
+    def __init__(
+        self, shards: Actors[Shard], references: References, fixed: Sequence[str] = ()
+    ) -> None:
+        self._references = references
+        self._is_checked = False
         self._shards = shards
         self._fixed = tuple(fixed)
         self.costly = self.has_lm_scores = False
@@ -125,22 +124,47 @@ class DevSet:
         step = partial(Shard.compose, config=config, lattice_beam=lattice_beam, fixed=self._fixed)
         answers = self._shards.change(step, anew=True)
         self.config, self._oracle = config, None
-        self.rows = [row for answer in answers for row in answer.rows]
         self.failed = {id: cause for answer in answers for id, cause in answer.failed.items()}
         layout = next((answer.layout for answer in answers if answer.layout), None)
         if layout is None:
             cause = next(iter(self.failed.values()), "all the lattices are empty")
             raise RescoreError(f"there is nothing to tune on: {cause}")
+        self.rows = self._assign([entry for answer in answers for entry in answer.heard])
         if not self.lengths.any():
             raise RescoreError("there is nothing to tune on: the references have no words")
         self.layout = layout
         self.has_lm_scores = any(answer.has_lm_scores for answer in answers)
-        warnings = Counter(text for answer in answers for text in answer.warnings)
         for cause in (cause for cause in self.failed.values() if cause not in self._told):
             log.error("%s", cause)
-        for text in (text for text in warnings if text not in self._told):
-            log.warning("%d of %d utterances: %s", warnings[text], len(self.rows), text)
-        self._told |= {*self.failed.values(), *warnings}
+        self._told.update(self.failed.values())
+        self._warn(text for answer in answers for text in answer.warnings)
+
+    def _assign(self, heard: list[Entry]) -> list[Row]:
+        """Give the shards their references. A recording's is cut by the best paths, each time."""
+        references = self._references
+        if not references.is_timed:  # a failed utterance's words would be charged to its neighbours
+            groups = (ids for ids in references.groups(heard) if self.failed.keys() & ids)
+            lost = set(chain.from_iterable(groups))
+            heard = [entry for entry in heard if entry.id not in lost]
+        heard = [entry for entry in heard if entry.id not in self.failed]
+        shares = references.share_out(heard)
+        if not shares:
+            cause = next(iter(self.failed.values()), "no utterance lies where the STM is scored")
+            raise RescoreError(f"there is nothing to tune on: {cause}")
+        if not self._is_checked and (scores := references.score(heard)).total.total:
+            self._is_checked = True
+            check(scores, "these references cannot be tuned to")
+            for warning in mistakes(scores):
+                log.warning("%s", warning)
+        answers = self._shards.change(partial(Shard.assign, references=shares))
+        return list(chain.from_iterable(answers))
+
+    def _warn(self, texts: Iterable[str]) -> None:
+        """Give each warning once, with the number of utterances that it is about."""
+        for text, count in Counter(texts).items():
+            if text not in self._told:
+                self._told.add(text)
+                log.warning("%d of %d utterances: %s", count, len(self.rows), text)
 
     @property
     def lengths(self) -> Counts:
@@ -166,7 +190,9 @@ class DevSet:
     def oracle_errors(self) -> int:
         """The fewest errors that the held paths allow. The first call sets them up for the rest."""
         if self._oracle is None:
-            self._oracle = sum(self._shards.change(partial(Shard.prepare, layout=self.layout)))
+            answers = self._shards.change(partial(Shard.prepare, layout=self.layout))
+            self._oracle = sum(errors for errors, _ in answers)
+            self._warn(text for _, texts in answers for text in texts)
         return self._oracle
 
     def merge_references(self) -> tuple[int, int]:
@@ -211,5 +237,6 @@ class DevSet:
     ) -> tuple[Counts, Floats]:
         """Each transcript's errors, and the rows of `marked_words` for all their words."""
         answers = self._shards.ask(partial(Shard.decode, weights=weights, scale=scale, mbr=mbr))
+        self._warn(text for answer in answers for text in answer.warnings)
         errors = np.array([count for answer in answers for count in answer.errors], np.int64)
         return errors, np.concatenate([rows for answer in answers for rows in answer.words])

@@ -16,44 +16,54 @@ import numpy as np
 from rescore import _core
 from rescore.config.settings import Config
 from rescore.errors import RescoreError
-from rescore.lattice import Floats, Lattice
-from rescore.metrics.alignment import count_errors
+from rescore.formats.transcripts.collection import Content, Entry, Place, first_choice
+from rescore.lattice import ACOUSTIC, Floats, Lattice, Weights
+from rescore.metrics.metric import Metric
 from rescore.metrics.normalisers import Normaliser
 from rescore.pipeline.oov_check import check_oov_rate
 from rescore.pipeline.recording import Outcome, ends_the_run, score_recording
 from rescore.pipeline.rescorer import Rescorer, Scored, Wanted
 from rescore.pipeline.utterances import Utterance
 from rescore.pipeline.weights import first_pass_scale
+from rescore.result import Hypothesis
 from rescore.search.compose import prune
 from rescore.search.mbr import consensus
-from rescore.search.oracle import spelled
+from rescore.search.oracle import objective
 from rescore.search.paths import best_path
 from rescore.search.union import merged
 from rescore.source import Source
 from rescore.tuning.component_cache import ComponentCache
 from rescore.tuning.confidences import marked_words
 from rescore.tuning.parameters import ParameterLayout, reweighted
-from rescore.tuning.references import Units, share_out
 
 Measure = Literal["neg_log_posterior", "risk", "covariance"]
+Units = tuple[str, ...]
 
-_MAX_CELLS = 30_000_000  # nodes times reference units, at 8 bytes each
+_INEXACT = (
+    "the oracle paths may not all have been found, so the fit is approximate: check that the "
+    "references are the right ones, or cut the recordings"
+)
 
 
 @dataclass(frozen=True)
 class DevRecording:
-    """Utterances in order, with the words that were said.
+    """Utterances that share context, in order.
 
     Attributes:
-        references: For each utterance, or None if it only gives context.
+        scored: For each utterance, whether it has a reference. If not, it only gives context.
         folds: For each utterance, the part of the set that it is held out with.
-        whole: The reference, if there is just one for all the utterances.
     """
 
     utterances: Sequence[Utterance]
-    references: Sequence[Sequence[str] | None]
+    scored: Sequence[bool]
     folds: Sequence[int]
-    whole: Sequence[str] | None = None
+
+
+def entry_of(utterance: Utterance, text: str = "") -> Entry:
+    """An utterance as the references know it."""
+    place = Place(*utterance.segment) if utterance.segment else Place(utterance.recording)
+    speaker = {"speaker": utterance.speaker} if utterance.speaker else {}
+    return Entry(utterance.source.id, text, place, columns=speaker)
 
 
 class Row(NamedTuple):
@@ -67,10 +77,13 @@ class Row(NamedTuple):
 
 
 class ShardSummary(NamedTuple):
-    """A shard's answer to `compose`. `layout` is None if none of its lattices has a path."""
+    """A shard's answer to `compose`. `layout` is None if none of its lattices has a path.
+
+    `heard` has the best path of each utterance with a reference, which is empty if it failed.
+    """
 
     layout: ParameterLayout | None
-    rows: list[Row]
+    heard: list[Entry]
     failed: dict[str, str]
     warnings: list[str]
     has_lm_scores: bool
@@ -81,6 +94,7 @@ class ShardErrors(NamedTuple):
 
     errors: list[int]
     words: list[Floats]
+    warnings: list[str]
 
 
 class _Held:
@@ -124,9 +138,10 @@ class _Case:
 
     outcome: Outcome
     scored: Scored
-    words: Units
-    reference: Units
+    text: str
     fold: int
+    said: Content = ""
+    reference: Units = ()
     trial: _core.LatticeObjective | None = None
     with_reference: _core.LatticeObjective | None = None
 
@@ -142,7 +157,7 @@ class Shard:
         self,
         recordings: Sequence[DevRecording],
         models: ComponentCache,
-        normaliser: Normaliser,
+        metric: Metric,
         checks_words: bool = False,
     ) -> None:
         self._recordings = [
@@ -152,7 +167,7 @@ class Shard:
             for r in recordings
         ]
         self._models = models
-        self._normaliser = normaliser
+        self._metric, self._normaliser = metric, metric.normaliser
         self._checks_words = checks_words
         self._cases: list[_Case] = []
 
@@ -163,9 +178,11 @@ class Shard:
         rescorer = self._models.rescorer(config)
         self._cases = []
         failed: dict[str, str] = {}
+        heard: list[Entry] = []
         for recording in self._recordings:
             outcomes = list(score_recording(rescorer, recording.utterances, lattice_beam))
             failed |= {o.utterance.source.id: o.error for o in outcomes if o.error}
+            heard += (entry_of(o.utterance) for o in outcomes if o.error)
             self._cases += self._cases_of(recording, outcomes, rescorer, lattice_beam)
         if self._checks_words:
             pairs = ((case.outcome.lattice, case.scored) for case in self._cases)
@@ -178,14 +195,25 @@ class Shard:
         warnings = [text for case in self._cases for text in case.scored.warnings]
         columns = {name for case in self._cases for name in case.scored.lattice.columns}
         has_lm = bool(layout and layout.language_models & columns)
-        return ShardSummary(layout, list(map(self._row, self._cases)), failed, warnings, has_lm)
+        heard += (entry_of(case.outcome.utterance, case.text) for case in self._cases)
+        return ShardSummary(layout, heard, failed, warnings, has_lm)
+
+    def assign(self, references: Mapping[str, Content]) -> list[Row]:
+        """Keep the utterances that have one of these references."""
+        self._cases = [c for c in self._cases if c.outcome.utterance.source.id in references]
+        for case in self._cases:
+            case.said = references[case.outcome.utterance.source.id]
+            case.reference = self._metric.reading(case.said, case.text)
+        return list(map(self._row, self._cases))
 
     def _row(self, case: _Case) -> Row:
         utterance, errors = case.outcome.utterance, None
         if case.outcome.lattice and (words := case.outcome.lattice.first_pass) is not None:
-            heard = self._normaliser.units(word.token.shown for word in words)
-            errors = count_errors(case.reference, heard).errors
+            errors = self._count(case, Hypothesis(words=words))
         return Row(utterance.source.id, utterance.group, case.fold, len(case.reference), errors)
+
+    def _count(self, case: _Case, path: Hypothesis) -> int:
+        return sum(step.kind != "hit" for step in self._metric.align(case.said, path.text))
 
     def _cases_of(
         self,
@@ -194,29 +222,28 @@ class Shard:
         rescorer: Rescorer,
         lattice_beam: float | None,
     ) -> Iterator[_Case]:
-        units, references = self._normaliser.units, recording.references
-        if recording.whole is not None:
-            if any(outcome.error for outcome in outcomes):
-                return  # its neighbours would be blamed for the missing words
-            paths = (best_path(o.scored.lattice, o.scored.weights) for o in outcomes if o.scored)
-            references = share_out(units(recording.whole), [units(path.text) for path in paths])
         # Where context flows forward, the pipeline keeps the whole beam.
         wide = rescorer.has_context and not any(c.unbounded for c in rescorer.components.values())
-        for outcome, words, fold in zip(outcomes, references, recording.folds, strict=True):
-            if (scored := outcome.scored) is None or words is None:
+        for outcome, is_scored, fold in zip(
+            outcomes, recording.scored, recording.folds, strict=True
+        ):
+            if (scored := outcome.scored) is None or not is_scored:
                 continue
             if wide and lattice_beam is not None and scored.lattice.n_arcs:
                 layout = ParameterLayout.of(rescorer, scored.weights, ())
                 beam = lattice_beam * max(layout.lm_scale(layout.weights), 1.0)
                 scored = replace(scored, lattice=prune(scored.lattice, scored.weights, beam))
-            yield _Case(outcome._replace(scored=None), scored, tuple(words), units(words), fold)
+            text = best_path(scored.lattice, scored.weights).text
+            yield _Case(outcome._replace(scored=None), scored, text, fold)
 
-    def prepare(self, layout: ParameterLayout) -> int:
-        """Set each lattice beside its reference. Returns the fewest errors that its paths allow."""
+    def prepare(self, layout: ParameterLayout) -> tuple[int, list[str]]:
+        """Align each lattice with its reference. Returns the oracle's errors, and warnings."""
+        self._layout = layout
         units = _word_units(self._normaliser)
         for case in self._cases:
             case.trial = _trial(case.scored, case.reference, layout, units)
-        return sum(trial.oracle_errors for trial in self._trials())
+        warnings = [_INEXACT for trial in self._trials() if not trial.is_exact]
+        return sum(trial.oracle_errors for trial in self._trials()), warnings
 
     def merge_references(self, config: Config, layout: ParameterLayout) -> tuple[int, int]:
         """Add its forced alignment to each lattice that lacks its reference.
@@ -229,7 +256,8 @@ class Shard:
                 continue
             lacking += 1
             align = case.outcome.utterance.source.align
-            if align and (path := _scored_alignment(rescorer, case.outcome, align(case.words))):
+            words = first_choice(case.said)
+            if align and (path := _scored_alignment(rescorer, case.outcome, align(words))):
                 both = replace(case.scored, lattice=merged(case.scored.lattice, path))
                 case.with_reference = _trial(both, case.reference, layout, self._normaliser.units)
                 added += 1
@@ -250,16 +278,27 @@ class Shard:
     def errors(self, vectors: Sequence[Floats]) -> list[int]:
         """The errors of each best path, under the vector of its fold."""
         pairs = zip(self._cases, self._trials(), strict=True)
-        return [trial.errors(vectors[case.fold]) for case, trial in pairs]
+        return [
+            trial.errors(vectors[case.fold])
+            if self._metric.counts_by_word(case.said)
+            else self._count(case, self._best(case, vectors[case.fold]))
+            for case, trial in pairs
+        ]
+
+    def _best(self, case: _Case, vector: Floats) -> Hypothesis:
+        lattice = case.scored.lattice
+        scores = self._layout.features(lattice, case.scored.weights) @ vector
+        return best_path(replace(lattice, columns={ACOUSTIC: scores}), Weights())
 
     def decode(self, weights: Mapping[str, float], scale: float, mbr: bool) -> ShardErrors:
         """Read off the transcripts with their confidences, as the pipeline does."""
-        answer, units = ShardErrors([], []), _word_units(self._normaliser)
+        answer, units = ShardErrors([], [], []), _word_units(self._normaliser)
         for case in self._cases:
             lattice, own = case.scored.lattice, reweighted(case.scored.weights, weights)
-            words = consensus(lattice, own, scale, mbr=mbr).words
-            heard = [unit for word in words for unit in units(word.token.shown)]
-            answer.errors.append(count_errors(case.reference, heard).errors)
+            chosen = consensus(lattice, own, scale, mbr=mbr)
+            words = chosen.words
+            answer.warnings.extend(chosen.warnings)
+            answer.errors.append(self._count(case, Hypothesis(words=words)))
             answer.words.append(marked_words(words, case.reference, units))
         return answer
 
@@ -289,12 +328,5 @@ def _word_units(normaliser: Normaliser) -> Callable[[str], Units]:
 def _trial(
     scored: Scored, reference: Units, layout: ParameterLayout, units: Callable[[str], Units]
 ) -> _core.LatticeObjective:
-    lattice = scored.lattice
-    for beam in (4.0, 2.0, 1.0, 0.5, 0.0):
-        if lattice.n_nodes * len(reference) > _MAX_CELLS:
-            lattice = prune(lattice, scored.weights, beam / scored.posterior_scale)
-    features = layout.features(lattice, scored.weights)
-    spellings = spelled(lattice, reference, units)
-    return _core.LatticeObjective(
-        lattice.source, lattice.target, features, lattice.label, *spellings
-    )
+    features = layout.features(scored.lattice, scored.weights)
+    return objective(scored.lattice, reference, units, scored.weights, features)

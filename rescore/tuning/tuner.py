@@ -3,22 +3,19 @@
 from __future__ import annotations
 
 import logging
-import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 
 from rescore.components.base import Component
 from rescore.config.settings import Config
 from rescore.errors import RescoreError, unknown
-from rescore.formats.transcripts import read_transcripts
-from rescore.formats.transcripts.collection import Transcripts
 from rescore.io.reading import PathLike
 from rescore.lattice import DECODER_COLUMNS, FIRST_PASS_LM, Lattice
 from rescore.metrics.normalisers import Normaliser
+from rescore.metrics.references import References
 from rescore.parallel import Workers
 from rescore.pipeline.batch import Lattices, lattice_sources, listed
 from rescore.pipeline.rescorer import Models, Rescorer, with_components
@@ -45,8 +42,7 @@ METHODS = ("default", "paper", "grid")
 class _Plan:
     """What stays the same from one set of lattices to the next."""
 
-    references: Transcripts
-    normaliser: Normaliser
+    references: References
     method: str
     axes: Axes | None
     models: ComponentCache
@@ -62,9 +58,9 @@ class _Plan:
     def begin(
         self, sources: Sequence[Source], config: Config, fixed: Sequence[str] = ()
     ) -> Iterator[Method]:
-        shards = make_shards(sources, self.references, config, self.models, self.normaliser)
+        shards = make_shards(sources, self.references, config, self.models)
         with self.workers.actors(self.models, shards) as actors:
-            dev = DevSet(actors, fixed)
+            dev = DevSet(actors, self.references, fixed)
             if self.method == "grid":
                 yield Grid(dev, config, self.axes)
             else:
@@ -180,7 +176,7 @@ def _fixed_columns(fix: Iterable[str], config: Config) -> list[str]:
 
 def tune(
     inputs: Lattices,
-    references: PathLike | Mapping[str, str | Iterable[str]],
+    references: PathLike | Mapping[str, str | Iterable[str]] | References,
     config: Models = None,
     *,
     components: Mapping[str, Component] | None = None,
@@ -201,6 +197,7 @@ def tune(
 
     Args:
         inputs: Lattices, or the files and folders of lattices or of audio.
+        references: A file or a mapping: by utterance, by whole recording, or an STM.
         config: A config, its path or a `Rescorer`: the components, and the weights to start from.
         components: Ready-made ones, as for `Rescorer`.
         method: "default", "paper" or "grid".
@@ -213,6 +210,10 @@ def tune(
         jobs: The number of processes, 0 being one for each core. The result does not depend on it.
         scheduler: The address of a Dask scheduler, whose workers take their place.
         format, encoding, words: As for `run`.
+
+    Raises:
+        RescoreError: Also if the comparison with the references is plainly broken, as when they
+            are in another case. The message names the cure.
     """
     items = listed(inputs)
     paths = [item for item in items if not isinstance(item, Lattice)]
@@ -227,15 +228,15 @@ def tune(
         raise RescoreError(f"{paths[0]} is audio, and others are lattices: give just one kind")
     if regenerate and not audio:
         raise RescoreError("--regenerate decodes again, so it needs audio files and not lattices")
-    if isinstance(references, str | os.PathLike):
-        references = read_transcripts(Path(references))
+    said = References.of(references, normaliser)
+    if caveat := said.metric.normaliser.word_by_word_caveat:
+        log.warning("%s", caveat)
     models = with_components(config, components)
     # A missing model must be found before any decoding.
     rescorer = models if isinstance(models, Rescorer) else Rescorer(models)
     cache = ComponentCache.of(rescorer)
     plan = _Plan(
-        Transcripts.of(references),
-        normaliser or Normaliser(),
+        said,
         method,
         grid and Axes(*grid),
         cache,
@@ -263,7 +264,7 @@ def tune(
         _fit(run, plan.models, fixed)
         for name in (name for name in fixed if "." in name and name not in run.weights):
             raise RescoreError(unknown("weight to fix", name, run.weights))
-        tuned = _conclude(run, plan.normaliser.unit, choose_decode)
+        tuned = _conclude(run, said.metric.normaliser.unit, choose_decode)
         tuned = replace(
             tuned,
             config=cache.attached(replace(tuned.config, segments=config.segments)),

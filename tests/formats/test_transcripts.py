@@ -79,7 +79,7 @@ def test_mlf_folders_are_kept_where_names_clash(read):
         ('{"id": "a", "text": "\\ud800"}\n', 1, "surrogate"),
         ('{"version": 2, "id": "a", "text": ""}\n', 1, "upgrade"),
         ("id,text\na,well, no\n", 2, "expected 2 columns"),
-        ('[\n{\n"id": "a"\n}]\n', None, "write JSON Lines"),
+        ('[\n{\n"id": "a"\n}]\n', 1, '"text"'),
         ("\n", None, "no transcript"),
         ("N=2 L=1\nI=0 t=0.0\n", None, "a lattice"),
     ],

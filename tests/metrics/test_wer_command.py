@@ -91,11 +91,6 @@ talk B spk 0.0 5.0 yes
     assert rows == [("talk-A@0.0", 3, 1, 0), ("talk-A@3.0", 1, 0, 1), ("talk-B@0.0", 1, 1, 0)]
 
 
-def test_alternatives_in_a_whole_recording_are_refused_before_they_fill_the_memory(wer):
-    text = "word " * 3000
-    assert "in segments" in wer(f"{{ a / b }} {text} (u)\n", f"u {text}\n", status=2)[1]
-
-
 def test_sentences_without_ids_from_a_pipe(cli, tmp_path):
     (tmp_path / "ref").write_text("the cat\nthe dog\n")
     assert "'lines'" in cli("wer", tmp_path / "ref", "-", input="a b\n", status=2).stderr

@@ -21,7 +21,6 @@ from rescore.cli import main
 from rescore.metrics.normalisers import Normaliser
 from rescore.metrics.scoring import score
 from rescore.tuning.confidences import calibration_error, correct_words
-from rescore.tuning.references import share_out
 from rescore.tuning.tuner import tune
 from tests.tuning.planted import SCALE, TRUTH, config, plant
 
@@ -195,12 +194,6 @@ def test_a_reference_may_cover_a_whole_recording(small):
     assert found.weights == pytest.approx(expected.weights, rel=0.1)
 
 
-def test_a_whole_reference_is_cut_where_the_utterances_meet():
-    heard = [("a", "x"), (), ("d", "e", "y")]
-    assert share_out(tuple("abde"), heard) == [("a", "b"), (), ("d", "e")]
-    assert share_out(("a",), [(), ()]) == [("a",), ()]
-
-
 def test_a_bad_lattice_is_reported_once_and_the_rest_are_tuned(small, tmp_path, capsys):
     lattices = shutil.copytree(small[0], tmp_path / "lat")
     next(lattices.glob("talk1-3.*")).write_text("VERSION=1.0\nN=2 L=1\nI=0\nI=1\nJ=0 S=0 E=7\n")
@@ -211,7 +204,7 @@ def test_a_bad_lattice_is_reported_once_and_the_rest_are_tuned(small, tmp_path, 
     printed = capsys.readouterr()
     assert status == 1
     assert printed.err.count("talk1-3") == 1
-    assert "noise earns nothing" in printed.err
+    assert "noise does not help" in printed.err
     assert "of 39 utterances" in printed.out
     assert load_config(tmp_path / "t.yaml").components["lm"].weight > 0
     assert "word penalty" in (tmp_path / "path.svg").read_text()

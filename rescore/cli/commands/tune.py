@@ -9,11 +9,13 @@ from typing import Annotated
 import numpy as np
 from typer import Argument, Exit, Option
 
+from rescore.cli.flags.decoder import DecoderFlags
 from rescore.cli.flags.reading import ReadingFlags
 from rescore.cli.flags.run import ConfigFlags, WorkerFlags, grouped
+from rescore.cli.flags.scoring import ScoringFlags
 from rescore.errors import RescoreError
 from rescore.io.width import format_table
-from rescore.metrics.normalisers import Normaliser
+from rescore.metrics.display import UNIT_NAMES
 from rescore.tuning.outcome import Tuned
 from rescore.tuning.tuner import tune
 
@@ -51,8 +53,7 @@ def _lines(tuned: Tuned) -> list[tuple[str, str]]:
     if config.posterior_scale:
         lines.append(("posterior_scale", f"{config.posterior_scale:g}"))
     lines.append(("decode", config.decode))
-    units = "words" if tuned.unit == "word" else "characters"
-    size = f"in the {tuned.total} {units} of {tuned.utterances} utterances"
+    size = f"in the {tuned.total} {UNIT_NAMES[tuned.unit][1]} of {tuned.utterances} utterances"
     lines.append((f"{tuned.unit} errors", size))
     if tuned.first_pass_rate is not None:
         lines.append(("  first pass", f"{tuned.first_pass_rate:.2%}"))
@@ -67,11 +68,11 @@ def _lines(tuned: Tuned) -> list[tuple[str, str]]:
 def _warn(tuned: Tuned) -> None:
     for name, earned in tuned.earnings.items():
         if earned.change >= 0:
-            log.warning("%s earns nothing: the others make no more errors without it", name)
+            log.warning("%s does not help: the others make no more errors without it", name)
         elif not earned.significant:
-            log.warning("%s earns nothing that these data can tell from chance: %s", name, earned)
+            log.warning("%s gives no significant gain on these data: %s", name, earned)
     if not tuned.settled:
-        log.warning("the weights had not settled when the rounds ran out: more data would help")
+        log.warning("the weights had not converged when the rounds ran out: more data would help")
     if tuned.failed:
         log.error("%d utterances failed, and took no part", len(tuned.failed))
 
@@ -88,6 +89,8 @@ def command(
     settings: ConfigFlags,
     where: WorkerFlags,
     reading: ReadingFlags,
+    engine: DecoderFlags,
+    scoring: ScoringFlags,
     regenerate: Annotated[
         bool, Option("--regenerate", help="Tune the decoder too, decoding until it settles.")
     ] = False,
@@ -105,8 +108,6 @@ def command(
     choose_decode: Annotated[
         bool, Option("--choose-decode", help="Take map or mbr, whichever makes fewer errors.")
     ] = False,
-    unit: Annotated[str, Option(metavar="word|char", help="What an error is.")] = "word",
-    normalise: Annotated[str, Option(metavar="NAME", help="As for rescore wer.")] = "nfkc",
     plot: Annotated[
         Path | None, Option(metavar="FILE", help="Draw the weights' path over the error surface.")
     ] = None,
@@ -117,14 +118,13 @@ def command(
         raise RescoreError(f"{output}: is a folder: give the name of a file")
     tuned = tune(
         inputs,
-        ref,
-        settings.to_config(),
+        scoring.references(ref),
+        engine.apply(settings.to_config()),
         method="grid" if grid and method == "default" else method,
         grid=_grid(grid) if grid else None,
         fix=fix or (),
         regenerate=regenerate,
         choose_decode=choose_decode,
-        normaliser=Normaliser(normalise, unit),
         plot=plot,
         jobs=where.jobs,
         scheduler=where.scheduler,

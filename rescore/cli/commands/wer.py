@@ -1,146 +1,252 @@
 """`rescore wer`."""
 
-from __future__ import annotations
-
 import json
 import logging
 import shutil
-from dataclasses import asdict
+import sys
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Annotated, Any
 
-import typer
+from typer import Argument, Exit, Option
 
+from rescore.cli.flags import grouped
+from rescore.cli.flags.scoring import ScoringFlags
 from rescore.errors import RescoreError
-from rescore.formats.transcripts import FORMATS, read_transcripts
-from rescore.metrics import display
-from rescore.metrics.bootstrap import compare
+from rescore.formats.transcripts import FORMATS, Transcripts, Wanted, read_any
+from rescore.io.tables import parse_number
+from rescore.metrics import display, tables
+from rescore.metrics.breakdown import read_keywords
 from rescore.metrics.counts import ErrorCounts
-from rescore.metrics.diagnostics import advice
-from rescore.metrics.normalisers import NORMALISERS, Normaliser
-from rescore.metrics.scoring import Scores, score
+from rescore.metrics.evaluation import Evaluation
+from rescore.metrics.references import References
+from rescore.metrics.scoring import Scores
 
-logger = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
+
+_PAGE_CONFUSIONS = 25
 
 
-def _record(scores: Scores, with_alignments: bool) -> dict[str, Any]:
-    record: dict[str, Any] = scores.total.to_dict() | {
-        "utterances": len(scores.ids),
-        "utterances_with_errors": int((scores.errors > 0).sum()),
-        "missing": scores.missing,
-        "unmatched": scores.unmatched,
-        "unit": scores.normaliser.unit,
-        "normaliser": str(scores.normaliser),
-        "weights": scores.weights,
-    }
-    if with_alignments:
-        rows = zip(scores.ids, scores.counts.tolist(), scores.alignments(), strict=True)
-        record["alignments"] = [
-            {"id": id, **ErrorCounts(*counts).to_dict(), "steps": steps}
-            for id, counts, steps in rows
+@dataclass(frozen=True)
+class _Files:
+    """The references and the systems, and how they are read."""
+
+    ref: Annotated[str, Argument(metavar="REF", help="The references: a file or a folder.")]
+    hyp: Annotated[
+        list[str],
+        Argument(metavar="HYP...", help="Each system's hypotheses, or - for a pipe."),
+    ]
+    format: Annotated[
+        str | None,
+        Option(
+            "--format",
+            metavar="REF[,HYP...]",
+            help=f"Force the files' format: {', '.join(FORMATS)}. lines has sentences without "
+            "ids, and whole is one transcript.",
+        ),
+    ] = None
+    encoding: Annotated[
+        str | None, Option(metavar="REF[,HYP...]", help="Force the files' encoding.")
+    ] = None
+    hyp_column: Annotated[
+        str | None, Option(metavar="NAME", help="The hypotheses' text, in a table or JSON.")
+    ] = None
+
+    def _for_each(self, flag: str, given: str | None) -> list[str | None]:
+        """The last value holds for the remaining files. An empty one is detected."""
+        values = [value.strip() or None for value in (given or "").split(",")]
+        if len(values) > len(self.hyp) + 1:
+            raise RescoreError(f"{flag} has {len(values)} values for {len(self.hyp) + 1} files")
+        return values + values[-1:] * (len(self.hyp) + 1 - len(values))
+
+    def read(self, scoring: ScoringFlags) -> list[Transcripts]:
+        """The references, and then each system."""
+        if [self.ref, *self.hyp].count("-") > 1:
+            raise RescoreError("only one of the files can be standard input")
+        formats = self._for_each("--format", self.format)
+        encodings = self._for_each("--encoding", self.encoding)
+        formats[0], encodings[0] = (
+            scoring.ref_format or formats[0],
+            scoring.ref_encoding or encodings[0],
+        )
+        found = [
+            read_any(
+                self.ref, formats[0], encodings[0], Wanted(scoring.ref_column), "--ref-encoding"
+            )
         ]
-    return record
+        for k, path in enumerate(self.hyp, 1):
+            flag = f"--encoding {',' * k}NAME"
+            found.append(
+                read_any(path, formats[k], encodings[k], Wanted(self.hyp_column, True), flag)
+            )
+        return found
 
 
-def _print_alignments(scores: Scores) -> None:
-    columns, unit = shutil.get_terminal_size().columns, scores.normaliser.unit
+@dataclass(frozen=True)
+class _Gate:
+    """The checks that make the command exit with 1."""
+
+    fail_above: Annotated[
+        str | None, Option(metavar="PERCENT", help="Exit with 1 if an error rate is over this.")
+    ] = None
+    fail_if_worse: Annotated[
+        bool,
+        Option("--fail-if-worse", help="Or if a system is significantly worse than the first."),
+    ] = False
+    fail_if_missing: Annotated[
+        bool, Option("--fail-if-missing", help="Or if a reference has no hypothesis.")
+    ] = False
+
+    @property
+    def max_rate(self) -> float | None:
+        if self.fail_above is None:
+            return None
+        text = self.fail_above.strip()
+        value = parse_number(text.removesuffix("%"))
+        if value is None or value < 0:
+            raise RescoreError(f"--fail-above takes a percentage, such as 12.5, not {text!r}")
+        if 0 < value < 1 and not text.endswith("%"):
+            raise RescoreError(
+                f"--fail-above {text} is ambiguous: write {text}% or {100 * value:g}%"
+            )
+        return value / 100
+
+
+def _rows(scores: Scores) -> Iterator[tuple[str, ErrorCounts, Any]]:
     for id, counts, steps in zip(
         scores.ids, scores.counts.tolist(), scores.alignments(), strict=True
     ):
-        print(f"{id}: {display.format_rate(ErrorCounts(*counts), unit)}")
-        print(display.format_alignment(steps, columns, " " if unit == "word" else ""))
+        yield id, ErrorCounts(*counts), steps
 
 
+def _print_json(evaluation: Evaluation, align: bool, failures: list[str]) -> None:
+    """The first system's keys are at the top, and the second's under `second`."""
+    record = dict(evaluation.record, failures=failures)
+    systems = [dict(system) for system in record["systems"]]
+    for system, scores in zip(systems, evaluation.systems, strict=True) if align else ():
+        system["alignments"] = [
+            {"id": id, **counts.to_dict(), "steps": steps} for id, counts, steps in _rows(scores)
+        ]
+    if len(systems) > 1:
+        record |= {"second": systems[1], "comparison": next(iter(record["comparisons"]), None)}
+    if len(systems) > 2:
+        record["systems"] = systems
+    print(json.dumps(systems[0] | record, ensure_ascii=False))
+
+
+def _alignments(scores: Scores) -> Iterator[str]:
+    columns, unit = shutil.get_terminal_size().columns, scores.normaliser.unit
+    for id, counts, steps in _rows(scores):
+        yield f"{display.printable(id)}: {display.format_rate(counts, unit)}"
+        yield display.format_alignment(steps, columns, "" if unit == "char" else " ")
+
+
+def _lines(evaluation: Evaluation, align: bool, confusions: bool, interval: bool) -> Iterator[str]:
+    paths, record, count = evaluation.paths, evaluation.record, len(evaluation.paths)
+    for path, scores, system in zip(paths, evaluation.systems, record["systems"], strict=True):
+        if count > 2 and not align:
+            break
+        yield from [path] * (count > 1)
+        yield from _alignments(scores) if align else ()
+        yield display.format_summary(scores)
+        if interval:
+            yield f"95% interval: {tables.format_interval(system)}"
+        if system["nce"] is not None:
+            yield f"NCE {system['nce']:.3f}"
+        yield from [""] * (count > 1)
+    if count > 2:
+        yield tables.ranking(evaluation)
+    if count > 2 and evaluation.tests:
+        yield f"\n{tables.pairwise(evaluation)}"
+    elif evaluation.tests:
+        change = display.format_comparison(evaluation.tests[0].comparison)
+        yield f"{paths[1]} against {paths[0]}: {change}"
+    if evaluation.tests and any(evaluation.faults):
+        yield "do not rely on this comparison: see the warnings"
+    more = list(tables.by_group(evaluation))
+    more += map(tables.confusions, record["systems"] if confusions else ())
+    more += [tables.keywords(evaluation)] if evaluation.keywords else []
+    yield from (f"\n{table}" for table in more)
+    yield from [""] * (bool(more) or count > 2)
+    shown = count > 2 or interval or (count > 1 and "utterance" not in evaluation.resampled)
+    yield str(evaluation.systems[0].metric) + (
+        f"; resampled: {evaluation.resampled}" if shown else ""
+    )
+
+
+@grouped
 def command(
-    ref: Annotated[str, typer.Argument(metavar="REF", help="The references.")],
-    hyp: Annotated[str, typer.Argument(metavar="HYP", help="The hypotheses, or - for a pipe.")],
-    hyp2: Annotated[
-        str | None, typer.Argument(metavar="[HYP2]", help="A second system, to compare with HYP.")
-    ] = None,
-    unit: Annotated[
-        str | None,
-        typer.Option(metavar="word|char", help="Default: word, or char with a ja normaliser."),
-    ] = None,
-    normalise: Annotated[
-        str,
-        typer.Option(
-            "--normalise",
-            "--normalize",
-            metavar="|".join(NORMALISERS),
-            help="nfkc also drops +POS tags, silences and the pauses 、 and 。; en and ja drop "
-            "case and punctuation too; ja-reading compares kana.",
-        ),
-    ] = "nfkc",
-    ignore_case: Annotated[bool, typer.Option("--ignore-case", help="Fold case.")] = False,
-    ignore: Annotated[
-        list[str] | None, typer.Option(metavar="WORD", help="Leave a word out. Can be repeated.")
-    ] = None,
-    weights: Annotated[
-        str | None,
-        typer.Option(metavar="equal|sclite|htk", help="The alignment's costs. Default: equal."),
-    ] = None,
-    sclite: Annotated[
-        bool, typer.Option("--sclite", help="As sclite: --weights sclite --ignore-case.")
-    ] = False,
-    align: Annotated[
-        bool, typer.Option("--align", help="Show each utterance's counts and alignment.")
-    ] = False,
+    files: _Files,
+    scoring: ScoringFlags,
     skip_missing: Annotated[
         bool,
-        typer.Option(
-            "--skip-missing", help="Leave out references with no hypothesis, or they are deletions."
-        ),
+        Option("--skip-missing", help="Leave out references that a system has no hypothesis for."),
     ] = False,
-    format: Annotated[
-        str | None,
-        typer.Option(
-            "--format",
-            metavar="REF[,HYP]",
-            help=f"Force the files' format: {', '.join(FORMATS)} (sentences without ids).",
+    align: Annotated[
+        bool, Option("--align", help="Show each utterance's counts and alignment.")
+    ] = False,
+    interval: Annotated[
+        bool, Option("--interval", help="Give each error rate its 95% interval.")
+    ] = False,
+    by: Annotated[
+        list[str] | None,
+        Option(
+            metavar="GROUP",
+            help="A table by speaker, recording, id, a column of REF, a file like utt2spk or a "
+            "pattern for the ids. The bootstrap then resamples those groups. Can be repeated.",
         ),
     ] = None,
-    encoding: Annotated[str | None, typer.Option(help="Force the files' encoding.")] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    confusions: Annotated[
+        int, Option(metavar="N", min=0, help="List the N commonest errors of each kind.")
+    ] = 0,
+    keywords: Annotated[
+        Path | None, Option(metavar="FILE", help="Give the recall and precision of these phrases.")
+    ] = None,
+    as_json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False,
+    csv: Annotated[
+        str | None, Option("--csv", metavar="FILE", help="Write the systems' and groups' counts.")
+    ] = None,
+    report: Annotated[
+        str | None, Option(metavar="FILE.html", help="Write a page with all of this.")
+    ] = None,
+    *,
+    gate: _Gate,
 ) -> None:
-    """Count word or character errors, and test whether two systems really differ."""
-    paths = [hyp] if hyp2 is None else [hyp, hyp2]
-    if [ref, *paths].count("-") > 1:
-        raise RescoreError("only one of the files can be standard input")
-    unit = unit or ("char" if normalise.startswith("ja") else "word")
-    normaliser = Normaliser(normalise, unit, ignore_case or sclite, tuple(ignore or ()))
-    weights = weights or ("sclite" if sclite else "equal")
-    formats = (format or "").split(",", 1)
-    references = read_transcripts(ref, format=formats[0] or None, encoding=encoding)
-    systems = []
-    for path in paths:
-        hypotheses = read_transcripts(path, format=formats[-1] or None, encoding=encoding)
-        try:
-            scores = score(
-                references, hypotheses, normaliser, weights=weights, skip_missing=skip_missing
-            )
-        except RescoreError as error:
-            raise RescoreError(f"{ref} against {path}: {error}") from None
-        for warning in advice(scores):
-            logger.warning("%s: %s", path, warning)
-        systems.append(scores)
-    comparison = compare(*systems) if hyp2 is not None else None
+    """Count word or character errors, rank systems, and test whether they really differ."""
+    max_rate, metric = gate.max_rate, scoring.metric()
+    if gate.fail_if_worse and len(files.hyp) < 2:
+        raise RescoreError("--fail-if-worse needs two systems, of which the first is the baseline")
+    if [csv, report].count("-") + as_json > 1:
+        raise RescoreError("only one of --json, --csv and --report can take standard output")
+    phrases = read_keywords(keywords) if keywords else []
+    said, *heard = files.read(scoring)
+    named = [
+        (f"{files.ref} against {path}", each) for path, each in zip(files.hyp, heard, strict=True)
+    ]
+    evaluation = Evaluation(
+        files.hyp,
+        References(said, metric).score_all(named, skip_missing=skip_missing, by_segment=bool(by)),
+        by or (),
+        phrases,
+        confusions or _PAGE_CONFUSIONS * bool(report),
+        intervals=bool(interval or len(heard) > 2 or csv or report),
+    )
+    for warning in evaluation.warnings:
+        log.warning("%s", warning)
+    failures = list(evaluation.failures(max_rate, gate.fail_if_worse, gate.fail_if_missing))
+    if csv:
+        tables.write_csv(evaluation, csv)
+    if report:
+        from rescore.metrics.page import write_page
+
+        write_page(evaluation, files.ref, failures, report)
     if as_json:
-        record = _record(systems[0], align)
-        if comparison:
-            verdict = {"change": comparison.change, "significant": comparison.significant}
-            record |= {
-                "second": _record(systems[1], align),
-                "comparison": asdict(comparison) | verdict,
-            }
-        print(json.dumps(record, ensure_ascii=False))
+        _print_json(evaluation, align, failures)
     else:
-        for path, scores in zip(paths, systems, strict=True):
-            if comparison:
-                print(path)
-            if align:
-                _print_alignments(scores)
-            print(display.format_summary(scores), end="\n\n" if comparison else "\n")
-        if comparison:
-            print(f"{hyp2} against {hyp}: {display.format_comparison(comparison)}")
-        print(f"normaliser: {normaliser}; weights: {weights}")
-    if any(scores.unmatched for scores in systems):
-        raise typer.Exit(1)
+        for line in _lines(evaluation, align, bool(confusions), interval):
+            print(line, file=sys.stderr if "-" in (csv, report) else sys.stdout)
+    for failure in failures:
+        log.error("%s", failure)
+    if failures or any(scores.unmatched for scores in evaluation.systems):
+        raise Exit(1)

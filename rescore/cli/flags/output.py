@@ -7,20 +7,24 @@ from typing import Annotated
 from typer import Option
 
 from rescore.cli.flags.run import file_option
+from rescore.cli.flags.scoring import ScoringFlags
 
 
 @dataclass(frozen=True)
-class OutputFlags:
-    """What to write, and where."""
+class OutputFlags(ScoringFlags):
+    """What to write, where, and how it is scored."""
 
     output: Annotated[
-        str, Option("-o", "--output", metavar="OUT", help="A file, or a folder for SLF.")
+        str,
+        Option(
+            "-o", "--output", metavar="OUT", help="A file, a folder (with a file for each), or -."
+        ),
     ] = "-"
     to: Annotated[
         str | None,
         Option(
             metavar="FORMAT",
-            help="text, trn, mlf, ctm, jsonl, nbest, cn, srt, vtt, slf or kaldi. "
+            help="text, trn, mlf, ctm, stm, jsonl, csv, tsv, nbest, cn, srt, vtt, slf or kaldi. "
             "Default: by OUT's extension, or text.",
         ),
     ] = None
@@ -36,5 +40,4 @@ class OutputFlags:
         Path | None,
         Option(metavar="FILE.html", help="Write a page that shows what changed, and why."),
     ] = None
-    unit: Annotated[str, Option(metavar="word|char", help="What --ref counts.")] = "word"
     as_json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False

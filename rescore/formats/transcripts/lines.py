@@ -1,49 +1,86 @@
-"""Transcripts with one utterance a line: `id words`, bare sentences, CSV and JSON Lines."""
+"""Transcripts with one utterance a line: `id words`, JSUT's, Festival's, and bare sentences."""
 
 from __future__ import annotations
 
-import csv
-import json
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 from rescore.errors import InputError
-from rescore.formats.transcripts.collection import Content, Transcripts
+from rescore.formats.transcripts.collection import Content, Entry, Transcripts
+from rescore.formats.transcripts.fields import Wanted, layout_of
+from rescore.io.names import id_of
 from rescore.io.reading import PathLike
 
 Lines = Iterable[tuple[int, str]]
-Entries = Iterator[tuple[int, str, Content]]
+Entries = Iterator[tuple[int, str, "Content | Entry"]]
 
 JSONL_VERSION = 1
-_TITLE_LINES = 10
-_DELIMITER = re.compile("[,;\t]")
-_ID_HEADINGS = ("id", "utt_id", "utterance_id", "utterance", "utt", "path", "file", "file_name")
-_TEXT_HEADINGS = ("text", "sentence", "transcript", "transcription", "words")
+JSUT = re.compile(r"([\w.-]+)[:：](.*)", re.ASCII)
+FESTIVAL = re.compile(r'\(\s*(\S+)\s+"(.*)"\s*\)')
+_READING = re.compile(r",[ァ-ヿ、。？！…\s]+$")
+_WORD = re.compile(r"[\"“‘¿¡「]?(?:[^\W\d_]|['’、。，！？])+[.,?!:;\"”」]*")
+_LABEL_TIMES = re.compile(r"^\s*\d+\s+\d+\s+(?=\S)")
 
 
 def collect(path: PathLike, entries: Entries, advice: str = "") -> Transcripts:
-    """Gather (line, id, content) entries, refusing an id that comes twice."""
+    """Gather (line, id, content or entry), refusing an id that comes twice."""
     contents: dict[str, Content] = {}
+    details: dict[str, Entry] = {}
     numbers: list[int] = []
     for number, id, content in entries:
         if id in contents:
             first = numbers[list(contents).index(id)]
             raise InputError(path, f"the id {id!r} is on line {first} too{advice}", number)
+        if isinstance(content, Entry):
+            details[id], content = content, content.content
         contents[id] = content
         numbers.append(number)
-    return Transcripts(contents)
+    return Transcripts(contents, details=details)
 
 
 def read_text(path: PathLike, lines: Lines) -> Transcripts:
     """Kaldi's `id word word ...`. An id alone is an utterance with no words."""
 
     def entries() -> Entries:
+        is_first = True
         for number, line in lines:
             fields = line.split(None, 1)
-            if fields and not fields[0].startswith(";;"):
-                yield number, fields[0], fields[1] if len(fields) > 1 else ""
+            if not fields or fields[0].startswith(";;") or line == "\x1a":
+                continue
+            if is_first:
+                is_first, heading = False, tuple(line.split(None, 2))
+                if len(heading) == 2 and layout_of(heading, Wanted())[:2] == heading:
+                    continue
+            yield number, fields[0], fields[1] if len(fields) > 1 else ""
 
-    return collect(path, entries(), "; for sentences without ids, use the format 'lines'")
+    found = collect(path, entries(), "; for sentences without ids, use the format 'lines'")
+    words = all(map(_WORD.fullmatch, found))
+    letters = words and all(len(id) == 1 and id.isascii() for id in found) and set(found) - {*"AI"}
+    return replace(found, doubtful_ids=words and not letters)
+
+
+def _by_pattern(path: PathLike, lines: Lines, pattern: re.Pattern[str], form: str) -> Entries:
+    for number, line in lines:
+        if match := pattern.fullmatch(line.strip()):
+            yield number, match[1], match[2]
+        elif line.strip():
+            raise InputError(path, f"expected {form}, as on the other lines", number)
+
+
+def read_jsut(path: PathLike, lines: Lines) -> Transcripts:
+    """`id:text`, as JSUT and JVS have. The ITA corpus adds `,reading`, which is left out."""
+    found = collect(path, _by_pattern(path, lines, JSUT, "id:text"))
+    texts = {id: str(text) for id, text in found.contents.items()}
+    if all(map(_READING.search, texts.values())):
+        return Transcripts({id: _READING.sub("", text) for id, text in texts.items()})
+    return found
+
+
+def read_festival(path: PathLike, lines: Lines) -> Transcripts:
+    """`( id "text" )`, as CMU ARCTIC's prompts are."""
+    entries = _by_pattern(path, lines, FESTIVAL, '( id "text" )')
+    return collect(path, ((n, id, str(text).replace('\\"', '"')) for n, id, text in entries))
 
 
 def read_plain(path: PathLike, lines: Lines) -> Transcripts:
@@ -51,76 +88,9 @@ def read_plain(path: PathLike, lines: Lines) -> Transcripts:
     return Transcripts({str(number): line for number, line in lines})
 
 
-def _columns(heading: Iterable[str]) -> tuple[int, int] | None:
-    names = [name.strip(' "').lower() for name in heading]
-    ids, texts = (
-        [names.index(n) for n in ns if n in names] for ns in (_ID_HEADINGS, _TEXT_HEADINGS)
-    )
-    return (ids[0], texts[0]) if ids and texts else None
-
-
-def find_heading(lines: Sequence[str]) -> int | None:
-    """Which line names a table's id and text columns. A title may stand above it."""
-    cells = (_DELIMITER.split(line) for line in lines[:_TITLE_LINES])
-    return next((k for k, heading in enumerate(cells) if _columns(heading)), None)
-
-
-def read_csv(path: PathLike, lines: Lines) -> Transcripts:
-    """Two columns, id and text, or any number under a heading that names those two."""
-    texts = [line for _, line in lines]
-    skipped = find_heading(texts) or 0
-    mark = _DELIMITER.search("".join(texts[skipped : skipped + _TITLE_LINES]))
-    delimiter = mark[0] if mark else ","
-    # Tab-separated files, such as Common Voice's, hold quotation marks as plain text.
-    rows = csv.reader(
-        (f"{line}\n" for line in texts[skipped:]),
-        delimiter=delimiter,
-        quotechar=None if delimiter == "\t" else '"',
-        strict=True,
-    )
-
-    def entries() -> Entries:
-        id, text, width = 0, 1, 2
-        for row in rows:
-            if rows.line_num == 1 and (named := _columns(row)):
-                (id, text), width = named, len(row)
-            elif len(row) >= width and row[id].strip() and not any(row[width:]):
-                yield skipped + rows.line_num, row[id].strip(), row[text]
-            elif "".join(row).strip():
-                raise csv.Error(f"expected {width} columns, with an id and a text, but found {row}")
-
-    try:
-        return collect(path, entries())
-    except csv.Error as error:
-        raise InputError(path, str(error), skipped + rows.line_num) from None
-
-
-def _json_entry(line: str) -> tuple[str, str]:
-    try:
-        record = json.loads(line)
-    except (ValueError, RecursionError) as error:
-        raise ValueError(f"this line is not JSON: {getattr(error, 'msg', error)}") from None
-    if not isinstance(record, dict):
-        raise ValueError("expected a JSON object")
-    version = record.get("version", JSONL_VERSION)
-    if isinstance(version, int) and version > JSONL_VERSION:
-        raise ValueError(f"this is version {version} of the format: upgrade rescore to read it")
-    id, text = record.get("id"), record.get("text")
-    if not isinstance(id, str | int) or not isinstance(text, str):
-        raise ValueError('expected an "id" and a "text"')
-    f"{id}{text}".encode()  # refuses half a surrogate pair
-    return str(id), text
-
-
-def read_jsonl(path: PathLike, lines: Lines) -> Transcripts:
-    """A JSON object a line, with `id` and `text`, as `--to jsonl` writes them."""
-
-    def entries() -> Entries:
-        for number, line in lines:
-            try:
-                if line.strip():
-                    yield number, *_json_entry(line)
-            except ValueError as error:
-                raise InputError(path, str(error), number) from None
-
-    return collect(path, entries())
+def read_whole(path: PathLike, lines: Lines) -> Transcripts:
+    """One transcript, named after its file. Lines may start with two times, as in HTK and TIMIT."""
+    texts = [line for _, line in lines if line.strip()]
+    if all(map(_LABEL_TIMES.match, texts)):
+        texts = [_LABEL_TIMES.sub("", line) for line in texts]
+    return Transcripts({id_of(path): " ".join(texts)}, unnamed=True)

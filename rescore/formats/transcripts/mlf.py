@@ -6,9 +6,10 @@ import re
 from collections.abc import Iterator
 
 from rescore.errors import InputError
-from rescore.formats.transcripts.collection import Transcripts, without_extensions
+from rescore.formats.transcripts.collection import Transcripts
 from rescore.formats.transcripts.lines import Entries, Lines, collect
 from rescore.io import encodings
+from rescore.io.names import without_extensions
 from rescore.io.reading import PathLike
 
 _FIELD = re.compile(r"""(["'])(?:\\.|(?!\1)[^\\])*\1(?!\S)|(?:\\.|\S)+""")
@@ -70,7 +71,7 @@ def read_mlf(path: PathLike, lines: Lines) -> Transcripts:
     """An id is the pattern's file name, with its folder only if two names are the same."""
     utterances = list(_utterances(path, lines))
     # Octal escapes stand for bytes of the dictionary's encoding, which the file does not name.
-    encoding = encodings.guess(b"\n".join(words for _, _, words in utterances)) or "utf-8"
+    encoding = encodings.guess(b"\n".join(words for _, _, words in utterances))
     paths = [without_extensions(pattern.removeprefix("*/")) for _, pattern, _ in utterances]
     names = [re.split(r"[/\\]", path)[-1] for path in paths]
 

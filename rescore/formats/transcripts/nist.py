@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
-import math
 import re
 from collections import Counter
 from collections.abc import Iterator
 
 from rescore.errors import InputError
 from rescore.formats.transcripts.collection import Item, Span, Track, Transcripts, pack
+from rescore.formats.transcripts.fields import number as as_number
 from rescore.formats.transcripts.lines import Entries, Lines, collect
 from rescore.io.reading import PathLike
 
-_TRN_ID = re.compile(r"\(\s*([^()]*?\S)(?:\s+-\d+)?\s*\)$")  # Sphinx adds a score to the id
+_SPHINX_SCORE = re.compile(r"(?<=\S)\s+-\d+$")
 _MARKS = re.compile(r"(?<!\\)([{/}])")
 _TAGS = re.compile(r"(?<=[^\\\s]);\S*")
 _ESCAPE = re.compile(r"\\([;{/}@\\])")
+_LABELS = re.compile(r"<(?!unk>)\S*>", re.IGNORECASE)
 _DEEPEST = 50
 
 
@@ -55,27 +56,35 @@ def _items(path: PathLike, number: int, text: str) -> tuple[Item, ...]:
     return (*levels[0][0], *_words(pending))
 
 
+def trn_id(line: str) -> tuple[str, str] | None:
+    """The text before a line's last brackets, and the id in them. It may hold brackets itself."""
+    if not line.endswith(")"):
+        return None
+    start = line.rfind("(")
+    for _ in range(_DEEPEST):
+        if start < 0 or line.count("(", start) == line.count(")", start):
+            break
+        start = line.rfind("(", 0, start)
+    id = _SPHINX_SCORE.sub("", line[start + 1 : -1].strip())
+    return (line[:start], id) if start >= 0 and id else None
+
+
 def read_trn(path: PathLike, lines: Lines) -> Transcripts:
     """`word word ... (id)`."""
 
     def entries() -> Entries:
         for number, line in _records(lines):
-            match = _TRN_ID.match(line, max(line.rfind("("), 0))
-            if not match:
+            if not (found := trn_id(line)):
                 raise InputError(path, "a trn line must end in its id, in parentheses", number)
-            text = line[: match.start()]
+            text, id = found
             is_plain = not any(map(text.__contains__, "{};@\\"))
-            yield number, match[1], text if is_plain else pack(_items(path, number, text))
+            yield number, id, text if is_plain else pack(_items(path, number, text))
 
     return collect(path, entries())
 
 
 def _seconds(path: PathLike, number: int, text: str) -> float:
-    try:
-        value = float(text.replace(",", "."))
-    except ValueError:
-        value = math.nan
-    if not math.isfinite(value):
+    if (value := as_number(text)) is None:
         raise InputError(path, f"expected a time in seconds, but found {text!r}", number)
     return value
 
@@ -104,9 +113,11 @@ def read_stm(path: PathLike, lines: Lines) -> Transcripts:
         start, end = (_seconds(path, number, field) for field in fields[3:5])
         if end < start:
             raise InputError(path, f"the segment ends at {end}, before it starts", number)
-        text = re.sub(r"^<(?!unk>)\S*>", "", "".join(fields[5:]), flags=re.IGNORECASE)
+        text = "".join(fields[5:])
+        labels = found[0] if (found := _LABELS.match(text)) else ""
         is_ignored = "ignore_time_segment_in_scoring" in text.lower()
-        span = Span(start, end, None if is_ignored else _items(path, number, text))
+        items = None if is_ignored else _items(path, number, text[len(labels) :])
+        span = Span(start, end, items, speaker=fields[2], labels=labels[1:-1])
         spans.setdefault((fields[0], fields[1]), []).append(span)
     return _by_track(spans, is_segmented=True)
 
@@ -133,7 +144,9 @@ def read_ctm(path: PathLike, lines: Lines) -> Transcripts:
         if mark not in ("<ALT_BEGIN>", "<ALT>", "<ALT_END>"):
             start, duration = (_seconds(path, number, field) for field in fields[2:4])
             if word != "@" or not choices:
-                (choices[-1] if choices else track).append(Span(start, start + duration, (word,)))
+                confidence = as_number(fields[5]) if len(fields) > 5 else None
+                span = Span(start, start + duration, (word,), confidence)
+                (choices[-1] if choices else track).append(span)
         elif (mark == "<ALT_BEGIN>") == bool(choices):
             where = "inside another" if choices else "outside an"
             raise InputError(path, f"{word} stands {where} <ALT_BEGIN> block", number)
