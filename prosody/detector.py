@@ -1,6 +1,6 @@
 """The accent-phrase boundary detector: samples in, a posterior over time out.
 
-Terao et al. borrow a detector of mora HMMs, which needs a transcript. Ours hears the audio alone:
+Terao et al. borrow a detector of mora HMMs, which needs a transcript. Ours needs the audio alone:
 `features` feed `network`, whose three outputs are the fields of `Posterior`.
 """
 

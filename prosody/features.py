@@ -1,7 +1,7 @@
-"""What the detector hears: F0, energy and a coarse spectrum, each relative to the speaker's own.
+"""The detector's input: F0, energy and a coarse spectrum, each relative to the speaker's own.
 
 The speaker's means and F0 range are running estimates over the voiced frames so far, which forget
-in about ten seconds of voice. So nothing is needed from the future, and a change of speaker heals.
+in about ten seconds of voice. So nothing is needed from the future, and they adapt to a new speaker.
 """
 
 from __future__ import annotations
@@ -81,7 +81,7 @@ class FeatureStream:
         voiced = pitch.f0 > 0
         log_f0 = np.log(np.maximum(pitch.f0, 1), dtype=np.float64)[:, None]
         before = self._held.last
-        held = self._held(log_f0, (~voiced).astype(np.float32))  # the last F0 that was heard
+        held = self._held(log_f0, (~voiced).astype(np.float32))  # the last voiced F0
         previous = np.concatenate([before, held])[:-1]
 
         # Loud, clear frames count most, so that a hum before the speech is soon outweighed.

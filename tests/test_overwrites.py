@@ -11,7 +11,7 @@ import pytest
 import typer
 
 from rescore.cli import build_app, commands
-from rescore.cli.overwrites import OUTPUTS
+from rescore.cli.overwrites import outputs_of
 
 
 def _commands(words, command):
@@ -38,7 +38,7 @@ def _is_textual(parameter):
 
 @pytest.mark.parametrize(
     ("words", "command"),
-    [each for each in COMMANDS if any(_flag(p) in OUTPUTS for p in each[1].params)],
+    [each for each in COMMANDS if any(_flag(p) in outputs_of("") for p in each[1].params)],
     ids=lambda each: " ".join(each) if isinstance(each, list) else "",
 )
 def test_every_output_against_every_input(words, command, tmp_path, monkeypatch, in_process):
@@ -46,7 +46,7 @@ def test_every_output_against_every_input(words, command, tmp_path, monkeypatch,
     Path("mine").write_text("a day's work\n")
     Path("soft").symlink_to("mine")
     os.link("mine", "hard")
-    outputs = [p for p in command.params if _flag(p) in OUTPUTS]
+    outputs = [p for p in command.params if _flag(p) in outputs_of(" ".join(words))]
     inputs = [p for p in command.params if p not in outputs and _is_textual(p)]
     names = iter(["mine", "soft", "hard", "./absent/../mine", str(tmp_path / "mine")] * 200)
     Path("absent").mkdir()
@@ -71,7 +71,7 @@ def test_no_flag_that_writes_is_taken_for_an_input():
         for p in command.params
         if p.type.name == "path" and (getattr(p, "help", None) or "").startswith(verbs)
     }
-    assert {"--plot", "--dictionary"} <= writing <= {*OUTPUTS}
+    assert {"--plot", "--dictionary"} <= writing <= {*outputs_of("lm build")}
 
 
 @pytest.fixture

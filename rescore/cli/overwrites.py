@@ -1,6 +1,6 @@
 """The one check, before any command's work, that its outputs can be written and are not inputs.
 
-An argument is an output if its flag is in `OUTPUTS`. Every other one that names an existing file
+An argument is an output if its flag is in `outputs_of`. Every other one that names an existing file
 counts as an input, so a new flag is protected without being declared. Files are compared by
 identity, which sees through links. Folders, lists and configs are looked into only if an output
 already exists, since otherwise there is nothing to lose.
@@ -22,7 +22,7 @@ from prosody.errors import ProsodyError
 from rescore.errors import RescoreError
 from rescore.io.names import suffix_of
 
-OUTPUTS = ("--output", "--report", "--plot", "--csv", "--dictionary", "--write-text", "--save")
+_OUTPUTS = "--output --report --plot --csv --dictionary --dropped-words --write-text --save"
 
 # What commands write into a folder besides `segments`, unless `--to` names it.
 _IN_FOLDERS = {
@@ -35,6 +35,11 @@ _IN_FOLDERS = {
 _WRITE_RESULTS = ("run", "transcribe", "lattice convert", "lattice prune")
 
 _Identity = tuple[int, int]
+
+
+def outputs_of(command: str) -> list[str]:
+    """The flags that name what a command writes. A decoder's `--julius` is read."""
+    return [*_OUTPUTS.split(), *["--julius"] * command.startswith("lm ")]
 
 
 @cache
@@ -73,7 +78,7 @@ def _identity(path: str | int | Path) -> _Identity | None:
 def _check_writable(flag: str, name: str) -> None:
     if os.path.exists(name) and not (os.path.isfile(name) or os.path.isdir(name)):
         return
-    if os.path.isdir(name) and flag in ("--report", "--plot", "--csv", "--write-text"):
+    if os.path.isdir(name) and flag not in ("--output", "--save", "--julius"):
         raise RescoreError(f"{name}: is a folder: {flag} needs the name of a file")
     path = Path(os.path.realpath(name))
     folder = next(p for p in (path, *path.parents)[not path.is_dir() :] if os.path.lexists(p))
@@ -98,6 +103,8 @@ def _replaceable(command: str, flag: str, name: str, given: Mapping[str, Any]) -
             chosen = choose_output(name, to, nbest=given.get("--nbest"), kinds=kinds)
             suffixes |= {suffix_of(f"x.{chosen.format}"), *[".txt"] * (not chosen.lattices)}
             yield from () if given.get("--to-words") else map(os.fspath, chosen.side_files)
+    if flag == "--julius":
+        suffixes = {".dic", ".arpa", ".jconf"}
     if os.path.isdir(name):
         with_table = ".slf" in suffixes
         for entry in os.scandir(name):
@@ -160,14 +167,20 @@ def _read_through(flag: str, name: str, given: Mapping[str, Any]) -> Iterator[ob
         yield from _audio([name], flag == "--script")
     if os.path.isdir(name) and not of_lattices and flag not in ("files", "audio", "--audio"):
         yield [] if flag == "--temp-dir" else list(_under(name))
+    if flag == "--jconf":
+        from decoder_bridge.errors import BridgeError
+        from decoder_bridge.jconf import model_files, read_jconf
+
+        with suppress(BridgeError):
+            yield list(model_files(read_jconf(Path(name))))
     if os.path.isfile(name) and (flag == "--config" or suffix_of(name) in (".yaml", ".yml")):
         with suppress(RescoreError):
             yield from _of_config(name)
 
 
-def _inputs(given: Mapping[str, Any]) -> Iterator[tuple[str, _Identity | None]]:
+def _inputs(command: str, given: Mapping[str, Any]) -> Iterator[tuple[str, _Identity | None]]:
     for flag, value in given.items():
-        for name in _names(None if flag in OUTPUTS else value):
+        for name in _names(None if flag in outputs_of(command) else value):
             if name == "-":
                 with suppress(OSError, ValueError, AttributeError):
                     yield "standard input", _identity(sys.stdin.fileno())
@@ -184,7 +197,8 @@ def check_outputs(command: str, given: Mapping[str, Any]) -> None:
     Args:
         given: The command's arguments, each under its longest flag or its name.
     """
-    outputs = [(flag, name) for flag in OUTPUTS for name in _names(given.get(flag)) if name != "-"]
+    flags = outputs_of(command)
+    outputs = [(flag, name) for flag in flags for name in _names(given.get(flag)) if name != "-"]
     at_risk: dict[_Identity, tuple[str, str]] = {}
     claimed: dict[str, str] = {}
     for flag, name in outputs:
@@ -197,7 +211,7 @@ def check_outputs(command: str, given: Mapping[str, Any]) -> None:
                 at_risk[identity] = flag, file
     logging.disable(logging.WARNING)  # the command warns of its inputs when it reads them
     try:
-        inputs = list(_inputs(given)) if at_risk else []
+        inputs = list(_inputs(command, given)) if at_risk else []
     finally:
         logging.disable(logging.NOTSET)
     for read, identity in inputs:

@@ -195,6 +195,8 @@ def result_of(rescorer: Rescorer, outcome: Outcome, wanted: Wanted) -> Result:
             result = rescorer.decode(outcome.lattice, outcome.scored, wanted)
         except Exception as error:
             return result_of(rescorer, failure(utterance, error), wanted)
+        if more := utterance.warnings(outcome.lattice):
+            result = replace(result, warnings=(*result.warnings, *more))
     result = placed(result, utterance)
     if wanted.explain is None:
         return result

@@ -1,4 +1,4 @@
-"""The outer loop: decode, fit, and decode again until the weights settle (Emori et al., section 4).
+"""The outer loop: decode, fit, and decode again until the weights converge (Emori et al., section 4).
 
 Only an LM scale and a penalty can go back to a decoder, and they must suit its own LM. So that
 pair is fitted with the first pass's model alone. Likelihoods do not compare between two sets of
@@ -50,7 +50,7 @@ def _round_numbers(lm_scale: float, word_penalty: float) -> tuple[float, float]:
 def settle_decoder(
     config: Config, fit_pair: Callable[[Config], Point]
 ) -> tuple[Config, list[Point], bool]:
-    """Returns the config with the decoder's last weights, every round, and whether they settled.
+    """Returns the config with the decoder's last weights, every round, and whether they converged.
 
     Args:
         fit_pair: Decodes as a config says. Gives the fitted pair, and the decoder's error rate.

@@ -118,7 +118,7 @@ class Connection:
             await self._socket.send(protocol.dumps(reply))
 
     async def _receive(self) -> str | bytes | None:
-        """The next message. None once the server is stopping and those that had come are heard.
+        """The next message. None once the server is stopping and those that had come are handled.
 
         The library's keepalive would drop a client whose pong lies behind minutes of audio, so
         we ping only when there is nothing to read.

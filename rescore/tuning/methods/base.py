@@ -90,5 +90,5 @@ class Method(ABC):
         return False
 
     def earnings(self) -> dict[str, Comparison]:
-        """For each component, the errors without it and with it, if the method can tell."""
+        """The ablation: each component's errors without it and with it, if the method has one."""
         return {}

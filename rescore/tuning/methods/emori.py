@@ -1,6 +1,6 @@
-"""The method of Emori, Onishi and Shinoda, as printed but for its slips.
+"""The method of Emori, Onishi and Shinoda, with its misprints corrected.
 
-The acoustic weight stays at 1, and plain gradient ascent (eq. 5) climbs the references' log
+The acoustic weight stays at 1, and plain gradient ascent (eq. 5) maximises the references' log
 posterior. Eq. 9 lacks its absolute values, without which it stops at the first step. The paper
 gives no learning rate: ours halves after a step that loses and grows after one that gains. Where
 a lattice lacks the reference, its forced alignment is merged in; with no decoder to align it,

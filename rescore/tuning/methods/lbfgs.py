@@ -56,7 +56,7 @@ class Lbfgs(Method):
         return fit(self.dev, self._fit.likeliest, without=without).vector
 
     def try_options(self, components: Mapping[str, Component]) -> bool:
-        """Walk along each option's values in turn, for as long as the expected errors fall."""
+        """Try each option's values in turn, for as long as the expected errors fall."""
         wanted = [(name, key) for name, each in components.items() for key in each.tunable]
         if not wanted:
             return False
@@ -92,7 +92,7 @@ class Lbfgs(Method):
             for name in names
             if name not in (WORD_PENALTY, FIRST_PASS_LM) or name in self.config.components
         }
-        # A lone LM chose the paths that are held, so they hide most of what it earns.
+        # A lone LM chose the paths that are held, so an ablation on them understates its gain.
         models = set(map(owner, dev.layout.language_models))
         return {n: c for n, c in earned.items() if {n} != models or not c.significant}
 

@@ -9,7 +9,7 @@ from rescore.cli.flags.ranking import RankingFlags
 from rescore.cli.flags.run import grouped
 from rescore.cli.lattice_input import Batch, InputFlags
 from rescore.errors import RescoreError
-from rescore.formats.lattices.writing import file_name
+from rescore.formats.safeguards import file_name
 from rescore.io.writing import write_text
 from rescore.lattice import Lattice
 from rescore.pipeline.lattice_tools import draw, picture_format, ranking
