@@ -23,12 +23,13 @@ from benchmarks.japanese_audio import jsut_audio
 from decoder_bridge.julius import dithered
 from prosody.audio import read_audio, to_mono, wav_bytes
 from rescore.decoding.decoders import to_samples
+from rescore.io.reading import read_lines
 
 FOLDER = BUILD / "kit"
 JAPANESE = DATA / "japanese"
 TYPED = ["-C", "main.jconf", "-C", "am-gmm.jconf", "-demo"]
 DICTIONARY = "model/lang_m/bccwj.60k.htkdic"
-TEXTS = ("news", "wiki", "everyday")
+TEXTS = ("wiki", "everyday")
 SENTENCES, TUNED_SENTENCES = 20, 5
 TOLERANCE = 0.1  # in Julius's own log10
 
@@ -47,8 +48,13 @@ def lay_out(kit: Path, jsut: Path) -> list[Path]:
     copies["model/phone_m/logicalTri-3k16-gid.bin"] = JAPANESE / "am/logicalTri"
     for name, source in copies.items():
         made(FOLDER / name, lambda path, source=source: shutil.copyfile(source, path))
-    texts = [JAPANESE / "text" / f"{name}.txt.xz" for name in TEXTS]
-    build = [*RESCORE, "lm", "build", *texts, "--tokenise", "ja-unidic", "--vocabulary", DICTIONARY]
+
+    def untag(path: Path) -> None:
+        lines = (x for name in TEXTS for _, x in read_lines(JAPANESE / "text" / f"{name}.txt.xz"))
+        path.write_text("".join(re.sub(r"\+\S+ ?", "", line) + "\n" for line in lines))
+
+    text = made(FOLDER / "text.txt", untag)
+    build = [*RESCORE, "lm", "build", text, "--tokenise", "ja-unidic", "--vocabulary", DICTIONARY]
     arpa = made(FOLDER / "lm.arpa", lambda path: run(*build, "-o", path))
     made(FOLDER / "model/lang_m/bccwj.60k.bingram", lambda x: run("mkbingram", "-nlr", arpa, x))
 

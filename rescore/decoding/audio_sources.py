@@ -30,12 +30,13 @@ from rescore.decoding.decoders import (
 from rescore.decoding.endpointer import PAUSE, Endpointer, Piece, is_silent
 from rescore.decoding.running import running_decoder
 from rescore.errors import InputError, RescoreError
+from rescore.formats.lattices.kaldi.tables import read_segments
 from rescore.io.folders import cache_folder
 from rescore.io.names import as_field
 from rescore.lattice import Lattice, LatticeError, Segment
 from rescore.parallel import Workers
 from rescore.pipeline.sharding import RecordingIndex, ShardSpec, check_shard
-from rescore.pipeline.utterances import UtteranceResolver, read_segments
+from rescore.pipeline.utterances import UtteranceResolver
 from rescore.source import Source
 
 log = logging.getLogger(__name__)
@@ -209,7 +210,11 @@ def _channel_name(given: str | int | None) -> str | None:
         return EACH
     if not re.fullmatch(r"[A-Z]|[1-9]\d?", name := {"LEFT": "A", "RIGHT": "B"}.get(name, name)):
         raise RescoreError(f"a channel is 1, 2..., A, B..., left, right or each, not {given!r}")
-    return name
+    return _letter(int(name) - 1) if name.isdecimal() else name
+
+
+def _letter(index: int) -> str:
+    return chr(ord("A") + index) if index < 26 else str(index + 1)
 
 
 def _on_channels(entries: list[AudioEntry], channel: str | None) -> list[AudioEntry]:
@@ -226,11 +231,10 @@ def _on_channels(entries: list[AudioEntry], channel: str | None) -> list[AudioEn
         return [replace(entry, channel=entry.channel or channel) for entry in entries]
     if count == 1:
         return entries
-    names = [chr(ord("A") + i) if count <= 26 else str(i + 1) for i in range(count)]
     return [
         replace(e, id=e.id if e.channel else f"{e.id}-{n}", channel=n, speaker=f"{e.recording}-{n}")
         for e in entries
-        for n in ([e.channel] if e.channel else names)
+        for n in ([e.channel] if e.channel else map(_letter, range(count)))
     ]
 
 
