@@ -9,10 +9,9 @@ import numpy as np
 
 from rescore.formats.lattices.entry import Origin
 from rescore.formats.lattices.graph import Graph
-from rescore.formats.lattices.slf.graph import sphinx_token
+from rescore.formats.lattices.slf.graph import sphinx_tokens
 from rescore.io import limits
 from rescore.lattice import ACOUSTIC, Lattice
-from rescore.tokens import Token
 
 _HEADINGS = ("Frames", "Nodes", "Initial", "Final", "BestSegAscr", "Edges", "End")
 
@@ -23,7 +22,7 @@ def parse_sphinx(origin: Origin, data: bytes) -> Lattice:
         raise origin.error(f"the lattice is over the limit of {limits.MAX_ARCS} lines", None)
     settings = {"-logbase": 1.0001, "-frate": 100.0}
     nodes: dict[int, int] = {}
-    tokens: list[Token] = []
+    words: list[str] = []
     frames, edges, terminals, heading = [], [], {}, ""
     for line, text in enumerate(origin.decode(data).split("\n")):
         fields = text.split(maxsplit=5) or ["#"]
@@ -36,8 +35,8 @@ def parse_sphinx(origin: Origin, data: bytes) -> Lattice:
                 if heading in ("Initial", "Final"):
                     terminals[heading] = nodes[int(fields[1])]
             elif heading == "Nodes":
-                nodes[int(fields[0])] = len(tokens)
-                tokens.append(sphinx_token(fields[1]))
+                nodes[int(fields[0])] = len(words)
+                words.append(fields[1])
                 frames.append((float(int(fields[2])), int(fields[4]) + 1.0))
             elif heading == "Edges":
                 ends = nodes[int(fields[0])], nodes[int(fields[1])]
@@ -53,6 +52,7 @@ def parse_sphinx(origin: Origin, data: bytes) -> Lattice:
     if not (1 < settings["-logbase"] < 1e9 and 1 <= settings["-frate"] < 1e9):
         raise origin.error("-logbase or -frate is out of range", None)
 
+    tokens = sphinx_tokens(words)
     table = np.array(edges).reshape(-1, 4)
     source, target, lines = table[:, :3].T.astype(np.int32)
     columns = {ACOUSTIC: table[:, 3] * math.log(settings["-logbase"])}

@@ -13,7 +13,6 @@ from __future__ import annotations
 import math
 import re
 from dataclasses import replace
-from functools import lru_cache
 
 import numpy as np
 
@@ -26,10 +25,9 @@ _VARIANT = re.compile(r"(?<=.)\(\d+\)$")
 _HTK_PAUSES = {"sil": "<sil>", "sp": "<sp>"}
 
 
-@lru_cache(maxsize=1 << 15)
-def sphinx_token(word: str) -> Token:
-    """The token for a word of a Sphinx dictionary, which numbers pronunciations: `a(2)`."""
-    return parse_token(_VARIANT.sub("", word) if word.endswith(")") else word)
+def sphinx_tokens(words: list[str]) -> list[Token]:
+    """The tokens for words of a Sphinx dictionary, which numbers pronunciations: `a(2)`."""
+    return [parse_token(_VARIANT.sub("", word) if ")" in word else word) for word in words]
 
 
 def _node_numbers(section: Section) -> tuple[Ints, Ints, Ints]:
@@ -98,7 +96,7 @@ def _terminals(section: Section, field: str, numbers: Ints, graph: Graph) -> Int
 def _tokens(words: list[str], dialect: str) -> list[Token]:
     if dialect == "htk":
         return [*map(parse_token, map(_HTK_PAUSES.get, words, words))]
-    return [*map(parse_token if dialect == "rescore" else sphinx_token, words)]
+    return [*map(parse_token, words)] if dialect == "rescore" else sphinx_tokens(words)
 
 
 def _scores(section: Section, rows: Rows, base: float | None) -> dict[str, Floats]:

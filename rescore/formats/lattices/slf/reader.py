@@ -98,7 +98,7 @@ def _main_lattice(origin: Origin, data: bytes, dialect: str) -> tuple[Section, G
         if main is not None:
             raise section.origin.error("more follows the main lattice, which must come last")
         # The file's header stands before its first sub-lattice, and holds for them all.
-        section = replace(section, header=header | section.header)
+        section = section._replace(header=header | section.header)
         header = {name: value for name, value in section.header.items() if name not in _OWN_FIELDS}
         _check_size(section)
         graph = section_graph(section, dialect, _base(section))

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
@@ -19,18 +18,18 @@ Rows = dict[str, NDArray[Any]]
 
 _LONG_NAMES = {"V": "VERSION", "U": "UTTERANCE", "S": "SUBLAT", "NODES": "N", "LINKS": "L"}
 _ESCAPE = re.compile(rb"\\([0-3][0-7]{2}|.)", re.DOTALL)
-_TO_ESCAPE = re.compile(r"""^['"]|[\\\s\x00-\x1f\x7f]""")
+# The next three are compiled on their first use, which most runs never make.
+_TO_ESCAPE = r"""^['"]|[\\\s\x00-\x1f\x7f]"""
 # Lines of one kind: nodes and links, comments, or header fields but the sizes. Else any one line.
-_RUN = re.compile(
+_RUN = (
     rb"(?:[ \t]*[JI]=.*\n?){1,1000}|(?:[ \t]*(?:#.*)?\n){1,1000}"
     rb"|(?:[A-HKMO-Za-z].*\n){1,1000}|.+\n?"
 )
 # A wide or no-break space that parts two fields, as opposed to one in a word.
-_WIDE_GAP = re.compile(r"(?<![=\\])[\u3000\xa0]{1,20}(?=[A-Za-z]\w{0,20}=|[ \t]|$)", re.MULTILINE)
+_WIDE_GAP = r"(?m)(?<![=\\])[\u3000\xa0]{1,20}(?=[A-Za-z]\w{0,20}=|[ \t]|$)"
 
 
-@dataclass(frozen=True)
-class Section:
+class Section(NamedTuple):
     """The fields of one lattice or sub-lattice.
 
     Attributes:
@@ -66,7 +65,7 @@ def escape(text: str) -> str:
             return "\\" + match[0]
         return "".join(f"\\{byte:03o}" for byte in match[0].encode())
 
-    return _TO_ESCAPE.sub(escaped, text) or '""'
+    return re.sub(_TO_ESCAPE, escaped, text) or '""'
 
 
 def unescape(value: bytes) -> bytes:
@@ -96,7 +95,7 @@ def sections(origin: Origin, data: bytes, escapes: bool) -> Iterator[Section]:
     """Tokenise a file's sub-lattices and its main lattice."""
     ascii_file = data.isascii()
     if not ascii_file:
-        data = _WIDE_GAP.sub(" ", origin.decode(data)).encode()
+        data = re.sub(_WIDE_GAP, " ", origin.decode(data)).encode()
     offset = line = 0
     while offset < len(data):
         parse = partial(_core.parse_slf, data, offset, escapes, limits.MAX_ARCS)
@@ -122,7 +121,7 @@ def split_archive(blocks: Iterable[bytes]) -> Iterator[bytes | None]:
     in_links = False
     between: list[bytes] = []  # comments after a link, which may open the next lattice
     for block in blocks:
-        for run in _RUN.finditer(block):
+        for run in re.finditer(_RUN, block):
             text = run[0]
             first = text.lstrip()[:2]
             if in_links and first[:1] in b"#" and len(between) < 1000:
