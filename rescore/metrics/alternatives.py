@@ -6,8 +6,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from itertools import groupby
+from operator import methodcaller
 from typing import NamedTuple
 
 from rescore.formats.transcripts.collection import Content, Item
@@ -45,7 +46,7 @@ class Graph:
     Attributes:
         units: Each node's unit, or "" if it has none.
         ends: The last node of each text.
-        fragments: For each unit that is one, its test of a unit on the other side.
+        fragments: The nodes that are.
     """
 
     def __init__(
@@ -54,7 +55,7 @@ class Graph:
         self.units = [""]
         self.kinds = [_JOIN]
         self.links: list[tuple[int, int]] = []
-        self.fragments: dict[str, Callable[[str], bool]] = {}
+        self.fragments: list[int] = []
         self._normaliser, self._marks, self._nulls = normaliser, marks, nulls
         self.ends = []
         for text in texts:
@@ -69,13 +70,12 @@ class Graph:
         """Whether it has no optional unit and no fragment. It may have alternatives."""
         return not self.fragments and _OPTIONAL not in self.kinds
 
-    def numbered(
-        self, numbers: dict[str, int]
-    ) -> tuple[list[int], list[int], list[tuple[int, int]]]:
-        """As the native search takes it. New units are added to `numbers`."""
-        for unit in set(self.units).difference(numbers):
-            numbers[unit] = len(numbers)
-        return list(map(numbers.__getitem__, self.units)), self.kinds, self.links
+    def keys(self) -> list[str]:
+        """The units, with a space after each fragment, which tells it from a word spelt alike."""
+        keys = self.units.copy()
+        for node in self.fragments:
+            keys[node] += " "
+        return keys
 
     def _chain(self, node: int, units: tuple[str, ...], kind: int) -> int:
         """Add units after a node, and return the node at which they end."""
@@ -107,14 +107,17 @@ class Graph:
         run = ""
         for k, piece in enumerate(_MARKED.split(text) if any(self._marks) else [text]):
             if marked := k % 2 and self._marked(piece):
-                node = self._chain(self._chain(node, self._normaliser.units(run), _UNIT), *marked)
+                units, kind, fragment = marked
+                node = self._chain(node, self._normaliser.units(run), _UNIT)
+                self.fragments += [] if fragment is None else [len(self.units) + fragment]
+                node = self._chain(node, units, kind)
                 run = ""
             else:
                 run += piece
         return self._chain(node, self._normaliser.units(run), _UNIT)
 
-    def _marked(self, word: str) -> tuple[tuple[str, ...], int] | None:
-        """A marked word's units and their kind, or None if its mark does not count."""
+    def _marked(self, word: str) -> tuple[tuple[str, ...], int, int | None] | None:
+        """A word's units, their kind, and which is a fragment. None if its mark does not count."""
         marks, units = self._marks, self._normaliser.units
         optional = marks.optional_words and word[0] == "(" and word[-1] == ")"
         word = word[1:-1] if optional else word
@@ -122,27 +125,38 @@ class Graph:
             optional = True
         # sclite does not take `(-ing)` for a fragment.
         elif not (marks.fragments and (word.endswith("-") or (word[:1] == "-" and not optional))):
-            return (units(word), _OPTIONAL) if optional else None
-        is_ending = word[0] == "-"
-        found = list(units(word[1:] if is_ending else word[:-1]))
+            return (units(word), _OPTIONAL, None) if optional else None
+        kind, is_ending = _OPTIONAL if optional else _UNIT, word[0] == "-"
+        found = units(word[1:] if is_ending else word[:-1])
+        if self._normaliser.unit == "char":
+            return found if marks.optional_fragments else units(word), kind, None
         if not found:
-            found = list(units(word))
-        elif self._normaliser.unit != "char" and is_ending:
-            ending, found[0] = found[0], f"-{found[0]}"
-            self.fragments[found[0]] = lambda other: other.endswith(ending)
-        elif self._normaliser.unit != "char":
-            start, found[-1] = found[-1], f"{found[-1]}-"
-            self.fragments[found[-1]] = lambda other: other.startswith(start)
-        return tuple(found), _OPTIONAL if optional else _UNIT
+            return units(word), kind, 0 if len(units(word)) == 1 else None
+        if is_ending:
+            return (f"-{found[0]}", *found[1:]), kind, 0
+        return (*found[:-1], f"{found[-1]}-"), kind, len(found) - 1
+
+
+def _fits(said: str, heard: str) -> bool:
+    """Whether two units match, of which one is a fragment. The reference's hyphen decides."""
+    for one, other in ((said, heard), (heard, said)):
+        if len(one) > 1 and one[0] == "-":
+            return other.endswith(one[1:])
+        if len(one) > 1 and one[-1] == "-":
+            return other.startswith(one[:-1])
+    return said == heard
 
 
 def fragment_matches(said: Graph, heard: Graph) -> Iterator[tuple[str, str]]:
-    """The pairs of units that a fragment makes equal. Of two fragments, the reference's decides."""
-    if said.fragments:
-        others = set(heard.units)
-        for unit, fits in said.fragments.items():
-            yield from ((unit, other) for other in filter(fits, others))
-    if heard.fragments:
-        others = set(said.units).difference(said.fragments)
-        for unit, fits in heard.fragments.items():
-            yield from ((other, unit) for other in filter(fits, others))
+    """The pairs of keys that a fragment makes equal."""
+    for graph, other in ((said, heard), (heard, said)):
+        if not graph.fragments:
+            continue
+        keys = set(other.keys())
+        hyphenated = [key for key in keys if "-" in key]
+        for unit in {graph.units[node] for node in graph.fragments}:
+            test = ("endswith", unit[1:]) if unit[0] == "-" else ("startswith", unit[:-1])
+            for key in {*filter(methodcaller(*test), keys), *hyphenated}:
+                pair = (f"{unit} ", key) if graph is said else (key, f"{unit} ")
+                if _fits(pair[0].rstrip(), pair[1].rstrip()):
+                    yield pair

@@ -6,6 +6,7 @@ from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -70,8 +71,12 @@ class Metric:
             Graph(texts, self.normaliser, marks, as_sclite)
             for texts, marks in zip((references, hypotheses), self._marks, strict=True)
         )
-        numbers: dict[str, int] = {}
-        graphs = said.numbered(numbers), heard.numbered(numbers)
+        keys = said.keys(), heard.keys()
+        numbers = dict(zip({*keys[0], *keys[1]}, count()))
+        graphs = [
+            (list(map(numbers.__getitem__, own)), graph.kinds, graph.links)
+            for own, graph in zip(keys, (said, heard), strict=True)
+        ]
         matches = [(numbers[a], numbers[b]) for a, b in fragment_matches(said, heard)]
         optional = _SCLITE_OPTIONAL_COST * as_sclite
         with length_limit():
@@ -88,8 +93,11 @@ class Metric:
         if self.weights == "sclite" or not (path.said.is_plain and path.heard.is_plain):
             return steps
         # The chosen readings get the counts that they would get if they were written plainly.
-        chosen = ([step[side] for step in steps if step[side]] for side in (1, 2))
-        return align(*chosen, weights=self.weights)  # type: ignore[misc]
+        return align(
+            [step.reference for step in steps if step.reference],
+            [step.hypothesis for step in steps if step.hypothesis],
+            self.weights,
+        )
 
     def count(
         self, references: Sequence[Content], hypotheses: Sequence[Content]

@@ -39,7 +39,8 @@ def segments_of(side: Transcripts, id: str) -> Iterator[Segment]:
     if not (track and track.is_segmented):
         entry = side.entry(id)
         place = entry.place or Place(id)
-        yield Segment(entry, *(math.nan if t is None else t for t in (place.start, place.end)))
+        start, end = (math.nan if time is None else time for time in (place.start, place.end))
+        yield Segment(entry, start, end)
         return
     seen: Counter[float] = Counter()
     for span in track.spans:

@@ -192,6 +192,8 @@ def tune(
     format: str | None = None,
     encoding: str | None = None,
     words: PathLike | None = None,
+    frame_shift: float | None = None,
+    data: PathLike | None = None,
 ) -> Tuned:
     """Fit a config's weights, options and confidences to lattices or audio, and their references.
 
@@ -209,7 +211,7 @@ def tune(
         plot: Where to draw the weights' path over the error surface.
         jobs: The number of processes, 0 being one for each core. The result does not depend on it.
         scheduler: The address of a Dask scheduler, whose workers take their place.
-        format, encoding, words: As for `run`.
+        format, encoding, words, frame_shift, data: As for `run`.
 
     Raises:
         RescoreError: Also if the comparison with the references is plainly broken, as when they
@@ -255,8 +257,8 @@ def tune(
             )
             working = plan.for_decoder(config)
         else:
-            reading = {"format": format, "encoding": encoding, "words": words}
-            found, working = lattice_sources(items, config, **reading)
+            reading = {"format": format, "encoding": encoding, "words": words, "data": data}
+            found, working = lattice_sources(items, config, frame_shift=frame_shift, **reading)
             sources = list(found() if callable(found) else found)
         run = stack.enter_context(
             plan.begin(sources, replace(working, causal=config.causal), fixed)

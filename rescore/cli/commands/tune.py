@@ -80,8 +80,10 @@ def _warn(tuned: Tuned) -> None:
 @grouped
 def command(
     inputs: Annotated[
-        list[str], Argument(metavar="LATTICE...|AUDIO...", help="Files or folders to tune on.")
-    ],
+        list[str] | None,
+        Argument(metavar="LATTICE...|AUDIO...", help="Files, folders or lists to tune on."),
+    ] = None,
+    *,
     ref: Annotated[Path, Option(metavar="FILE", help="Their references.")],
     output: Annotated[
         Path, Option("-o", "--output", metavar="TUNED.yaml", help="The config to write.")
@@ -117,7 +119,7 @@ def command(
     if output.is_dir():
         raise RescoreError(f"{output}: is a folder: give the name of a file")
     tuned = tune(
-        inputs,
+        reading.paths(inputs),
         scoring.references(ref),
         engine.apply(settings.to_config()),
         method="grid" if grid and method == "default" else method,

@@ -122,7 +122,7 @@ def _rows(scores: Scores) -> Iterator[tuple[str, ErrorCounts, Any]]:
 
 def _print_json(evaluation: Evaluation, align: bool, failures: list[str]) -> None:
     """The first system's keys are at the top, and the second's under `second`."""
-    record = dict(evaluation.record, failures=failures)
+    record: dict[str, Any] = evaluation.record | {"failures": failures}
     systems = [dict(system) for system in record["systems"]]
     for system, scores in zip(systems, evaluation.systems, strict=True) if align else ():
         system["alignments"] = [

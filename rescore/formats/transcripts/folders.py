@@ -7,7 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from rescore.errors import InputError
-from rescore.formats.transcripts.collection import Entry, Place, Transcripts
+from rescore.formats.transcripts.collection import Content, Entry, Place, Track, Transcripts
 from rescore.formats.transcripts.fields import number
 from rescore.io.names import id_of, suffix_of, uncompressed
 
@@ -54,7 +54,9 @@ def read_folder(folder: Path, format: str | None, read: Read) -> Transcripts:
     # A folder tells apart two files of the same name.
     names = Counter(id_of(path) for path, part in found if part.unnamed)
     origins: dict[str, Path] = {}
-    contents, tracks, details = {}, {}, {}
+    contents: dict[str, Content] = {}
+    tracks: dict[str, Track] = {}
+    details: dict[str, Entry] = {}
     for path, part in found:
         for own, content in part.contents.items():
             shared = part.unnamed and names[own] > 1

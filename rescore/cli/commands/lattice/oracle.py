@@ -124,8 +124,11 @@ def command(
             for path, row in zip(scored, counts.tolist(), strict=True)
         ]
         record = {"density": density, "lattices": rows, "failed": batch.failed}
-        record |= {"warnings": oracles.warnings}
-        print(json.dumps(total.to_dict() | record, ensure_ascii=False))
+        print(
+            json.dumps(
+                {**total.to_dict(), **record, "warnings": oracles.warnings}, ensure_ascii=False
+            )
+        )
     else:
         for path in paths:
             print(as_field(path.id), *str(path.content).split())
