@@ -10,6 +10,7 @@ import sys
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cache
+from importlib import import_module
 from importlib.util import find_spec
 from itertools import chain
 from typing import Any, cast
@@ -38,9 +39,7 @@ def _decompressed(raw: io.BufferedReader, format: str, path: PathLike) -> Iterat
     stream: Any
     if format == "gz" and _has_isal():
         # What xopen would choose. Lattices come in gzip, and its 12 ms of imports are 3% of a run.
-        from isal.igzip import IGzipFile
-
-        stream = IGzipFile(fileobj=raw, mode="rb")
+        stream = import_module("isal.igzip").IGzipFile(fileobj=raw, mode="rb")
     else:
         from xopen import xopen
 
