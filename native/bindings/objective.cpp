@@ -34,13 +34,6 @@ const Binding binding([](nb::module_& m) {
   nb::class_<LatticeObjective>(m, "LatticeObjective")
       .def("__init__", &make, "source"_a, "target"_a, "features"_a, "label"_a, "offsets"_a,
            "units"_a, "reference"_a, "scores"_a, "full_cells"_a, "max_cells"_a)
-      .def("__init__", [](LatticeObjective* self, In<int32_t> source, In<int32_t> target,
-                          In2<double> features, In<int32_t> label, In<int32_t> offsets,
-                          In<int32_t> units, In<int32_t> reference) {
-        const std::vector<double> zeros(source.size() + 1);
-        make(self, source, target, features, label, offsets, units, reference,
-             In<double>(zeros.data(), {source.size()}), SIZE_MAX, SIZE_MAX);
-      })
       .def_prop_ro("is_exact", &LatticeObjective::is_exact)
       .def_prop_ro("oracle_errors", &LatticeObjective::oracle_errors)
       .def("neg_log_posterior", &ask_array<&LatticeObjective::neg_log_posterior>, "weights"_a)
