@@ -30,13 +30,14 @@ def _without(rescorer: Rescorer, weights: Weights, name: str) -> Weights | None:
     return replace(weights, columns=kept)
 
 
-def left_out(rescorer: Rescorer, scored: Scored, name: str, first_pass: str) -> str:
-    """Without its only language model, a system falls back on the first pass."""
+def left_out(
+    rescorer: Rescorer, scored: Scored, name: str, first_pass: str
+) -> tuple[str, tuple[str, ...]]:
+    """The transcript and any warnings. Without its only LM, a system has only the first pass."""
     weights = _without(rescorer, scored.weights, name)
     if weights is None:
-        return first_pass
+        return first_pass, ()
     if rescorer.config.decode == "mbr":
-        return Hypothesis(
-            words=consensus(scored.lattice, weights, scored.posterior_scale).words
-        ).text
-    return best_path(scored.lattice, weights).text
+        words, _, warnings = consensus(scored.lattice, weights, scored.posterior_scale)
+        return Hypothesis(words=words).text, warnings
+    return best_path(scored.lattice, weights).text, ()

@@ -1,40 +1,45 @@
 """Why one sentence beat another: the difference of their scores, component by component.
 
 A change is judged against the final sentence with only that change undone. Its effect on the
-words after it, which an N-gram feels, is thus counted too.
+words after it, which an N-gram feels, is thus counted too. The competing path is sought within
+50 words of the change, so that a change costs no more in a long lattice than in a short one.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
-from rescore.lattice import Lattice, LatticeError, Weights
+from rescore.lattice import Ints, Lattice, LatticeError, Weights
 from rescore.metrics.alignment import align
 from rescore.pipeline.recording import Outcome
 from rescore.pipeline.rescorer import Rescorer
 from rescore.result import Hypothesis
-from rescore.search.oracle import Oracle, oracle
-from rescore.search.paths import prefix_tree
+from rescore.search.oracle import oracle
+from rescore.search.paths import hypothesis, nbest, prefix_tree, section
 
 Sentence = tuple[str, ...]
-Paths = dict[Sentence, Hypothesis]
 Units = Callable[[str], Sentence]
 
 WORD_PENALTY = "word penalty"
+_CONTEXT_WORDS = 50
 
 
 class Change(NamedTuple):
-    """A run of words that differ, and the final sentence with the old words put back."""
+    """A run of words that differ. The new ones start at index `at` of the final sentence."""
 
     old: Sentence
     new: Sentence
-    undone: Sentence
+    at: int
+
+    def undone(self, after: Sentence, start: int = 0, stop: int | None = None) -> Sentence:
+        """The final sentence, or a stretch of it, with the old words put back."""
+        return (*after[start : self.at], *self.old, *after[self.at + len(self.new) : stop])
 
 
 def changes(before: Sentence, after: Sentence) -> Iterator[Change]:
@@ -44,53 +49,89 @@ def changes(before: Sentence, after: Sentence) -> Iterator[Change]:
         old = tuple(step.reference for step in steps if step.reference)
         new = tuple(step.hypothesis for step in steps if step.hypothesis)
         if not is_same:
-            yield Change(old, new, (*after[:done], *old, *after[done + len(new) :]))
+            yield Change(old, new, done)
         done += len(new)
 
 
-def _spellings(
-    lattice: Lattice, units: Units, sentences: Collection[Sentence]
-) -> tuple[Lattice, dict[Sentence, Oracle]]:
-    """The part of a lattice that has only these sentences' words, and their best paths in it."""
+def _with_only(lattice: Lattice, units: Units, sentences: Iterable[Sentence]) -> Lattice | None:
+    """The paths that have no other words than these sentences, if there are any."""
     words = {word for sentence in sentences for word in sentence}
     usable = np.array([words.issuperset(units(token.shown)) for token in lattice.tokens])
     try:
-        part = lattice.subset(usable[lattice.label] | ~lattice.is_word)
+        return lattice.subset(usable[lattice.label] | ~lattice.is_word)
     except LatticeError:
-        return lattice, {}
-    nearest = {sentence: oracle(part, sentence, units) for sentence in sentences}
-    return part, {sentence: found for sentence, found in nearest.items() if not found.errors}
+        return None
+
+
+def path_of(lattice: Lattice, units: Units, sentence: Sentence) -> Hypothesis | None:
+    """The best path that spells a sentence, if there is one."""
+    part = _with_only(lattice, units, [sentence])
+    found = part and oracle(part, sentence, units)
+    return found.path if found and not found.errors else None
+
+
+def _paths(
+    whole: Lattice, units: Units, after: Sentence, made: Sequence[Change]
+) -> tuple[Lattice, dict[Change | None, Ints]]:
+    """A part of a lattice, with the arcs of `after` (at None) and of it with each change undone."""
+    lattice = _with_only(whole, units, [after, *(change.old for change in made)])
+    if lattice is None or (own := oracle(lattice, after, units)).errors:
+        return whole, {}
+    arcs = own.arcs
+    nodes = np.append(0, lattice.target[arcs])
+    shown = (lattice.tokens[label].shown for label in lattice.label[arcs].tolist())
+    behind = np.cumsum([0, *(len(units(word)) for word in shown)])  # the words before each node
+    found: dict[Change | None, Ints] = {None: arcs}
+    for change in made:
+        reach = [change.at - _CONTEXT_WORDS, change.at + len(change.new) + _CONTEXT_WORDS]
+        first, last = np.minimum(np.searchsorted(behind, reach), len(arcs)).tolist()
+        part, copied = lattice, None
+        if last - first < len(arcs):
+            part, copied = section(lattice, nodes[first], nodes[last])
+        nearest = oracle(part, change.undone(after, behind[first], behind[last]), units)
+        if not nearest.errors:
+            middle = nearest.arcs if copied is None else copied[nearest.arcs]
+            found[change] = np.concatenate([arcs[:first], middle, arcs[last:]])
+    return lattice, found
 
 
 def scored_paths(
-    rescorer: Rescorer, outcome: Outcome, units: Units, sentences: Sequence[Sentence]
-) -> Paths:
-    """The best path of each sentence that the lattice holds. Pruned ones are scored afresh."""
+    rescorer: Rescorer, outcome: Outcome, units: Units, after: Sentence, made: Sequence[Change]
+) -> dict[Change | None, Hypothesis]:
+    """The path of `after` (at None), and that with each change undone, if the lattice holds it.
+
+    Paths that the search pruned are scored afresh.
+    """
     assert outcome.lattice and outcome.scored
-    distinct = dict.fromkeys(sentences)
-    _, found = _spellings(outcome.scored.lattice, units, distinct)
-    if lacking := [sentence for sentence in distinct if sentence not in found]:
-        part, pruned = _spellings(outcome.lattice, units, lacking)
-        if pruned:
-            config = replace(rescorer.config, beam=math.inf, tree_size=len(pruned), tree_width=None)
-            tree = prefix_tree(part, [nearest.arcs for nearest in pruned.values()])
-            exact = Rescorer(config, rescorer.components)
-            scored = exact.score(tree, outcome.utterance.evidence, outcome.contexts or {})
-            found |= _spellings(scored.lattice, units, pruned)[1]
-    return {sentence: nearest.path for sentence, nearest in found.items()}
+    lattice, kept = _paths(outcome.scored.lattice, units, after, made)
+    found = {key: hypothesis(lattice, outcome.scored.weights, arcs) for key, arcs in kept.items()}
+    if not (lacking := [change for change in made if change not in found]):
+        return found
+    lattice, held = _paths(outcome.lattice, units, after, lacking)
+    if pruned := {change: held[change] for change in lacking if change in held}:
+        config = replace(rescorer.config, beam=math.inf, tree_size=len(pruned), tree_width=None)
+        tree = prefix_tree(lattice, list(pruned.values()))
+        exact = Rescorer(config, rescorer.components)
+        scored = exact.score(tree, outcome.utterance.evidence, outcome.contexts or {})
+        by_words = {
+            tuple(unit for word in path.words for unit in units(word.token.shown)): path
+            for path in reversed(nbest(scored.lattice, scored.weights, len(pruned)))
+        }
+        found |= {c: path for c in pruned if (path := by_words.get(c.undone(after)))}
+    return found
 
 
 def shares(
-    chosen: Hypothesis | None, rival: Hypothesis | None, weights: Weights
+    chosen: Hypothesis | None, competitor: Hypothesis | None, weights: Weights
 ) -> dict[str, float] | None:
     """What each component adds to the chosen path's lead, in weighted natural logs."""
-    if chosen is None or rival is None:
+    if chosen is None or competitor is None:
         return None
     leads: dict[str, float] = {}
     for column, total in chosen.columns.items():
         if weight := weights.of(column):
             name = column.partition(".")[0]
-            leads[name] = leads.get(name, 0.0) + weight * (total - rival.columns[column])
+            leads[name] = leads.get(name, 0.0) + weight * (total - competitor.columns[column])
     if weights.word_penalty:
-        leads[WORD_PENALTY] = weights.word_penalty * (len(chosen.words) - len(rival.words))
+        leads[WORD_PENALTY] = weights.word_penalty * (len(chosen.words) - len(competitor.words))
     return {name: round(lead, 2) for name, lead in leads.items()}

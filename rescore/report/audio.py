@@ -1,27 +1,29 @@
-"""An utterance's audio for the page: a small MP3, its outline, its F0 and its boundaries."""
+"""An utterance's audio for the page: a small MP3, its envelope, its F0 and its boundaries."""
 
 from __future__ import annotations
 
 import base64
 import io
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from prosody.audio import read_audio
 from prosody.detector import Detector
 from prosody.framing import STEP
+from rescore.evidence import Evidence
 
 _RATE = 16_000
 _FRAMES_A_POINT = 2
 _COMPRESSION = 0.85  # about 25 kbit/s
 
 
-def sound(path: str, start: float, end: float | None) -> dict[str, Any]:
+def audio_data(path: str, start: float, end: float | None, channel: str | None) -> dict[str, Any]:
     """`f0` (Hz, 0 where unvoiced) and `level` (0 to 100) have a point every `step` seconds."""
     import soundfile
 
-    samples = read_audio(path, _RATE, start=start, end=end)
+    samples = Evidence(audio=Path(path), start=start, end=end, channel=channel).samples(_RATE)
+    assert samples is not None
     pitch, posterior = Detector.load().stream(_RATE).run([samples])
     encoded = io.BytesIO()
     soundfile.write(encoded, samples, _RATE, format="MP3", compression_level=_COMPRESSION)

@@ -24,3 +24,8 @@ def to_json(value: Any) -> str:
 def pack(value: Any) -> str:
     """JSON, deflated, in base64."""
     return base64.b64encode(zlib.compress(to_json(value).encode())).decode()
+
+
+def unpack(packed: str) -> Any:
+    """The value that `pack` was given, in JSON's types."""
+    return msgspec.json.decode(zlib.decompress(base64.b64decode(packed)))

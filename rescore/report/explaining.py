@@ -2,83 +2,86 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import astuple, dataclass, field
-from functools import lru_cache, partial
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 from rescore.config.settings import Config
 from rescore.errors import RescoreError
-from rescore.formats.transcripts.collection import Content, Transcripts
+from rescore.formats.transcripts.collection import Transcripts
 from rescore.lattice import ACOUSTIC, Lattice
-from rescore.metrics.alignment import Step
-from rescore.metrics.counts import ErrorCounts
+from rescore.metrics.alignment import align
 from rescore.metrics.normalisers import Normaliser
-from rescore.metrics.scoring import align_texts
+from rescore.metrics.references import References
 from rescore.metrics.tie_breaking import pair_alike
 from rescore.pipeline.recording import Outcome
 from rescore.pipeline.rescorer import Rescorer, Scored
 from rescore.pipeline.weights import weigh
 from rescore.report import attribution
 from rescore.report.ablation import left_out
-from rescore.report.error_analysis import causes
-from rescore.report.escaping import pack
-from rescore.report.word_graph import sketch
+from rescore.report.error_counts import Utterance, word_units
+from rescore.report.recordings import packed_lattice
+from rescore.report.word_graph import word_graph
 from rescore.result import Hypothesis, Result
 from rescore.search.oracle import oracle
 from rescore.search.paths import best_path
 
-_MOST_CHANGES = 30  # in one utterance; each costs a pass over its lattice
+_MOST_CHANGES = 30  # of each kind in one utterance; each may have to be scored afresh
 _WORDS = Normaliser()  # changes are told in words, whatever is counted
+_word = lru_cache(1 << 16)(_WORDS.units)
 
 
-@lru_cache(maxsize=1 << 16)
-def _units(normaliser: Normaliser, word: str) -> tuple[str, ...]:
-    return normaliser.units(word)
-
-
-def _words(text: str) -> tuple[str, ...]:
-    return _units(_WORDS, text)
+def _words(text: str) -> attribution.Sentence:
+    return tuple(unit for word in text.split() for unit in _word(word))
 
 
 @dataclass(frozen=True)
 class Explainer:
-    """Called for each utterance, in any process. Its answer is made of JSON values.
+    """Called for each utterance, in any process. It answers with its row of the table, in JSON.
 
-    The answer's `detail` is packed for the page, which opens it on demand. Counts are
-    [hits, substitutions, deletions, insertions], and absent where there is no reference.
+    If only the utterance's recording has a reference, its errors cannot be counted yet. The row
+    then holds its `lattices`, for `recordings.count_by_recording`.
     """
 
-    references: Transcripts | None
-    normaliser: Normaliser
+    references: References | None
     first_pass: Transcripts | None
 
     def __call__(self, rescorer: Rescorer, outcome: Outcome, result: Result) -> dict[str, Any]:
         lattice, scored, evidence = outcome.lattice, outcome.scored, outcome.utterance.evidence
-        if not (lattice and lattice.n_arcs and scored):
+        if not (lattice and scored):
             return self.without_lattice(result)
-        case = self._case(result, lattice)
-        case.add_ablation(rescorer, scored)
-        try:
-            case.add_oracle(lattice, scored)
-            case.add_rivals(partial(attribution.scored_paths, rescorer, outcome, _words), scored)
-        except RescoreError as error:
-            case.detail["warnings"] = [*result.warnings, f"not explained in full: {error}"]
-        case.detail["arcs"] = lattice.n_arcs
-        if evidence.audio:
-            case.row["audio"] = [str(evidence.audio), evidence.start, evidence.end]
-        return case.packed()
+        utterance = self._utterance(result, lattice)
+        lattices = lattice, scored.lattice
+        nearest = self._add_oracle(utterance, result, lattices)
+        if lattice.n_arcs:
+            _add_ablation(utterance, rescorer, scored)
+            try:
+                _add_changes(utterance, rescorer, outcome, result, nearest)
+            except RescoreError as error:
+                utterance.doubt(f"its changes could not be explained: {error}")
+            utterance.detail["arcs"] = lattice.n_arcs
+            if evidence.audio:
+                span = evidence.start, evidence.end, evidence.channel
+                utterance.row["audio"] = [str(evidence.audio), *span]
+        return self._finished(utterance, result, lattices)
 
     def without_lattice(self, result: Result) -> dict[str, Any]:
-        """The answer for an utterance that failed, or in which the decoder found nothing."""
-        return self._case(result, None).packed()
+        """The answer for an utterance whose lattice is not at hand. It has no oracle."""
+        return self._finished(self._utterance(result, None), result, ())
 
-    def _case(self, result: Result, lattice: Lattice | None) -> _Case:
-        own = self.references.find(result.id) if self.references else None
-        reference = self.references.contents[own] if self.references and own else None
-        case = _Case(result, self.normaliser, reference)
-        case.add_sentences(*self._before(result, lattice))
-        return case
+    def _utterance(self, result: Result, lattice: Lattice | None) -> Utterance:
+        before, source = self._before(result, lattice)
+        old, new = _words(before), _words(result.text)
+        row = {"id": result.id, "text": result.text, "first": before, "source": source}
+        detail = {
+            "warnings": list(result.warnings),
+            "details": result.details,
+            "words": [[word.token.shown, word.start, word.end] for word in result.words],
+            "after": pair_alike(align(old, new)),  # until there is a reference to align with
+        }
+        texts = {"before": before, "after": result.text}
+        return Utterance(row | {"failed": result.error, "changed": old != new}, detail, texts)
 
     def _before(self, result: Result, lattice: Lattice | None) -> tuple[str, str]:
         """The transcript to compare with, and where it comes from."""
@@ -86,112 +89,77 @@ class Explainer:
             return " ".join(self.first_pass[result.id]), "decoder"
         if result.first_pass is not None:
             return Hypothesis(words=result.first_pass).text, "decoder"
-        if lattice is None:
+        if lattice is None or not lattice.n_arcs:
             return "", "none"
         own = best_path(lattice, weigh(lattice, Config(), {}, ()).weights)
         return own.text, "lattice" if lattice.columns.keys() - {ACOUSTIC} else "acoustic"
 
+    def _add_oracle(
+        self, utterance: Utterance, result: Result, lattices: Sequence[Lattice]
+    ) -> Hypothesis | None:
+        references = self.references
+        if not references or (own := references.own(result.id, result.recording)) is None:
+            return None
+        said, units = references.metric.reading(own, result.text), word_units(references.metric)
+        held, kept = (oracle(each, said, units) for each in lattices)
+        return utterance.add_oracles(held, kept, kept.errors <= held.errors)
 
-@dataclass
-class _Case:
-    """One utterance's row of the table and its detail, as they are filled in."""
+    def _finished(
+        self, utterance: Utterance, result: Result, lattices: Sequence[Lattice]
+    ) -> dict[str, Any]:
+        if references := self.references:
+            if (own := references.own(result.id, result.recording)) is not None:
+                utterance.count(references.metric, dict.fromkeys(utterance.texts, own))
+            elif references.covers(result.id, result.recording, result.channel):
+                utterance.row["lattices"] = list(map(packed_lattice, lattices))
+        return utterance.packed()
 
-    result: Result
-    normaliser: Normaliser
-    reference: Content | None
-    row: dict[str, Any] = field(default_factory=dict)
-    detail: dict[str, Any] = field(default_factory=dict)
-    nearest: Hypothesis | None = None
 
-    def packed(self) -> dict[str, Any]:
-        return self.row | {"detail": pack(self.detail)}
+def _add_ablation(utterance: Utterance, rescorer: Rescorer, scored: Scored) -> None:
+    row = utterance.row
+    row |= {"weights": dict(scored.weights.columns), "without": {}}
+    for name in rescorer.components:
+        text, warnings = left_out(rescorer, scored, name, row["first"])
+        utterance.texts[f"without {name}"] = text
+        row["without"][name] = {"differs": _words(text) != _words(row["text"]), "errors": None}
+        utterance.doubt(*(f"without {name}, {warning}" for warning in warnings))
 
-    def _steps(self, text: str) -> Sequence[Step]:
-        return align_texts(self.reference or "", text, self.normaliser)
 
-    def _counts(self, text: str) -> ErrorCounts:
-        return ErrorCounts.of(step.kind for step in self._steps(text))
-
-    def add_sentences(self, before: str, source: str) -> None:
-        result = self.result
-        self.row |= {"id": result.id, "text": result.text, "first": before, "source": source}
-        self.row |= {"failed": result.error, "changed": _words(before) != _words(result.text)}
-        self.detail |= {"warnings": result.warnings, "details": result.details}
-        self.detail["words"] = [[w.token.shown, w.start, w.end] for w in result.words]
-        if self.reference is None:
-            self.detail["after"] = pair_alike(align_texts(before, result.text, _WORDS))
-            return
-        steps = pair_alike(self._steps(result.text))
-        self.detail |= {"before": pair_alike(self._steps(before)), "after": steps}
-        self.row |= {
-            "reference": " ".join(step.reference for step in steps if step.reference),
-            "before": astuple(self._counts(before)),
-            "after": astuple(self._counts(result.text)),
-            "oracle": astuple(self._counts(result.text)),
-            "confusions": [step[1:] for step in steps if step.kind != "hit"],
-            "causes": [cause for cause in causes(steps, (), ()) if cause],
-        }
-
-    def add_ablation(self, rescorer: Rescorer, scored: Scored) -> None:
-        texts = {n: left_out(rescorer, scored, n, self.row["first"]) for n in rescorer.components}
-        self.row["weights"] = dict(scored.weights.columns)
-        self.row["without"] = {
-            name: {
-                "differs": _words(text) != _words(self.result.text),
-                "errors": None if self.reference is None else self._counts(text).errors,
-            }
-            for name, text in texts.items()
-        }
-
-    def add_oracle(self, lattice: Lattice, scored: Scored) -> None:
-        if self.reference is None:
-            return
-        reference = self.row["reference"].split()
-        held, kept = (
-            oracle(each, reference, lambda word: _units(self.normaliser, word))
-            for each in (lattice, scored.lattice)
-        )
-        self.nearest = kept.path if kept.errors <= held.errors else held.path
-        paths = (self.normaliser.units(found.path.text) for found in (held, kept))
-        self.detail["causes"] = causes(self.detail["after"], *paths)
-        self.row["causes"] = [cause for cause in self.detail["causes"] if cause]
-        self.row["oracle"] = astuple(self._counts(self.nearest.text))
-
-    def _explained(self, scored: Scored) -> attribution.Sentence:
-        """The result's words. Those of MBR may lie on no path, and then the nearest stands in."""
-        words = _words(self.result.text)
-        if words == _words(best_path(scored.lattice, scored.weights).text):
-            return words
-        nearest = oracle(scored.lattice, words, _words)
-        if nearest.errors:
-            self.detail["standIn"] = nearest.path.text
-        return _words(nearest.path.text)
-
-    def add_rivals(
-        self, find: Callable[[Sequence[attribution.Sentence]], attribution.Paths], scored: Scored
-    ) -> None:
-        after, marked = self._explained(scored), {"before": _words(self.row["first"])}
-        if self.nearest:
-            marked["oracle"] = _words(self.nearest.text)
-        made = list(attribution.changes(marked["before"], after))
-        missed = list(attribution.changes(marked.get("oracle", after), after))
-        self.detail["untold"] = max(len(made) - _MOST_CHANGES, 0)
-        made, missed = made[:_MOST_CHANGES], missed[:_MOST_CHANGES]
-        paths = find([after, *marked.values(), *(change.undone for change in [*made, *missed])])
-        errors = self._counts(" ".join(after)).errors
-
-        def told(change: attribution.Change) -> dict[str, Any]:
-            gain = self._counts(" ".join(change.undone)).errors - errors
-            return {
+def _add_changes(
+    utterance: Utterance,
+    rescorer: Rescorer,
+    outcome: Outcome,
+    result: Result,
+    nearest: Hypothesis | None,
+) -> None:
+    """What changed, what the oracle would have changed, and the drawing of those paths."""
+    lattice, scored, detail = outcome.lattice, outcome.scored, utterance.detail
+    assert lattice and scored
+    before, after = _words(utterance.row["first"]), _words(result.text)
+    if after != _words(scored.best.text):  # MBR's words may lie on no path
+        path = oracle(scored.lattice, after, _word)
+        if path.errors:
+            detail["standIn"], after = path.path.text, _words(path.path.text)
+    found = {
+        "changes": list(attribution.changes(before, after)),
+        "missed": list(attribution.changes(_words(nearest.text), after)) if nearest else [],
+    }
+    shown = {name: changes[:_MOST_CHANGES] for name, changes in found.items()}
+    wanted = list(dict.fromkeys(change for changes in shown.values() for change in changes))
+    paths = attribution.scored_paths(rescorer, outcome, _word, after, wanted)
+    detail["explained"] = " ".join(after)
+    detail["omitted"] = {name: len(found[name]) - len(shown[name]) for name in found}
+    for name, changes in shown.items():
+        detail[name] = [
+            {
                 "old": " ".join(change.old),
                 "new": " ".join(change.new),
-                "gain": None if self.reference is None else gain,
-                "shares": attribution.shares(
-                    paths.get(after), paths.get(change.undone), scored.weights
-                ),
+                "at": change.at,
+                "gain": None,
+                "shares": attribution.shares(paths.get(None), paths.get(change), scored.weights),
             }
-
-        self.detail["changes"] = list(map(told, made))
-        self.detail["missed"] = [row for row in map(told, missed) if row["gain"] < 0]
-        drawn = {name: paths[words] for name, words in marked.items() if words in paths}
-        self.detail["lattice"] = sketch(scored, {"after": self.result, **drawn})
+            for change in changes
+        ]
+    marked = {"after": result, "before": attribution.path_of(lattice, _word, before)}
+    drawn = {name: path for name, path in (marked | {"oracle": nearest}).items() if path}
+    detail["lattice"] = word_graph(scored, drawn)

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from rescore.metrics.bootstrap import paired_bootstrap
+from rescore.metrics.bootstrap import Comparison
 from rescore.metrics.counts import ErrorCounts
-from rescore.report.error_analysis import CAUSES
+from rescore.report.error_analysis import ERROR_TYPES
 
 Row = Mapping[str, Any]
+Compare = Callable[[str], Comparison | None]  # the result, against the rows' texts of this name
 
 _CONFUSIONS = 8
 
@@ -21,27 +21,19 @@ def errors(row: Row, system: str) -> int:
     return ErrorCounts(*row.get(system, ())).errors
 
 
-def _compared(rows: Sequence[Row], baseline: Sequence[int]) -> dict[str, Any] | None:
-    lengths = [ErrorCounts(*row["after"]).total for row in rows]
-    if not any(lengths):
-        return None
-    comparison = paired_bootstrap(baseline, [errors(row, "after") for row in rows], lengths)
-    return asdict(comparison) | {"significant": comparison.significant}
+def _compared(comparison: Comparison | None) -> dict[str, Any] | None:
+    return comparison and comparison.to_dict() | {"caveat": comparison.caveat}
 
 
-def _component(name: str, rows: Sequence[Row], scored: Sequence[Row]) -> dict[str, Any]:
+def _component(name: str, rows: Sequence[Row], compare: Compare) -> dict[str, Any]:
     ran = [row for row in rows if "without" in row]
-    baseline = [
-        row["without"][name]["errors"] if "without" in row else errors(row, "after")
-        for row in scored
-    ]
     return {
         "name": name,
         "weights": [
             w for column, w in ran[0]["weights"].items() if column.partition(".")[0] == name
         ],
         "differs": sum(row["without"][name]["differs"] for row in ran),
-        "comparison": _compared(scored, baseline),
+        "comparison": _compared(compare(f"without {name}")),
     }
 
 
@@ -53,21 +45,23 @@ def _confusions(rows: Sequence[Row]) -> dict[str, list[tuple[str, str, int]]]:
     return {kind: found[:_CONFUSIONS] for kind, found in kinds.items()}
 
 
-def overview(rows: Sequence[Row]) -> dict[str, Any]:
-    """Errors are counted on the utterances that have a reference."""
+def overview(rows: Sequence[Row], compare: Compare) -> dict[str, Any]:
+    """Errors are counted where there is a reference. The oracle needs a lattice too."""
     scored = [row for row in rows if "after" in row]
     names = next((row["without"] for row in rows if "without" in row), ())
-    by_cause = Counter(cause for row in scored for cause in row["causes"])
+    by_type = Counter(kind for row in scored for kind in row.get("causes", ()))
     totals = {
-        system: sum((ErrorCounts(*row[system]) for row in scored), ErrorCounts()).to_dict()
+        system: sum((ErrorCounts(*row.get(system, ())) for row in scored), ErrorCounts()).to_dict()
         for system in ("before", "after", "oracle")
     }
     return {
         **totals,
+        "noOracle": sum("oracle" not in row for row in scored),
+        "inexact": sum(bool(row.get("inexact")) for row in rows),
         "scored": len(scored),
         "sources": Counter(row["source"] for row in rows if row["source"] != "none"),
-        "comparison": _compared(scored, [errors(row, "before") for row in scored]),
-        "components": [_component(name, rows, scored) for name in names],
-        "causes": {cause: by_cause[cause] for cause in CAUSES},
+        "comparison": _compared(compare("before")),
+        "components": [_component(name, rows, compare) for name in names],
+        "causes": {kind: by_type[kind] for kind in ERROR_TYPES},
         "confusions": _confusions(scored),
     }

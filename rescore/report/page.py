@@ -5,27 +5,33 @@ from __future__ import annotations
 import base64
 import hashlib
 import logging
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from importlib.resources import files
 from string import Template
+from typing import Any
 
 from prosody.errors import ProsodyError
 from rescore.errors import RescoreError
 from rescore.formats.transcripts import Transcripts
 from rescore.io.reading import PathLike
 from rescore.io.writing import write_text
+from rescore.metrics.bootstrap import Comparison, compare
+from rescore.metrics.diagnostics import advice, check
 from rescore.metrics.normalisers import Normaliser
-from rescore.metrics.scoring import Texts
+from rescore.metrics.references import References
+from rescore.metrics.scoring import Scores, Texts
 from rescore.report.escaping import pack, to_json
 from rescore.report.explaining import Explainer
 from rescore.report.overview import Row, errors, overview
+from rescore.report.recordings import count_by_recording, with_text
 from rescore.result import Result
 
 log = logging.getLogger(__name__)
 
 _AUDIO_SECONDS = 2 * 3600  # about 30 MB of the page
 _SCRIPTS = ("dom.js", "overview.js", "lattice.js", "sound.js", "utterance.js", "table.js")
-_NOT_IN_TABLE = ("detail", "weights", "source", "audio")
+_NOT_IN_TABLE = ("detail", "weights", "source", "audio", "inexact", "texts", "lattices")
 
 
 def _asset(name: str) -> str:
@@ -38,93 +44,123 @@ class Report:
     Pass `explain` to the run as `Wanted(explain=...)`, let its results go by `watch`, and `write`.
 
     Args:
-        references: With none, the page shows what changed but cannot count errors.
+        references: With none, the page shows what changed but cannot count errors. They may
+            be for utterances or for whole recordings, or an STM.
         first_pass: The decoder's own transcripts, for lattices that do not hold them.
     """
 
     def __init__(
         self,
-        references: Texts | None = None,
+        references: References | Texts | None = None,
         normaliser: Normaliser | None = None,
         *,
         first_pass: Texts | None = None,
     ) -> None:
-        said, first = (
-            Transcripts.of(texts) if texts else None for texts in (references, first_pass)
-        )
-        self.explain = Explainer(said, normaliser or Normaliser(), first)
+        said = References.of(references, normaliser) if references else None
+        self._normaliser = said.metric.normaliser if said else normaliser or Normaliser()
+        self.explain = Explainer(said, Transcripts.of(first_pass) if first_pass else None)
         self._rows: list[Row] = []
+        self._results: list[Result] = []
 
     def watch(self, results: Iterable[Result]) -> Iterator[Result]:
         """Yield every result, keeping what the page needs of it."""
         for result in results:
-            if result.explanation is None and result.error is None:
+            row = result.explanation
+            if row is None and result.error is None:
                 raise RescoreError("a report needs a run with Wanted(explain=report.explain)")
-            # A worker that died has explained nothing.
-            self._rows.append(result.explanation or self.explain.without_lattice(result))
+            # Its worker died, or else it has a transcript that could not be explained.
+            if row is None or (row["failed"] and not result.error):
+                row = self.explain.without_lattice(result)
+            self._rows.append(row)
+            self._results.append(
+                replace(result, nbest=(), network=(), lattice=None, details={}, explanation=None)
+            )
             yield result
 
+    def _scores(self, references: References, name: str) -> Scores:
+        texts = (row["texts"].get(name, row["text"]) for row in self._rows)
+        return references.score(list(map(with_text, self._results, texts)))
+
+    def _summary(self, rows: Sequence[Row]) -> dict[str, Any]:
+        """The figures for the whole set, and what the reader should know of the references."""
+        references = self.explain.references
+        if not (references and any("after" in row for row in rows)):
+            unmatched = ["no reference has the id of an utterance or of its recording"]
+            return {
+                "overview": overview(rows, lambda _: None),
+                "advice": unmatched * bool(references),
+            }
+        after = self._scores(references, "after")
+        check(after, "no report is written")
+
+        def against(name: str) -> Comparison | None:
+            return compare(self._scores(references, name), after) if after.total.total else None
+
+        return {"overview": overview(rows, against), "advice": list(advice(after))}
+
     def write(self, path: PathLike) -> None:
-        """Write the page, whole or not at all."""
+        """Write the page, whole or not at all.
+
+        Raises:
+            RescoreError: If the references plainly need another normaliser or unit.
+        """
+        rows = self._rows
+        if self.explain.references:
+            rows = count_by_recording(self.explain.references, self._results, rows)
+        summary = self._summary(rows)
+        for row in rows:
+            for text in row.get("inexact", ()):
+                log.warning("%s: in the report, %s", row["id"], text)
         script = '"use strict";\n' + "\n".join(map(_asset, _SCRIPTS))
         digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
         head, _, tail = _asset("page.html").partition("$blocks")
         with write_text(path) as file:
             file.write(Template(head).substitute(style=_asset("style.css"), digest=digest))
-            file.writelines(self._blocks())
+            file.writelines(self._blocks(rows, summary))
             file.write(Template(tail).substitute(script=script))
 
-    def _blocks(self) -> Iterator[str]:
+    def _blocks(self, rows: Sequence[Row], summary: dict[str, Any]) -> Iterator[str]:
         """The data. The browser parses the table at once, and the rest when a row is opened."""
-        rows, explainer = self._rows, self.explain
         table = [
             {key: value for key, value in row.items() if key not in _NOT_IN_TABLE}
             | {"audio": "audio" in row}
             for row in rows
         ]
-        found = (
-            {explainer.references.find(row["id"]) for row in rows}
-            if explainer.references
-            else set()
-        )
         about = {
-            "unit": explainer.normaliser.unit,
-            "normaliser": str(explainer.normaliser),
-            "unused": len(explainer.references or ()) - len(found - {None}),
+            "unit": self._normaliser.unit,
+            "normaliser": str(self._normaliser),
             "audioHours": _AUDIO_SECONDS / 3600,
         }
-        yield _block("data", to_json(about | {"overview": overview(rows), "rows": table}))
+        yield _block("data", to_json(about | summary | {"rows": table}))
         for number, row in enumerate(rows):
             yield _block(f"detail-{number}", row["detail"])
-        yield from self._sounds()
+        yield from _audio_blocks(rows)
 
-    def _sounds(self) -> Iterator[str]:
-        """As much audio as a page can bear, from the utterances that changed the most."""
 
-        def interest(number: int) -> tuple[int, bool, int]:
-            row = self._rows[number]
-            return (
-                abs(errors(row, "after") - errors(row, "before")),
-                row["changed"],
-                errors(row, "after"),
-            )
+def _audio_blocks(rows: Sequence[Row]) -> Iterator[str]:
+    """Audio up to the page's limit, from the utterances that changed the most."""
 
-        heard = [number for number, row in enumerate(self._rows) if "audio" in row]
-        if not heard:
+    def interest(number: int) -> tuple[int, bool, int]:
+        row = rows[number]
+        after = errors(row, "after")
+        return abs(after - errors(row, "before")), row["changed"], after
+
+    with_audio = [number for number, row in enumerate(rows) if "audio" in row]
+    if not with_audio:
+        return
+    from rescore.report.audio import audio_data
+
+    seconds = 0.0
+    for number in sorted(with_audio, key=interest, reverse=True):
+        if seconds >= _AUDIO_SECONDS:
             return
-        from rescore.report.audio import sound
-
-        seconds = 0.0
-        for number in sorted(heard, key=interest, reverse=True):
-            if seconds >= _AUDIO_SECONDS:
-                return
-            try:
-                found = sound(*self._rows[number]["audio"])
-                seconds += found["seconds"]
-            except ProsodyError as error:
-                log.warning("the report has no audio for %s: %s", self._rows[number]["id"], error)
-                found = {"error": str(error)}
-            yield _block(f"sound-{number}", pack(found))
+        try:
+            found = audio_data(*rows[number]["audio"])
+            seconds += found["seconds"]
+        except ProsodyError as error:
+            log.warning("the report has no audio for %s: %s", rows[number]["id"], error)
+            found = {"error": str(error)}
+        yield _block(f"sound-{number}", pack(found))
 
 
 def _block(name: str, data: str) -> str:

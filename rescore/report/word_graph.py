@@ -1,12 +1,13 @@
 """A lattice cut down to what a reader can follow: its best sentences, as a graph of words.
 
-A real lattice repeats each word at many slightly different times. Here those are one node.
+A real lattice repeats each word at many slightly different times. Here those are one node. Of a
+long lattice, only the beginning is drawn.
 """
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Any
 
@@ -15,12 +16,13 @@ import numpy as np
 from rescore.lattice import Floats, Lattice
 from rescore.pipeline.rescorer import Scored
 from rescore.result import Hypothesis
-from rescore.search.paths import nbest
+from rescore.search.paths import best_arcs, nbest, printed_words, section
 from rescore.search.posteriors import arc_posteriors
 
 _SENTENCES = 30
 _DEPTH = 5
-_REACH = 2.0  # with no times, how many places a word may lie from its twin
+_MOST_WORDS = 200
+_REACH = 2.0  # with no times, how many places a word may lie from a copy of itself
 _START, _END = -1, -2
 
 
@@ -40,7 +42,7 @@ class _Graph:
     by_word: dict[str, list[_Node]] = field(default_factory=dict)
 
     def add(self, path: Hypothesis, depth: float = np.inf) -> list[int]:
-        """Thread a sentence through the graph, unless it piles over `depth` words on one moment."""
+        """Add a sentence's path, unless over `depth` words would then overlap at one moment."""
         walk, rank = [], -np.inf
         fresh: list[_Node] = []
         for place, word in enumerate(word for word in path.words if word.token.shown):
@@ -66,7 +68,8 @@ class _Graph:
 
 def _posteriors(graph: _Graph, lattice: Lattice, arcs: Floats) -> list[float]:
     """For each node, the chance that its word is being spoken at its middle."""
-    likely = np.flatnonzero((arcs > 1e-6) & lattice.is_word)
+    is_drawn = lattice.times[lattice.source] <= max((n.end for n in graph.nodes), default=0)
+    likely = np.flatnonzero((arcs > 1e-6) & lattice.is_word & is_drawn)
     shown = np.array([token.shown for token in lattice.tokens], object)[lattice.label[likely]]
     starts, ends = lattice.times[lattice.source[likely]], lattice.times[lattice.target[likely]]
     found = []
@@ -77,16 +80,34 @@ def _posteriors(graph: _Graph, lattice: Lattice, arcs: Floats) -> list[float]:
     return found
 
 
-def sketch(scored: Scored, marked: Mapping[str, Hypothesis]) -> dict[str, Any]:
-    """Nodes as [word, rank, posterior], edges (-1 is the start, -2 the end) and marked paths."""
-    lattice, graph = scored.lattice, _Graph()
-    paths = {name: graph.add(path) for name, path in marked.items()}
+def _beginning(path: Hypothesis, seconds: float) -> Hypothesis:
+    """The words up to a time or, if that is unknown, as many as are drawn."""
+    words = [word for word in path.words if word.token.shown]
+    if np.isnan(seconds):
+        return replace(path, words=tuple(words[:_MOST_WORDS]))
+    return replace(path, words=tuple(w for w in words if (w.start or 0) < seconds))
+
+
+def word_graph(scored: Scored, marked: Mapping[str, Hypothesis]) -> dict[str, Any]:
+    """Nodes as [word, rank, posterior], edges (-1 is the start, -2 the end) and marked paths.
+
+    `words` is how many words of the best path are drawn, if not all are.
+    """
+    lattice = drawn = scored.lattice
     is_timed = not np.isnan(lattice.times).any()
-    for sentence in nbest(lattice, scored.weights, _SENTENCES):
+    best = best_arcs(lattice, scored.weights)[0]
+    if is_cut := len(spoken := best[printed_words(lattice)[best] >= 0]) > _MOST_WORDS:
+        drawn = section(lattice, 0, lattice.target[spoken[_MOST_WORDS - 1]])[0]
+        seconds = drawn.times[-1] if is_timed else np.nan
+        marked = {name: _beginning(path, seconds) for name, path in marked.items()}
+    graph = _Graph()
+    paths = {name: graph.add(path) for name, path in marked.items()}
+    for sentence in nbest(drawn, scored.weights, _SENTENCES):
         graph.add(sentence, _DEPTH if is_timed else _DEPTH * _REACH)
     shares: list[float | None] = [None] * len(graph.nodes)
     if is_timed:
         arcs = arc_posteriors(lattice, scored.weights, scored.posterior_scale)
         shares = [round(share, 3) for share in _posteriors(graph, lattice, arcs)]
     nodes = [[n.word, round(n.rank, 6), p] for n, p in zip(graph.nodes, shares, strict=True)]
-    return {"nodes": nodes, "edges": list(graph.edges), "paths": paths}
+    words = _MOST_WORDS if is_cut else None
+    return {"nodes": nodes, "edges": list(graph.edges), "paths": paths, "words": words}

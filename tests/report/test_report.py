@@ -5,25 +5,24 @@ import json
 import re
 import zlib
 from dataclasses import replace
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import soundfile
 
-from rescore.cli.flags.run import OutputFlags
-from rescore.cli.output import Output
 from rescore.components.base import Component
 from rescore.config.settings import Config, Part
 from rescore.demo import EXAMPLE
 from rescore.errors import InputError, RescoreError
-from rescore.lattice import Lattice, Word
+from rescore.formats.transcripts import read_transcripts
+from rescore.lattice import Lattice, Segment, Word
 from rescore.metrics.normalisers import Normaliser
 from rescore.pipeline.batch import rescore_sources
 from rescore.pipeline.rescorer import Rescorer, Wanted
 from rescore.report import Report
 from rescore.result import Result
 from rescore.search.scorer import ArcScorer
+from rescore.source import Source
 from rescore.tokens import parse_token
 from tests.browser import browser as browser
 
@@ -57,7 +56,7 @@ def source(id, *slots, timed=True):
         times=np.arange(len(slots) + 1) / 4 if timed else None,
         first_pass=[Word(parse_token(next(iter(slot)))) for slot in slots],
     )
-    return SimpleNamespace(id=id, load=lambda: lattice)
+    return Source.of(lattice)
 
 
 def broken():
@@ -68,7 +67,7 @@ SOURCES = [
     source("a", {"the": 0}, {"flower": 0, "flour": -3}, {"is": 0}, {"wait": 0, "white": -1}),
     source("b", {"thyme": 0, "time": -1}, {"and": 0}, {"beach": 0, "peach": -90}, timed=False),
     source("c", {"slice": 0}, {"a": 0}, {"leak": 0}, {"um": 0}),
-    SimpleNamespace(id="d", load=broken),
+    Source("d", "", broken),
     source("e", {"unreferenced": 0}),
 ]
 REFERENCES = {
@@ -118,18 +117,21 @@ def page(tmp_path_factory):
 def test_errors_before_after_and_at_best(page):
     data = block(page, "data")
     overview = data["overview"]
-    assert [overview[name]["errors"] for name in ("before", "after", "oracle")] == [6, 5, 3]
-    assert (overview["after"]["total"], overview["scored"], data["unused"]) == (11, 4, 1)
-    assert overview["causes"] == {"absent": 2, "pruned": 1, "outscored": 1, "inserted": 1}
+    assert [overview[name]["errors"] for name in ("before", "after", "oracle")] == [6, 5, 2]
+    assert (overview["after"]["total"], overview["scored"]) == (11, 4)
+    assert (overview["oracle"]["total"], overview["noOracle"]) == (10, 1)  # `d` has no lattice
+    assert "unused" in data["advice"][0]
+    assert overview["causes"] == {"absent": 1, "pruned": 1, "outscored": 1, "inserted": 1}
     assert ["leek", "leak", 1] in overview["confusions"]["sub"]
     assert overview["confusions"]["ins"] == [["", "um", 1]]
 
 
-def test_each_change_is_shared_among_the_components_even_if_its_rival_was_pruned(page):
+def test_each_change_is_shared_among_the_components_even_if_its_competitor_was_pruned(page):
     flour, white = block(page, "detail-0")["changes"]
     assert flour == {
         "old": "flower",
         "new": "flour",
+        "at": 1,
         "gain": 1,
         "shares": {"acoustic": -3, "lm": 4, "hot": 0},
     }
@@ -139,7 +141,7 @@ def test_each_change_is_shared_among_the_components_even_if_its_rival_was_pruned
 
 
 @pytest.mark.parametrize("decode", ["map", "mbr"])
-def test_what_each_component_earns(tmp_path, decode):
+def test_each_component_is_left_out_in_turn(tmp_path, decode):
     write(tmp_path / "r.html", beam=float("inf"), decode=decode)
     lm, hot = block(tmp_path / "r.html", "data")["overview"]["components"]
     assert (hot["differs"], hot["comparison"]["before"]) == (1, pytest.approx(6 / 11))
@@ -157,7 +159,7 @@ def test_mbr_words_that_lie_on_no_path_are_explained_by_the_nearest(tmp_path):
         {"acoustic": [0.1] + [0] * 8 + [1]},
         first_pass=[Word(parse_token(word)) for word in "xbd"],
     )
-    sources = [SimpleNamespace(id="m", load=lambda: lattice)]
+    sources = [Source.of(lattice)]
     (result,) = write(tmp_path / "r.html", sources, None, decode="mbr")
     detail = block(tmp_path / "r.html", "detail-0")
     assert (result.text, detail["standIn"]) == ("a b c", "x b c")
@@ -213,17 +215,96 @@ def test_the_command_agrees_with_its_own_summary_in_any_number_of_processes(cli,
     assert (tmp_path / "one.html").read_bytes() == (tmp_path / "two.html").read_bytes()
 
 
-@pytest.mark.parametrize(("name", "cause"), [("out", "of its own"), ("file/r.html", "no folder")])
-def test_a_report_that_cannot_be_written_is_refused_before_the_run(tmp_path, name, cause):
-    (tmp_path / "file").touch()
-    with pytest.raises(RescoreError, match=cause):
-        Output(OutputFlags(output=str(tmp_path / "out"), report=tmp_path / name))
+def segments(*sentences):
+    """One recording's utterances, of two seconds each, from lists of slots."""
+    lattices = (source(f"talk-{k}", *slots).load() for k, slots in enumerate(sentences))
+    placed = (replace(x, segment=Segment("talk", 2 * k, 2 * k + 2)) for k, x in enumerate(lattices))
+    return [replace(Source.of(lattice), segment=lattice.segment) for lattice in placed]
+
+
+@pytest.mark.parametrize("name", ["ref.txt", "ref.stm"])
+def test_segments_are_scored_against_their_recording(tmp_path, name):
+    said = "the flour is white so slice a leek"
+    (tmp_path / name).write_text(f"talk {said}" if name == "ref.txt" else f"talk 1 ann 0 4 {said}")
+    sources = segments(
+        [{"the": 0}, {"flower": 0, "flour": -3}, {"is": 0}, {"wait": 0, "white": -1}],
+        [{"!NULL": 0, "so": -1}, {"slice": 0}, {"a": 0}, {"leak": 0}],
+    )
+    write(tmp_path / "r.html", sources, read_transcripts(tmp_path / name), beam=np.inf)
+    data = block(tmp_path / "r.html", "data")
+    overview = data["overview"]
+    assert [overview[system]["errors"] for system in ("before", "after", "oracle")] == [4, 2, 1]
+    assert {overview[system]["total"] for system in ("before", "after", "oracle")} == {8}
+    assert overview["components"][1]["comparison"]["before"] == pytest.approx(3 / 8)
+    assert [change["gain"] for change in block(tmp_path / "r.html", "detail-0")["changes"]] == [
+        1,
+        1,
+    ]
+    assert "lattices" not in data["rows"][0]
+
+
+def test_upper_case_references_are_refused_unless_case_is_ignored(tmp_path):
+    upper = {id: text.upper() for id, text in REFERENCES.items()}
+    with pytest.raises(RescoreError, match="--ignore-case"):
+        write(tmp_path / "r.html", references=upper)
+    assert not (tmp_path / "r.html").exists()
+    write(tmp_path / "r.html", references=upper, normaliser=Normaliser(ignore_case=True))
+    assert block(tmp_path / "r.html", "data")["overview"]["after"]["errors"] == 5
+
+
+def long_source(sentences):
+    slots = [{"the": 0}, {"flower": 0, "flour": -3}, {"is": 0}, {"beach": 0, "peach": -90}]
+    numbered = [slot for k in range(sentences) for slot in (*slots, {f"w{k}": 0})]
+    said = " ".join(f"the flour was peach w{k}" for k in range(sentences))
+    return [source("long", *numbered)], {"long": said}
+
+
+def test_a_long_lattice_has_its_true_oracle_and_says_what_is_left_out(tmp_path):
+    write(tmp_path / "r.html", *long_source(600))
+    overview, detail = (
+        block(tmp_path / "r.html", "data")["overview"],
+        block(tmp_path / "r.html", "detail-0"),
+    )
+    assert [overview[name]["errors"] for name in ("before", "after", "oracle")] == [1800, 1200, 600]
+    assert overview["causes"] == {"absent": 600, "pruned": 600, "outscored": 0, "inserted": 0}
+    assert (detail["omitted"], overview["inexact"]) == ({"changes": 570, "missed": 570}, 0)
+    assert [c["shares"] for c in detail["changes"]] == [{"acoustic": -3, "lm": 4, "hot": 0}] * 30
+    assert [(c["shares"]["acoustic"], c["gain"]) for c in detail["missed"]] == [(90, -1)] * 30
+    assert overview["comparison"]["significant"]  # by stretches of the one utterance
+    assert detail["lattice"]["words"] == len(detail["lattice"]["paths"]["after"]) == 200
+
+
+def test_an_oracle_that_may_not_be_exact_is_named_on_the_page_and_in_the_log(
+    tmp_path, monkeypatch, caplog
+):
+    monkeypatch.setattr("rescore.search.oracle._cell_budget", lambda _: (0, 0))
+    sources, references = long_source(40)
+    write(tmp_path / "r.html", sources, {"long": "unheard " * 100 + references["long"]})
+    assert block(tmp_path / "r.html", "data")["overview"]["inexact"] == 1
+    assert "may not be exact" in block(tmp_path / "r.html", "detail-0")["warnings"][0]
+    assert "long: in the report, its oracle may not be exact" in caplog.text
+
+
+def test_a_transcript_that_could_not_be_explained_is_counted_and_has_no_oracle(
+    tmp_path, monkeypatch
+):
+    def exhausted(*_):
+        raise MemoryError
+
+    monkeypatch.setattr("rescore.report.explaining.oracle", exhausted)
+    write(tmp_path / "r.html", SOURCES[:1])
+    overview = block(tmp_path / "r.html", "data")["overview"]
+    assert (overview["after"]["errors"], overview["noOracle"], overview["oracle"]["total"]) == (
+        0,
+        1,
+        0,
+    )
 
 
 def test_the_page_sorts_filters_plays_and_fetches_nothing(browser, page):
     browser.open(page.as_uri())
-    assert browser.texts(".value") == ["54.55%", "45.45%", "−9.09", "27.27%"]
-    assert len(browser.texts("#notes .note")) == 3
+    assert browser.texts(".value") == ["54.55%", "45.45%", "−9.09", "20.00%"]
+    assert len(browser.texts("#notes .note")) == 4
     browser.click("#table th:nth-child(6) button")
     assert browser.texts(".row .id") == ["a", "c", "d", "b", "e"]
     browser.click("#kinds button:nth-child(4)")
@@ -255,20 +336,21 @@ def test_markup_stays_text(browser, tmp_path, references):
     for where in (
         ".row .id",
         ".row .text",
-        ".column span",
-        ".swap b",
         ".word text",
         ".weight span",
     ):
         assert MARKUP in browser.texts(where)
+    for where in (".column span", ".swap b"):  # these hold normalised words
+        assert any("</script>" in text for text in browser.texts(where))
     assert browser.run("[window.ran, document.images.length]") == [None, 0]
     assert not browser.errors
 
 
 def test_5000_utterances_make_a_page_of_50_rows(browser, tmp_path):
     (one,) = write(tmp_path / "r.html", SOURCES[:1])
-    report = Report(REFERENCES)
-    many = (replace(one, explanation={**one.explanation, "id": f"u{k}"}) for k in range(5000))
+    ids = [f"u{k}" for k in range(5000)]
+    report = Report(dict.fromkeys(ids, REFERENCES["A.wav"]))
+    many = (replace(one, id=id, explanation={**one.explanation, "id": id}) for id in ids)
     list(report.watch(many))
     report.write(tmp_path / "r.html")
     browser.open((tmp_path / "r.html").as_uri() + "#id=u4321")

@@ -2,8 +2,7 @@
 
 const $ = (id) => document.getElementById(id);
 const data = JSON.parse($("data").textContent);
-const UNITS = data.unit === "word" ? "words" : "characters";
-const RATE = data.unit === "word" ? "WER" : "CER";
+const [UNITS, RATE] = { word: ["words", "WER"], char: ["characters", "CER"] }[data.unit] ?? ["units", "MER"];
 const hasReferences = data.overview.scored > 0;
 const source = Object.entries(data.overview.sources).sort((a, b) => b[1] - a[1])[0]?.[0];
 const BEFORE = { lattice: "Lattice's own best", acoustic: "Acoustic scores only" }[source] ?? "First pass";
@@ -14,7 +13,7 @@ function fill(node, classes, attributes, children) {
     if (name.startsWith("on")) node.addEventListener(name.slice(2), value);
     else if (value != null) node.setAttribute(name, value);
   }
-  node.append(...children.flat(Infinity).filter((child) => child != null && child !== false));
+  for (const child of children.flat(Infinity)) if (child != null && child !== false) node.append(child);
   return node;
 }
 

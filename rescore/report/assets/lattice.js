@@ -14,7 +14,7 @@ function layOut({ nodes, edges }) {
   return boxes;
 }
 
-// A rival stays in its predecessor's lane, or takes the free one nearest to the middle.
+// A competing word stays in its predecessor's lane, or takes the free one nearest to the middle.
 function assignLanes(boxes, chosen) {
   for (const k of chosen) boxes.get(k).lane = 0;
   const placed = [];

@@ -51,7 +51,7 @@ function drawShares(changes, heading, wasMade) {
   const isBehind = changes.some(({ shares }) => shares && sum(Object.values(shares)) < -0.05);
   return [
     html("div.scroll", null, table([heading, ...errors, ...names, "#Lead"], rows)),
-    isBehind && html("small", null, "A lead below zero: the rival scores higher, but the beam pruned it or MBR passed it over."),
+    isBehind && html("small", null, "A lead below zero: the competing sentence scores higher, but the beam pruned it or MBR passed it over."),
   ];
 }
 
@@ -82,17 +82,18 @@ function drawAudio(row, detail, sound, room) {
 async function drawUtterance(row, room) {
   const [detail, sound] = await Promise.all([unpack(`detail-${row.number}`), unpack(`sound-${row.number}`)]);
   const { changes, missed, lattice } = detail;
+  const more = (n) => n > 0 && html("p.muted", null, `and ${count(n)} more`);
   return html("div.detail", { lang: language(row.text + row.reference) },
     [row.failed, ...detail.warnings].filter(Boolean).map((text) => html("p.note", null, text)),
     part("aligned", "Alignment", null, drawAlignment(detail)),
     detail.standIn != null && html("p.note", null, `MBR chose words that lie on no one path, so the scores below are those of the nearest: ${detail.standIn}`),
     changes?.length > 0 && part("changes", "What changed, and who chose it",
       "Weighted log scores of the result, less those with the change undone.", drawShares(changes, "Change", true),
-      detail.untold > 0 && html("p.muted", null, `and ${count(detail.untold)} more`)),
+      more(detail.omitted.changes)),
     missed?.length > 0 && part("missed", "What could have been right",
-      "The same, against the oracle's words.", drawShares(missed, "In the lattice", false)),
+      "The same, against the oracle's words.", drawShares(missed, "In the lattice", false), more(detail.omitted.missed)),
     lattice && part("graph", "Lattice",
-      `The best sentences among its ${plural(detail.arcs, "arc")}. A word's bar is its posterior.`, drawLattice(lattice)),
+      `The best sentences among its ${plural(detail.arcs, "arc")}${lattice.words ? `, as far as word ${lattice.words}` : ""}. A word's bar is its posterior.`, drawLattice(lattice)),
     drawAudio(row, detail, sound, room),
     Object.entries(detail.details).map(([name, details]) => drawDetails(name, details)));
 }

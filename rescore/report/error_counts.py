@@ -1,0 +1,95 @@
+"""One utterance's row of the report, and the counting of its errors."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+from rescore.formats.transcripts.collection import Content
+from rescore.metrics.metric import Metric
+from rescore.metrics.tie_breaking import pair_alike
+from rescore.report.attribution import Change
+from rescore.report.error_analysis import error_types
+from rescore.report.escaping import pack
+from rescore.result import Hypothesis
+from rescore.search.oracle import Oracle
+
+
+@lru_cache(4)
+def word_units(metric: Metric) -> Callable[[str], Sequence[str]]:
+    """The units of one word, remembered from lattice to lattice."""
+    return lru_cache(1 << 16)(metric.normaliser.units)
+
+
+@dataclass
+class Utterance:
+    """What the page holds of one utterance, as it is filled in.
+
+    Attributes:
+        row: Its row of the table. Counts are [hits, substitutions, deletions, insertions]. A count
+            that is not known is absent.
+        detail: What the page unpacks when the row is opened.
+        texts: The transcripts to count: `before`, `after`, `without NAME` for each component and,
+            if its lattices were searched, the oracles `as read`, `as rescored` and `oracle`.
+    """
+
+    row: dict[str, Any]
+    detail: dict[str, Any]
+    texts: dict[str, str]
+
+    def packed(self) -> dict[str, Any]:
+        return self.row | {"texts": self.texts, "detail": pack(self.detail)}
+
+    def doubt(self, *warnings: str) -> None:
+        """Say, on the page and in the terminal, that some of its figures may not be exact."""
+        if fresh := [text for text in warnings if text not in self.detail["warnings"]]:
+            self.row["inexact"] = [*self.row.get("inexact", ()), *fresh]
+            self.detail["warnings"] += fresh
+
+    def add_oracles(self, read: Oracle, rescored: Oracle, is_rescored_best: bool) -> Hypothesis:
+        """Take the oracles of its lattice as read and as rescored, and return the better."""
+        nearest = (rescored if is_rescored_best else read).path
+        self.texts |= {"as read": read.path.text, "as rescored": rescored.path.text}
+        self.texts["oracle"] = nearest.text
+        self.doubt(*read.warnings or rescored.warnings)
+        return nearest
+
+    def count(self, metric: Metric, references: Mapping[str, Content]) -> None:
+        """Count each text's errors against its reference, which is given under the same name."""
+        row, detail, texts, reference = self.row, self.detail, self.texts, references["after"]
+        names = [name for name in texts if not name.startswith("as ")]
+        found = metric.count([references[name] for name in names], [texts[name] for name in names])
+        counts = dict(zip(names, found.tolist(), strict=True))
+        row |= {name: counts[name] for name in ("before", "after", "oracle") if name in counts}
+        if "without" in row:
+            row["without"] = {
+                name: ablation | {"errors": sum(counts[f"without {name}"][1:])}
+                for name, ablation in row["without"].items()
+            }
+        for name in ("before", "after"):
+            detail[name] = pair_alike(metric.align(reference, texts[name]))
+        steps = detail["after"]
+        row["reference"] = " ".join(step.reference for step in steps if step.reference)
+        row["confusions"] = [step[1:] for step in steps if step.kind != "hit"]
+        if "oracle" in texts:
+            paths = (metric.normaliser.units(texts[name]) for name in ("as read", "as rescored"))
+            detail["causes"] = error_types(steps, *paths)
+            row["causes"] = list(filter(None, detail["causes"]))
+        if "changes" in detail:
+            self._count_changes(metric, reference)
+
+    def _count_changes(self, metric: Metric, reference: Content) -> None:
+        """Each change's gain: the errors with it undone, less those of the result."""
+        detail = self.detail
+        after, changes = tuple(detail["explained"].split()), [*detail["changes"], *detail["missed"]]
+        undone = (
+            Change(tuple(each["old"].split()), tuple(each["new"].split()), each["at"]).undone(after)
+            for each in changes
+        )
+        texts = [" ".join(words) for words in (after, *undone)]
+        own, *others = metric.count([reference] * len(texts), texts)[:, 1:].sum(axis=1).tolist()
+        for change, errors in zip(changes, others, strict=True):
+            change["gain"] = errors - own
+        detail["missed"] = [change for change in detail["missed"] if change["gain"] < 0]
