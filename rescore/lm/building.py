@@ -12,7 +12,7 @@ from itertools import pairwise
 import numpy as np
 
 from rescore.errors import InputError, RescoreError
-from rescore.io.reading import PathLike, read_lines
+from rescore.io.reading import PathLike, read_chunks, read_lines
 from rescore.lm.japanese.readings import Readings
 from rescore.lm.japanese.tokeniser import PAUSES, JapaneseTokeniser, Tokenise, check_tokeniser
 from rescore.lm.ngram.model import is_arpa_name
@@ -25,11 +25,12 @@ from rescore.lm.training.corpus import (
     WORD_BYTES,
     Corpus,
     clean_word,
+    long_line_bytes,
     read_corpus,
 )
 from rescore.lm.training.corpus_lists import Ids
 from rescore.lm.training.counting import count_ngrams
-from rescore.lm.training.external_memory import Workspace, parse_size
+from rescore.lm.training.external_memory import Workspace, advising, measure_text, parse_size
 from rescore.lm.training.outputs import Outputs, Shape, table_bytes
 from rescore.lm.training.outputs import check_outputs as check_outputs
 from rescore.lm.training.smoothing import Smoothing, check_smoothing, smooth
@@ -144,8 +145,10 @@ def build_model(
         memory: The most that the work may take, Python included. The rest goes to `temp_dir`.
     """
     outputs = Outputs.of(output, dictionary, dropped_words, julius, jconf)
-    job = Job(recipe or Recipe(), as_paths(texts), outputs, Workspace(parse_size(memory), temp_dir))
-    corpus = job.read(texts)
+    paths, recipe = as_paths(texts), recipe or Recipe()
+    with advising(paths, lambda: _memory_needed(paths, recipe, outputs)):
+        job = Job(recipe, paths, outputs, Workspace(parse_size(memory), temp_dir))
+        corpus = job.read(paths)
     if (words := job.vocabulary(corpus)) is not None:
         corpus = corpus.with_vocabulary(words, job.space)
     log.info("counting %s tokens", f"{len(corpus.ids):,}")
@@ -156,12 +159,28 @@ def build_model(
     del corpus
     sentences, unknown = int(frequencies[END]), int(frequencies[UNK])
     built = Built(sentences, int(frequencies.sum()) - 2 * sentences, unknown, job.write(models))
-    if recipe and recipe.vocabulary and 2 * unknown > built.words:
+    if recipe.vocabulary and 2 * unknown > built.words:
         log.warning(
             "%.0f%% of the text is outside the vocabulary: do their units or case differ?",
             100 * unknown / built.words,
         )
     return built
+
+
+def _memory_needed(texts: Sequence[PathLike], recipe: Recipe, outputs: Outputs) -> int:
+    """An upper bound on the bytes that cannot move to disk."""
+    size = measure_text(texts, recipe.encoding, unsplit=bool(recipe.tokenise))
+    lists = [*as_paths(recipe.vocabulary), *as_paths(recipe.readings)]
+    lists += outputs.julius.named("-v") if outputs.julius else []
+    words = size.types + sum(
+        block.count(b"\n") + 1 for path in lists for block in read_chunks(path)
+    )
+    needed = WORD_BYTES * words + long_line_bytes(size.block)
+    if recipe.tokenise or outputs.dictionaries:
+        needed += _MECAB_BYTES[recipe.tokenise or "ja"]
+    if outputs.model is not None and not is_arpa_name(outputs.model):
+        needed += table_bytes([words, *[size.tokens] * (recipe.order - 1)])
+    return needed
 
 
 def _estimates(job: Job, corpus: Corpus, wanted: dict[Shape, list[PathLike]]) -> Estimates:
@@ -203,8 +222,8 @@ class Job:
         self._outputs = outputs = outputs or Outputs(None)
         outputs.check([*inputs, *as_paths(recipe.vocabulary), *as_paths(recipe.readings)])
         self.own = Readings()
-        for path in outputs.julius.named("-v") if outputs.julius else ():
-            self.own.read(path)
+        for in_use in outputs.julius.named("-v") if outputs.julius else ():
+            self.own.read(in_use)
         for path in as_paths(recipe.readings):
             self.own.read(path, recipe.encoding)
         self._listed = None

@@ -151,6 +151,11 @@ def read_corpus(
     return Corpus(words, ids.finish(), bounds, np.array(files)).with_vocabulary(words, space)
 
 
+def long_line_bytes(block: int) -> int:
+    """The further memory that reading takes, if a long line makes a block of this size."""
+    return _LINE_BYTES * max(block - _USUAL_BLOCK, 0)
+
+
 def clean_word(spelling: str) -> str:
     """A word as it is counted: composed, without invisible marks, `<UNK>` as `<unk>`."""
     word = nfc(visible(spelling))
@@ -172,8 +177,7 @@ class _Numbers:
         """Blocks of word ids, with END after each line."""
         line = 1
         for raw in self._utterance_ids.blocks(path, encoding):
-            longer = max(len(raw) - _USUAL_BLOCK, 0)
-            space.set_aside(_LONG_LINE, _LINE_BYTES * longer)
+            space.set_aside(_LONG_LINE, long_line_bytes(len(raw)))
             block = raw if raw.isascii() else _OTHER_SPACES.sub(b" ", raw)
             if not tokeniser and _ZERO_WIDTH_SPACE in block:
                 block = visible(block.decode()).encode()

@@ -85,7 +85,7 @@ def _layout_of(block: bytes) -> re.Pattern[str] | None:
         ids = {match["id"] for match in matches if _ID.search(match["id"])}
         # Where the words look like ids too, as numbered symbols do, nothing sets the first apart.
         symbols = all(_SYMBOLS.fullmatch(match["text"] or "") for match in matches)
-        if len(ids) == len(lines) > 0 and not symbols and (len(ids) > 1 or _ALONE.match(*ids)):
+        if len(ids) == len(lines) > 0 and not symbols and (len(ids) > 1 or _ALONE.match(min(ids))):
             return layout
     return None
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 from rescore.errors import RescoreError
 from rescore.io.names import suffix_of
 from rescore.io.reading import PathLike
-from rescore.io.writing import write_text
+from rescore.io.writing import check_name, write_text
 from rescore.lm.japanese import julius_folder
 from rescore.lm.japanese.julius_dictionary import dictionary_lines
 from rescore.lm.japanese.readings import Readings
@@ -32,9 +32,7 @@ _MISLEADING = {
     ".dic": "a dictionary is written with --dictionary; name the model .arpa or .bin",
     ".htkdic": "a dictionary is written with --dictionary; name the model .arpa or .bin",
     ".jconf": "a jconf is written with --julius FOLDER; name the model .arpa or .bin",
-} | dict.fromkeys(
-    (".csv", ".tsv", ".json", ".jsonl", ".yaml", ".slf", ".zip"), "name the model .arpa or .bin"
-)
+}
 
 log = logging.getLogger(__name__)
 
@@ -71,6 +69,10 @@ class Outputs:
             raise RescoreError(f"{flag} needs --dictionary FILE or --julius FOLDER")
         if model is not None and (cure := _MISLEADING.get(suffix_of(model))):
             raise RescoreError(f"{model}: {cure}")
+        if model is not None:
+            check_name(model, "an N-gram model", ".arpa", ".txt", ".bin")
+        for path in filter(None, [dictionary, dropped_words]):
+            check_name(path, "a list of words", ".dic", ".txt")
         setup = julius_folder.JuliusFolder(julius, jconf) if julius or jconf else None
         return cls(model, dictionary, dropped_words, setup)
 
@@ -156,7 +158,7 @@ def check_outputs(outputs: Sequence[PathLike], inputs: Sequence[PathLike]) -> No
     for path in outputs:
         if os.path.realpath(path) in taken:
             raise RescoreError(f"{path}: is also an input or another output: choose another name")
-        if os.path.isdir(path) or os.fspath(path).endswith(os.sep):
+        if os.path.isdir(path):
             raise RescoreError(f"{path}: is a folder: give the name of a file")
         taken.add(os.path.realpath(path))
 

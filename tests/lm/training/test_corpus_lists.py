@@ -81,7 +81,7 @@ def test_functions_take_what_the_caller_meant_or_say_why_not(tmp_path):
         (lambda: build_model([["it", "rains"]], path), "expected the name of a file"),
         (lambda: build_model(text, path, {"order": 2}), "expected a Recipe"),
         (lambda: adapt_model(model, text, path), "expected the name of a file"),
-        (lambda: build_model(text, tmp_path / "a.csv"), "name the model .arpa"),
+        (lambda: build_model(text, tmp_path / "a.csv"), "end its name in .arpa"),
         (lambda: build_model(text, f"{tmp_path}/new/"), "is a folder"),
         (lambda: build_model(text, None), "say where to write"),
         (lambda: build_model([text, tmp_path / "absent"], path), "absent"),
