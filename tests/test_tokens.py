@@ -2,7 +2,7 @@ import unicodedata
 
 import pytest
 
-from rescore.tokens import Token, nfc, parse_token, split_tag
+from rescore.tokens import Token, nfc, parse_token, split_tag, with_non_words
 
 
 @pytest.mark.parametrize(
@@ -26,9 +26,41 @@ def test_non_words_show_nothing(form):
     assert parse_token(form, "。") == Token(form, "", "", False)
 
 
-@pytest.mark.parametrize("form", ["<unk>", "、+記号", "sp", "#tag", "null"])
+@pytest.mark.parametrize(
+    "form",
+    [
+        "<unk>",
+        "、+記号",
+        "sp",
+        "#tag",
+        "null",
+        "<UNK>",
+        "[unk]",
+        "sil",
+        "(uh)",
+        "ab[le]-",
+        "<0xE3>",
+    ],
+)
 def test_words_that_resemble_them_stay_words(form):
     assert parse_token(form).is_word
+
+
+@pytest.mark.parametrize(
+    "form", ["[cough]", "[SILENCE]", "{BREATH}", "<v-noise>", "SIL", "#nonterm_begin", "[笑]"]
+)
+def test_a_name_in_brackets_is_a_noise(form):
+    assert not parse_token(form).is_word
+
+
+def test_a_class_with_a_printed_word_is_a_word():
+    assert parse_token("<name>", "Jan") == Token("<name>", "Jan")
+
+
+def test_users_name_their_own_non_words():
+    tokens = map(parse_token, ["%uh", "えー+感動詞", "あの+連体詞", "c", "SIL", "%um", "[c]"])
+    marked = with_non_words(tokens, ["%*", "*+感動詞", "あの", "[c]", "not SIL", "not %um"])
+    assert [token.shown for token in marked if token.is_word] == ["c", "SIL", "%um"]
 
 
 def test_a_decomposed_word_is_the_same_token():

@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Exit, Option
@@ -17,7 +16,6 @@ from rescore.source import Source
 
 if TYPE_CHECKING:
     from rescore.formats.transcripts.collection import Transcripts
-    from rescore.pipeline.rescorer import Rescorer
 
 log = logging.getLogger(__name__)
 
@@ -40,37 +38,6 @@ class InputFlags(ReadingFlags):
         list[str] | None,
         Option("--id", metavar="ID", help="Take only this utterance. Can be repeated."),
     ] = None
-
-
-@dataclass(frozen=True)
-class ScoreFlags:
-    """What ranks the paths. By default, the lattice's own scores and weights."""
-
-    config: Annotated[
-        Path | None, Option("-c", "--config", metavar="FILE", help="A YAML config.")
-    ] = None
-    lm: Annotated[
-        list[Path] | None, Option(metavar="FILE", help="An N-gram to rank the paths with.")
-    ] = None
-    lm_scale: Annotated[
-        float | None, Option(metavar="S", help="The LM's weight. Default: the lattice's, or 10.")
-    ] = None
-    word_penalty: Annotated[
-        float | None, Option(metavar="P", help="Added for each word. Default: the lattice's.")
-    ] = None
-
-    def rescorer(self, least_beam: float = 0.0) -> "Rescorer":
-        from rescore.config.files import load_config
-        from rescore.config.settings import Config
-        from rescore.pipeline.rescorer import Rescorer
-
-        config = load_config(self.config) if self.config else Config()
-        beam = max(config.beam, least_beam)
-        return Rescorer(
-            config.override(
-                lm=self.lm, lm_scale=self.lm_scale, word_penalty=self.word_penalty, beam=beam
-            )
-        )
 
 
 class Batch:

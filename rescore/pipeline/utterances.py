@@ -10,9 +10,8 @@ from pathlib import Path
 
 from rescore.config.settings import Config
 from rescore.evidence import Evidence
-from rescore.formats.lattices.kaldi.tables import read_segments as read_segments
 from rescore.formats.lattices.places import Places, Tables
-from rescore.io.names import as_field, name_key, recording_id
+from rescore.io.names import as_field, name_key, recording_id, suffix_of
 from rescore.lattice import Lattice, Segment
 from rescore.source import Source
 from rescore.tokens import nfc
@@ -76,12 +75,16 @@ def _tables(config: Config) -> Tables:
 
 
 class _AudioFolder:
-    """The files of `--audio`, by id. Case and extensions count only where they tell two apart."""
+    """The files of `--audio`, a folder or a list, by id. Case counts only if it tells two apart."""
 
     def __init__(self, folder: Path) -> None:
         from prosody.audio import find_audio
+        from rescore.decoding.audio_lists import LIST_SUFFIXES, read_audio_list
 
-        self._files = find_audio([folder], name=recording_id, quiet=True)
+        if suffix_of(folder) in LIST_SUFFIXES and folder.is_file():
+            self._files = {r.id: r.audio for r in read_audio_list(folder) if not r.fault}
+        else:
+            self._files = find_audio([folder], name=recording_id, quiet=True)
         self._alike: dict[str, Path | None] = {}
         for id, path in self._files.items():
             self._alike[key] = None if (key := name_key(id)) in self._alike else path
@@ -110,6 +113,8 @@ class UtteranceResolver:
         if self._pattern and (match := self._pattern.search(nfc(source.id))):
             return (match[1] if self._pattern.groups else match[0]) or "all"
         segment = self._segment(source)
+        if segment and segment.channel and not source.speaker:  # a channel has its own speaker
+            return f"{segment.recording}-{segment.channel}"
         return source.speaker or (segment.recording if segment else source.recording) or source.id
 
     def _evidence(self, source: Source, segment: Segment | None) -> Evidence:

@@ -1,3 +1,4 @@
+import csv
 import json
 import random
 from dataclasses import replace
@@ -8,6 +9,7 @@ import pytest
 
 from rescore.errors import RescoreError
 from rescore.formats.results import write_results, writer
+from rescore.formats.results.display import display_text
 from rescore.formats.transcripts import read_transcripts
 from rescore.io.width import width
 from rescore.lattice import Word
@@ -32,7 +34,9 @@ def cues(result):
     return [block.split("\n")[2:] for block in written("srt", result).split("\n\n")[:-1]]
 
 
-@pytest.mark.parametrize("name", ["o.txt", "o.trn.gz", "o.mlf", "o.ctm", "o.jsonl"])
+@pytest.mark.parametrize(
+    "name", ["o.txt", "o.trn.gz", "o.mlf", "o.ctm", "o.stm", "o.jsonl", "o.csv", "o.tsv"]
+)
 def test_awkward_words_survive_a_round_trip(tmp_path, name):
     words = '今日+名詞 \'em "a" . /// 5 a\\b a\\;b { x/y } @ <unk> (um)'
     write_results([spoken(words, "my talk.1"), spoken("yes", "二")], tmp_path / name)
@@ -40,6 +44,74 @@ def test_awkward_words_survive_a_round_trip(tmp_path, name):
     assert len(back) == 2
     assert back["my talk.1"] == ("今日", *words.split()[1:])
     assert back["二"] == ("yes",)
+
+
+READ_BACK = ["o.txt", "o.trn", "o.mlf", "o.ctm", "o.stm", "o.jsonl", "o.csv", "o.tsv"]
+
+
+@pytest.mark.parametrize("name", READ_BACK)
+def test_line_breaks_and_marks_make_no_false_utterance(tmp_path, name):
+    forms = ["=CMD()", "x\ny", "New York", "a\\", ";;", "'+1", "a,b", "<unk>"]
+    words = tuple(Word(parse_token(form), k, k + 1) for k, form in enumerate(forms))
+    ids = ["n\nl", ";;c", "=1+1", 'q"x', "my talk (1)"]
+    write_results([Result(id=id, words=words) for id in ids], tmp_path / name)
+    back = read_transcripts(tmp_path / name)
+    assert len(back) == len(ids)
+    assert {back[id] for id in ids} == {tuple(" ".join(forms).split())}
+
+
+@pytest.mark.parametrize("name", READ_BACK)
+def test_ids_stay_apart_or_are_refused(tmp_path, name):
+    results = [spoken("x", "a b"), spoken("y", "a_b")]
+    if name in ("o.txt", "o.trn", "o.ctm", "o.stm"):
+        with pytest.raises(RescoreError, match="'a b' and 'a_b' would both be"):
+            write_results(results, tmp_path / name)
+        assert not list(tmp_path.iterdir())
+    else:
+        write_results(results, tmp_path / name)
+        assert dict(read_transcripts(tmp_path / name)) == {"a b": ("x",), "a_b": ("y",)}
+
+
+def test_no_cell_of_text_is_a_formula():
+    result = spoken("@SUM(A1)", "=1+1", recording="+r", speaker="\t-s", error="=e")
+    (row,) = csv.DictReader(written("csv", result).splitlines())
+    cells = [row[name] for name in ("id", "recording", "speaker", "text", "error")]
+    assert cells == ["'=1+1", "'+r", "'-s", "'@SUM(A1)", "'=e"]
+
+
+def test_each_recording_is_written_in_time_order(tmp_path):
+    places = [("late", "call", 20.0), ("other", "b", 50.0), ("early", "call", 9.0)]
+    results = [spoken(id, id, recording=name, offset=start) for id, name, start in places]
+    write_results(results, tmp_path / "o.ctm")
+    assert (tmp_path / "o.ctm").read_text().split()[4::6] == ["other", "early", "late"]
+    write_results([*results, Result(id="silent")], f"{tmp_path}/subs/", "srt")
+    assert (tmp_path / "subs/call.srt").read_text().split("\n")[2::4] == ["early", "late"]
+    assert (tmp_path / "subs/b.srt").read_text().startswith("1\n00:00:50,000")
+    assert (tmp_path / "subs/silent.srt").read_text() == ""
+
+
+@pytest.mark.parametrize(
+    ("words", "line"),
+    [
+        ("、+記号 晴れ+名詞 、+記号 、+記号 雨+名詞 、+記号", "晴れ、雨"),
+        ("「 はい 」 、 。 次", "「はい」。次"),
+        ("New York で ｺｰﾋｰ ｦ", "New Yorkでｺｰﾋｰｦ"),
+        ("오늘 날씨 TV 가", "오늘 날씨 TV 가"),
+        ("今天 天气", "今天天气"),
+        ("วัน นี้ OK", "วันนี้ OK"),
+        ("ça va , 👍 привет ?", "ça va, 👍 привет?"),
+    ],
+)
+def test_each_script_keeps_its_spacing_and_pauses_leave_no_stray_commas(words, line):
+    assert cues(spoken(words)) == [[line]]
+    assert display_text(spoken(words).words) == line
+
+
+def test_a_long_pause_starts_no_cue_with_its_comma():
+    spans = {"晴れ": (0, 1), "、": (1, 9), "雨": (9, 10)}
+    result = Result(id="u", words=tuple(Word(parse_token(w), *t) for w, t in spans.items()))
+    assert cues(result) == [["晴れ"], ["雨"]]
+    assert cues(spoken("、")) == []
 
 
 def test_an_empty_result_keeps_its_place():

@@ -13,6 +13,7 @@ import numpy as np
 from rescore.config.settings import Config, Part
 from rescore.errors import RescoreError
 from rescore.formats.lattices import parse_lattice, scan
+from rescore.formats.lattices.kaldi.tables import read_segments
 from rescore.formats.lattices.slf.writer import own_weights, slf_text
 from rescore.io import array_file
 from rescore.lm.ngram.model import NgramModel
@@ -20,6 +21,7 @@ from rescore.lm.training.corpus import read_corpus
 from rescore.pipeline.rescorer import Rescorer
 from rescore.search.paths import best_path
 from tests import lattice_samples as samples
+from tests.formats.lattices import kaldi_files
 from tests.fuzz import models
 from tests.random_lattices import random_lattice
 
@@ -117,11 +119,15 @@ def _targets(folder):
     listed = samples.JULIUS_BANNER + samples.julius_input("u", samples.JULIUS_NBEST)
     lattices = {
         "slf": [samples.SLF, samples.POCKETSPHINX, samples.SUBLATTICES],
-        "our slf": [(STORED / "lattice-v1.slf").read_text("utf-8")],
+        "our slf": [(STORED / f"lattice-v{n}.slf").read_text("utf-8") for n in (1, 2)],
         "julius": [samples.JULIUS, listed, samples.JULIUS_MODULE],
         "kaldi and sphinx": [samples.KALDI, samples.SPHINX],
     }
     lattices["our slf"].append("# rescore-slf-archive\n" + 2 * lattices["our slf"][0])
+    archives = [kaldi_files.archive("u", "v", arc_type=name) for name in kaldi_files.ARC_TYPES]
+    (folder / "b.ark").write_bytes(archives[0])
+    (folder / "t.ark").write_text(samples.KALDI)
+    listing = 'u b.ark:2\nt t.ark:2\n"t.ark"\n'
     stored = {"ngram": [], "mixture": []}
     for n, model in enumerate(models.ngram_models(folder)):
         for kind, each in (("ngram", model), ("mixture", models.mixture_of(model))):
@@ -133,6 +139,9 @@ def _targets(folder):
             name: (_bytes_of([text.encode() for text in texts], mutate_text), _use_lattices)
             for name, texts in lattices.items()
         },
+        "kaldi binary": (_bytes_of(archives, mutate_binary), _use_lattices),
+        "kaldi list": (_bytes_of([listing.encode()], mutate_text), _use_lattices),
+        "kaldi segments": (_bytes_of([b"u a 0 1.5\nv a 2 -1 1\n"], mutate_text), read_segments),
         "arpa": (_bytes_of(models.arpa_texts(), mutate_text), _use_model),
         "bingram": (_bytes_of(bingrams, lambda rng, b: mutate_binary(rng, b, 512)), _use_model),
         "kenlm": (_bytes_of(models.kenlm_binaries(), mutate_binary), _use_model),

@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 from tests import lattice_samples as samples
+from tests.formats.lattices import kaldi_files
 from tests.fuzz import models
 
 HERE = Path(__file__).parent
@@ -16,7 +17,8 @@ COMPILER = os.environ.get("CXX", "c++")
 SANITIZE = ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all", "-g1"]
 ABORT = {"ASAN_OPTIONS": "abort_on_error=1:detect_leaks=0", "UBSAN_OPTIONS": "abort_on_error=1"}
 
-_SOURCES = "arpa edit_distance kaldi_text kenlm lattice_text ngram_table slf tokeniser topology"
+_SOURCES = "arpa edit_distance kaldi_binary kaldi_text kenlm lattice_text ngram_table slf"
+_SOURCES += " tokeniser topology"
 
 
 def build(folder):
@@ -39,6 +41,12 @@ def _packed(*arrays):
     return b"".join(struct.pack("=I", len(body)) + body + bytes(-len(body) % 4) for body in bodies)
 
 
+def _kaldi_states(arc_type):
+    """The arc type and the count of states, a byte each, and what follows the FST's header."""
+    rest = kaldi_files.fst(arc_type=arc_type).partition(arc_type.encode())[2]
+    return bytes([("compact" in arc_type) + 2 * ("8" in arc_type), rest[24]]) + rest[40:]
+
+
 def _seeds(folder):
     quoted = (
         "NODES=2 LINKS=1\nJ=0 START=0 END=1 WORD=\"a b\" out='\\'c' x2=1e-3 d=:a,1:\nI=0 W=\\350"
@@ -57,6 +65,7 @@ def _seeds(folder):
     return {
         "slf": [text.encode() for text in slf],
         "kaldi": [text.encode() for text in kaldi],
+        "kaldi_binary": [_kaldi_states(arc_type) for arc_type in kaldi_files.ARC_TYPES],
         "arpa": arpa,
         "words": ["a b\t表 a\n\nlonger-than-eight  b".encode(), samples.KALDI.encode(), many_words],
         "ngram": ngram,

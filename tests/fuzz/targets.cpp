@@ -7,6 +7,7 @@
 
 #include "arpa.h"
 #include "edit_distance.h"
+#include "kaldi_binary.h"
 #include "kaldi_text.h"
 #include "kenlm_scorer.h"
 #include "mixture_scorer.h"
@@ -81,6 +82,31 @@ bool kaldi(std::string_view text) try {
   sort_graph(rows.source, rows.target);
   return true;
 } catch (const TextError&) {
+  return false;
+}
+
+// The first byte gives the arc type, and the second the number of states.
+bool kaldi_binary(std::string_view input) try {
+  if (input.size() < 2) return false;
+  const KaldiArcType type{bool(input[0] & 1), bool(input[0] & 2)};
+  const int64_t states = static_cast<signed char>(input[1]);
+  const std::string_view data = input.substr(2);
+  const KaldiProgress whole = skip_kaldi_states(data, states, type);
+  const KaldiProgress first = skip_kaldi_states(data.substr(0, data.size() / 2), states, type);
+  const KaldiProgress rest = skip_kaldi_states(data.substr(first.bytes), states - first.states, type);
+  check(whole.bytes <= data.size() && whole.bytes == first.bytes + rest.bytes,
+        "where a stream is cut makes no difference");
+  const KaldiBinaryRows rows = parse_kaldi_states(data, states, type, 100);
+  check(whole.states == states, "what parses is whole");
+  for (size_t i = 0; i < rows.source.size(); ++i) {
+    check(std::isfinite(rows.graph.at(i) + rows.acoustic.at(i)), "costs are finite");
+    check(rows.target.at(i) < states && (rows.target[i] < 0) == (rows.word.at(i) < 0),
+          "a row is an arc to a state, or a final weight");
+    check(rows.word[i] < 0 || rows.numbers.at(rows.word[i]) >= 0, "a word has a number");
+  }
+  sort_graph(rows.source, rows.target);
+  return true;
+} catch (const std::invalid_argument&) {
   return false;
 }
 
@@ -226,4 +252,5 @@ bool canary(std::string_view text) {
 const std::vector<Target> targets = {
     {"slf", slf},     {"kaldi", kaldi},         {"arpa", arpa},     {"words", words},
     {"ngram", mapped<false>}, {"mixture", mapped<true>}, {"kenlm", kenlm}, {"canary", canary},
+    {"kaldi_binary", kaldi_binary},
 };

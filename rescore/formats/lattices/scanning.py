@@ -87,12 +87,12 @@ def _single(origin: Origin, format: Format, head: bytes, blocks: Iterator[bytes]
     """A file of one lattice. Ours may state its segment, and an id that no file can be named."""
     if not OUR_LINE.search(head):
         return origin.entry(_load_single, format.name)
-    if "_" in origin.id or "." in origin.id or " " in origin.id:
+    name = os.path.basename(origin.path)
+    if "_" in name or not name.startswith(f"{origin.id}.slf"):
         lines = b""
         with suppress(InputError):  # loading will report it
             while b"\nN=" not in lines and len(lines) < 64 * HEAD and (block := next(blocks, b"")):
                 lines += block
-        name = os.path.basename(origin.path)
         if (id := stated_id(origin, lines)) and name.startswith(file_name(id, "slf")):
             origin = origin._replace(id=id if id != id_of(name) else origin.id)
     return replace(origin.entry(_load_single, format.name), segment=stated_segment(origin, head))

@@ -14,7 +14,7 @@ __all__ = ["FORMATS", "Writer", "write_results", "writer"]
 def write_results(results: Iterable[Result], path: PathLike, format: str | None = None) -> None:
     """Write results to a file, whole or not at all, to `-`, or to a folder of recordings' files.
 
-    Without `format`, the name decides. If every result is a failure, no file is replaced.
+    Without `format`, the name decides. If no result is a success, no file is replaced.
     """
     from rescore.formats.outputs import choose_output
 

@@ -72,8 +72,8 @@ def _write(writer: Writer, path: str, rows: Iterable[_Row], failed: Callable[[],
                 file.flush()
 
 
-def _distinct(writer: Writer, results: Iterable[Result]) -> Iterator[Result]:
-    ids = DistinctIds(writer.name, writer.spell)
+def _distinct(writer: Writer, results: Iterable[Result], repeats: bool = False) -> Iterator[Result]:
+    ids = DistinctIds(writer.name, writer.spell, repeats)
     for result in results:
         ids.add(result.id)
         yield result
@@ -81,16 +81,18 @@ def _distinct(writer: Writer, results: Iterable[Result]) -> Iterator[Result]:
 
 def write_file(writer: Writer, results: Iterable[Result], path: str, live: bool = False) -> None:
     """With `live`, or on a terminal, standard output gets each result as it comes, unsorted."""
-    failed: set[bool] = set()
+    succeeded = False
 
     def noted(result: Result) -> Result:
-        failed.add(result.error is not None)
+        nonlocal succeeded
+        succeeded |= result.error is None
         return result
 
-    rows = _rows(writer, map(noted, _distinct(writer, results)))
+    # A stream that is followed goes on past an id that comes again.
+    rows = _rows(writer, map(noted, _distinct(writer, results, repeats=live and path == "-")))
     if writer.timeline and not (path == "-" and (live or sys.stdout.isatty())):
         rows = _sorted(rows)
-    _write(writer, path, rows, lambda: failed == {True})
+    _write(writer, path, rows, lambda: not succeeded)
 
 
 def write_folder(writer: Writer, results: Iterable[Result], folder: str) -> None:

@@ -57,6 +57,23 @@ def _frames_before(lattice: Lattice, frames: Floats) -> Floats:
     return total
 
 
+def _chain_ends(lattice: Lattice) -> Ints:
+    """For each node, where the chain of epsilon arcs ends that it lies within, if it does.
+
+    A lattice that is not compact has an arc for each frame. A word lasts through the chain that
+    follows it, as it does once Kaldi has made the lattice compact.
+    """
+    n = lattice.n_nodes
+    alone = (np.bincount(lattice.source, minlength=n) == 1) & (np.bincount(lattice.target) == 1)
+    empty = np.array([token == NULL for token in lattice.tokens])[lattice.label]
+    links = np.flatnonzero(alone[lattice.source] & empty)
+    ends = np.arange(n, dtype=np.int32)
+    ends[lattice.source[links]] = lattice.target[links]
+    while not np.array_equal(ends, further := ends[ends]):
+        ends = further
+    return ends
+
+
 def to_lattice(
     origin: Origin, rows: Rows, tokens: Sequence[Token], states: int, start: int, lines: Ints
 ) -> Lattice:
@@ -77,4 +94,6 @@ def to_lattice(
     frames, times = columns.pop("frames"), lattice.times
     if frames.any():
         times = np.round(_frames_before(lattice, frames) * (origin.frame_shift or FRAME_SHIFT), 6)
+        if frames.max() == 1:
+            times = times[_chain_ends(lattice)]
     return replace(lattice, columns=columns, times=times)
