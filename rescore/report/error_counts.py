@@ -16,6 +16,8 @@ from rescore.report.escaping import pack
 from rescore.result import Hypothesis
 from rescore.search.oracle import Oracle
 
+_BLOCK = 50  # words
+
 
 @lru_cache(4)
 def word_units(metric: Metric) -> Callable[[str], Sequence[str]]:
@@ -81,15 +83,22 @@ class Utterance:
             self._count_changes(metric, reference)
 
     def _count_changes(self, metric: Metric, reference: Content) -> None:
-        """Each change's gain: the errors with it undone, less those of the result."""
+        """Each change's gain: the errors with it undone, less those of the result.
+
+        Only the blocks of words around it are aligned again, with their part of the reference.
+        """
         detail = self.detail
-        after, changes = tuple(detail["explained"].split()), [*detail["changes"], *detail["missed"]]
-        undone = (
-            Change(tuple(each["old"].split()), tuple(each["new"].split()), each["at"]).undone(after)
-            for each in changes
-        )
-        texts = [" ".join(words) for words in (after, *undone)]
-        own, *others = metric.count([reference] * len(texts), texts)[:, 1:].sum(axis=1).tolist()
-        for change, errors in zip(changes, others, strict=True):
-            change["gain"] = errors - own
+        after = tuple(detail["explained"].split())
+        blocks = [" ".join(after[at : at + _BLOCK]) for at in range(0, len(after), _BLOCK)]
+        parts = metric.cut_reference([reference], blocks) if len(blocks) > 3 else None
+        for row in (*detail["changes"], *detail["missed"]):
+            change = Change(tuple(row["old"].split()), tuple(row["new"].split()), row["at"])
+            said, start, stop = reference, 0, len(after)
+            if parts:
+                first = max(change.at // _BLOCK - 1, 0)
+                last = (change.at + len(change.new)) // _BLOCK + 2
+                said, start, stop = sum(parts[first:last], ()), first * _BLOCK, last * _BLOCK
+            texts = [" ".join(after[start:stop]), " ".join(change.undone(after, start, stop))]
+            made, undone = metric.count([said] * 2, texts)[:, 1:].sum(axis=1).tolist()
+            row["gain"] = undone - made
         detail["missed"] = [change for change in detail["missed"] if change["gain"] < 0]
