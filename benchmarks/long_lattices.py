@@ -4,6 +4,8 @@ Chains are the English test lattices joined end to end. A ladder is two copies o
 paths may change over at each join, with no times: no node but its ends is on every path.
 """
 
+# mypy: allow-untyped-calls
+
 from __future__ import annotations
 
 import json
@@ -14,6 +16,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from benchmarks.harness import BUILD, DATA, RESCORE, Command, Cost, made, measure, print_table
 from rescore import Lattice, Weights, read_lattices, read_transcripts, write_lattices
@@ -37,7 +40,8 @@ def sausage(folder: Path) -> None:
     tokens, times = [parse_token("yes"), parse_token("no")], 0.3 * np.arange(SLOTS + 1)
     scores = {ACOUSTIC: -1.0 - label}
     lattice = Lattice.build("s", source, source + 1, label, tokens, scores, times=times)
-    write_lattices([lattice], folder / "sausage.slf")
+    with write_lattices(folder / "sausage.slf") as write:
+        write(lattice)
     cost = measure([*RESCORE, "run", folder / "sausage.slf", "--to", "ctm"])
     confidences = [line.split()[-1] for line in cost.output.splitlines()]
     row = [f"{len(confidences):,}", ", ".join(sorted(set(confidences)))]
@@ -50,7 +54,8 @@ def sausage(folder: Path) -> None:
 def joined(parts: Sequence[Lattice], rails: int) -> Lattice:
     """A chain, or with two rails a ladder."""
     numbers: dict[Token, int] = {NULL: 0}
-    arcs, times, ends, seconds = [], [np.zeros(1)], [0], 0.0
+    arcs: list[tuple[ArrayLike, ...]] = []
+    times, ends, seconds = [np.zeros(1)], [0], 0.0
     for part in parts:
         label = np.array([numbers.setdefault(token, len(numbers)) for token in part.tokens])
         starts = [sum(map(len, times)) + rail * part.n_nodes for rail in range(rails)]
@@ -70,7 +75,8 @@ class Long:
     """The files of one long lattice, of about so many minutes."""
 
     def __init__(self, folder: Path, minutes: int, rails: int) -> None:
-        self.files, parts, seconds = [], [], 0.0
+        parts: list[Lattice] = []
+        self.files, seconds = [], 0.0
         for path in sorted((TEST / "lat").iterdir()):
             if seconds < 60 * minutes:
                 self.files.append(path)
@@ -79,11 +85,13 @@ class Long:
         said, self.stem = read_transcripts(TEST / "text"), folder / f"{minutes}-{rails}"
         self.path, self.ref = self.stem / "long.slf", self.stem / "text"
         self.stem.mkdir()
-        write_lattices([joined(parts, rails)], self.path)
+        with write_lattices(self.path) as write:
+            write(joined(parts, rails))
         self.ref.write_text(" ".join(["long", *(word for p in parts for word in said[p.id])]))
 
     def commands(self) -> dict[str, Command]:
-        run, ref = [*RESCORE, "run", self.path, *model()], ["--ref", self.ref]
+        run: Command = [*RESCORE, "run", self.path, *model()]
+        ref: Command = ["--ref", self.ref]
         return {
             "CTM": [*run, "--to", "ctm"],
             "MBR": [*run, "--decode", "mbr"],
@@ -133,7 +141,7 @@ def differences(whole: Sequence[str], apart: str) -> list[int]:
 
 
 def against_its_parts(chain: Long, costs: dict[str, Cost]) -> None:
-    run = [*RESCORE, "run", *chain.files, *model()]
+    run: Command = [*RESCORE, "run", *chain.files, *model()]
     ctm = [line.split()[4] for line in costs["CTM"].output.splitlines()]
     mbr = costs["MBR"].output.split()[1:]
     print_table(

@@ -22,7 +22,7 @@ def errors(row: Row, system: str) -> int:
 
 
 def _compared(comparison: Comparison | None) -> dict[str, Any] | None:
-    return comparison and comparison.to_dict() | {"caveat": comparison.caveat}
+    return comparison.to_dict() | {"caveat": comparison.caveat} if comparison else None
 
 
 def _component(name: str, rows: Sequence[Row], compare: Compare) -> dict[str, Any]:

@@ -62,7 +62,8 @@ def _network(lattice: Lattice, votes: _Votes) -> tuple[Slot, ...]:
     spoken = votes.firsts(likely & (votes.word >= 0))
     is_kept = np.zeros(votes.slot[-1] + 1, np.bool_)
     is_kept[votes.slot[spoken]] = True
-    slot, word, posterior = (values[likely & is_kept[votes.slot]] for values in votes[:3])
+    kept = likely & is_kept[votes.slot]
+    slot, word, posterior = votes.slot[kept], votes.word[kept], votes.posterior[kept]
     shares = posterior / np.bincount(slot, posterior)[slot]
     tokens = (*lattice.tokens, NULL)
     choices = tuple(zip(map(tokens.__getitem__, word.tolist()), shares.tolist(), strict=True))
