@@ -1,7 +1,7 @@
 """The detector's input: F0, energy and a coarse spectrum, each relative to the speaker's own.
 
 The speaker's means and F0 range are running estimates over the voiced frames so far, which forget
-in about ten seconds of voice. So nothing is needed from the future, and they adapt to a new speaker.
+in about ten seconds of voice. So nothing is needed from the future, and a new speaker is followed.
 """
 
 from __future__ import annotations

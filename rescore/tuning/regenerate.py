@@ -1,4 +1,4 @@
-"""The outer loop: decode, fit, and decode again until the weights converge (Emori et al., section 4).
+"""The outer loop: decode, fit, and decode again until the weights converge (Emori et al., §4).
 
 Only an LM scale and a penalty can go back to a decoder, and they must suit its own LM. So that
 pair is fitted with the first pass's model alone. Likelihoods do not compare between two sets of
