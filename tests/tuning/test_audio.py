@@ -7,8 +7,7 @@ import pytest
 import soundfile
 
 from rescore import Config, Lattice, Part, load_config
-from rescore.formats.transcripts.collection import Transcripts
-from rescore.metrics.normalisers import Normaliser
+from rescore.metrics.references import References
 from rescore.parallel.actors import LocalActors
 from rescore.source import Source
 from rescore.tokens import parse_token
@@ -93,10 +92,10 @@ class Aligning:
 
 def test_the_merged_reference_is_scored_as_the_other_paths_are(example):
     config = Config(beam=np.inf).override(lm=example / "lm.arpa", lm_scale=0.5, word_penalty=-1)
-    models, references = ComponentCache(), Transcripts.of({"u": "the hot oven"})
+    models, references = ComponentCache(), References.of({"u": "the hot oven"})
     source = Source("u", "", Aligning().load, align=Aligning().align)
-    shards = make_shards([source], references, config, models, Normaliser())
-    dev = DevSet(LocalActors([make(models) for make in shards]))
+    shards = make_shards([source], references, config, models)
+    dev = DevSet(LocalActors([make(models) for make in shards]), references)
     dev.compose(config, None)
     assert dev.merge_references() == (1, 1)
     model = models.rescorer(config).components["lm"].model
