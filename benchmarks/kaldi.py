@@ -14,6 +14,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -73,7 +74,7 @@ def same(binary: Lattice, text: Lattice) -> bool:
     def arcs(lattice: Lattice) -> list[np.ndarray]:
         forms = [token.form for token in lattice.tokens]
         ranks = np.unique(forms, return_inverse=True)[1][lattice.label]
-        columns = [*lattice.columns.values(), ranks, lattice.target, lattice.source]
+        columns: list[Any] = [*lattice.columns.values(), ranks, lattice.target, lattice.source]
         order = np.lexsort(columns)
         return [column[order] for column in columns]
 

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Exit, Option
@@ -15,6 +15,7 @@ from rescore.lattice import Lattice
 from rescore.source import Source
 
 if TYPE_CHECKING:
+    from rescore.config.settings import Config
     from rescore.formats.transcripts.collection import Transcripts
 
 log = logging.getLogger(__name__)
@@ -43,11 +44,16 @@ class InputFlags(ReadingFlags):
 class Batch:
     """The lattices of one command. One that fails is reported, and the rest go on."""
 
-    def __init__(self, flags: InputFlags) -> None:
+    def __init__(self, flags: InputFlags, config: "Config | None" = None) -> None:
         self.failed: dict[str, str] = {}
         self._wanted = flags.id
         self._warned: set[str] = set()
         self._entries = scan(flags.paths(flags.lattices), **flags.keywords)
+        if config and config.segments:
+            from rescore.pipeline.utterances import UtteranceResolver
+
+            place = UtteranceResolver(replace(config, audio=None)).place
+            self._entries = (replace(e, segment=place(e).segment) for e in self._entries)
 
     def _chosen(self) -> Iterator[Source]:
         missing = dict.fromkeys(self._wanted or ())

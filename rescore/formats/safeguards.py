@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import os
 import re
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import TextIO
@@ -12,10 +13,29 @@ from typing import TextIO
 from rescore.errors import RescoreError
 from rescore.io.names import as_field
 from rescore.io.writing import write_text
+from rescore.tokens import nfc
 
 log = logging.getLogger(__name__)
 
 _UNSAFE = re.compile(r"^\.|[/\\\x00-\x1f]")
+_BUCKETS = 1024
+_GAP = b"\xff"  # in no UTF-8 text
+
+
+class PackedIds:
+    """Ids packed end to end in buckets, in a sixth of a set's memory."""
+
+    def __init__(self) -> None:
+        self._buckets: defaultdict[int, bytearray] = defaultdict(lambda: bytearray(_GAP))
+
+    def add(self, id: str) -> bool:
+        """False if it was there already."""
+        bucket = self._buckets[hash(id) % _BUCKETS]
+        packed = id.encode(errors="surrogatepass") + _GAP
+        if _GAP + packed in bucket:
+            return False
+        bucket += packed
+        return True
 
 
 def file_name(id: str, extension: str) -> str:
@@ -28,19 +48,16 @@ class FolderNames:
 
     def __init__(self, folder: str, extension: str) -> None:
         self._folder, self._extension = folder, extension
-        self._given: dict[str, list[str]] = {}
-
-    def _path(self, id: str) -> str:
-        return os.path.join(self._folder, file_name(id, self._extension))
+        self._names, self._folded = PackedIds(), PackedIds()
 
     def claim(self, id: str) -> str:
         """The file's path. Some file systems take `U1` and `u1` for one name."""
-        path = self._path(id)
-        alike = self._given.setdefault(as_field(file_name(id, "")).casefold(), [])
-        for other in alike:
-            if os.path.exists(path) and os.path.samefile(path, self._path(other)):
-                raise RescoreError(f"two utterances, {other!r} and {id!r}, would both be {path}")
-        alike.append(id)
+        name = file_name(id, self._extension)
+        path, alike = os.path.join(self._folder, name), not self._folded.add(nfc(name).casefold())
+        if not self._names.add(name) or (
+            alike and os.path.exists(path) and name not in os.listdir(self._folder)
+        ):
+            raise RescoreError(f"two utterances would both be {path}: rename {id!r}")
         return path
 
 
@@ -52,14 +69,14 @@ class DistinctIds:
 
     def __init__(self, format: str, spell: Callable[[str], str], repeats: bool = False) -> None:
         self._format, self._spell, self._repeats = format, spell, repeats
-        self._written: set[str] = set()
+        self._written = PackedIds()
         self._respelt: dict[str, str] = {}
         self._warned = False
 
     def add(self, id: str) -> str:
         """The id as it is written."""
         spelt = self._spell(id)
-        if spelt in self._written:
+        if not self._written.add(spelt):
             if (other := self._respelt.get(spelt, spelt)) == id:
                 if self._repeats:
                     return spelt
@@ -69,7 +86,6 @@ class DistinctIds:
                 f"the ids {other!r} and {id!r} would both be {spelt!r} in {self._format}: "
                 "rename one, or write jsonl or slf, which keep ids as they are"
             )
-        self._written.add(spelt)
         if spelt != id:
             self._respelt[spelt] = id
             if as_field(spelt) != as_field(id) and not self._warned:

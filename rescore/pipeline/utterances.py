@@ -87,7 +87,8 @@ class _AudioFolder:
             self._files = find_audio([folder], name=recording_id, quiet=True)
         self._alike: dict[str, Path | None] = {}
         for id, path in self._files.items():
-            self._alike[key] = None if (key := name_key(id)) in self._alike else path
+            key = name_key(id)
+            self._alike[key] = None if key in self._alike else path
 
     def get(self, id: str) -> Path | None:
         return self._files.get(as_field(id)) or self._alike.get(name_key(id))

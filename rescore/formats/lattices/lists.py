@@ -32,7 +32,7 @@ class Listed(NamedTuple):
 def _located(name: str, listing: str) -> str | None:
     """A relative path counts from where we run, as in HTK and Kaldi, or from above the list."""
     name = name.strip().strip("\"'")
-    tops = ("", *(() if listing == "-" else Path(os.path.abspath(listing)).parents))
+    tops = ["", *map(str, [] if listing == "-" else Path(os.path.abspath(listing)).parents)]
     spellings = dict.fromkeys((name, name.replace("\\", "/")))
     paths = (os.path.join(top, spelling) for top in tops for spelling in spellings)
     return next(filter(os.path.isfile, paths), None)

@@ -97,9 +97,9 @@ _JULIUS = (
     rb"|<input rejected"
 )
 _MODULE = rb"<(?:STARTPROC|INPUT STATUS|RECOGOUT|RECOGFAIL|STARTRECOG|REJECTED)\b"
-# Keys, each of an empty lattice but the last, and then an arc or a final state.
+# Keys, each of a lattice without arcs but the last, and then an arc or a final state.
 _KALDI = (
-    rb"\s*+(?:\S[^\n]*+\n\s*\n)*?\S[^\n]*+\n[ \t]*\d+"
+    rb"\s*+(?:\S[^\n]*+\n(?:\d+[ \t]*\n)?\s*\n)*?\S[^\n]*+\n[ \t]*\d+"
     rb"(?:[ \t]+\d+[ \t]+\S+(?:[ \t]+[^\s,]+)?(?:[ \t]+[-+.\w]+,\S+)?|[ \t]+[-+.\w]+,\S+)[ \t]*\n"
 )
 _KALDI_BINARY = rb"(?:\S+ )?(?:\0B)?\xd6\xfd\xb2\x7e"

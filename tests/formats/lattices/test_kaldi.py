@@ -36,6 +36,11 @@ def test_spelt_words_and_any_start_state(caplog):
     assert not caplog.text
 
 
+def test_an_archive_may_start_with_a_lattice_of_one_state(archive):
+    archive.write_text("silent \n0\n\n" + KALDI)
+    assert [int(lattice.is_word.sum()) for lattice in read_lattices(archive)] == [0, 2, 1]
+
+
 def test_an_empty_lattice_is_a_failed_search(archive):
     archive.write_text("none \n\n" + KALDI)
     assert [lattice.n_arcs for lattice in read_lattices(archive)] == [0, 3, 3]
