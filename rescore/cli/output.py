@@ -56,8 +56,9 @@ class Output:
     def _start_report(self) -> Report:
         from rescore.report import Report
 
-        said = self._references.transcripts if self._references else None
-        report = Report(said, self.flags.metric().normaliser, first_pass=self._first_pass)
+        report = Report(
+            self._references, self.flags.metric().normaliser, first_pass=self._first_pass
+        )
         self.wanted = replace(self.wanted, explain=report.explain)
         return report
 

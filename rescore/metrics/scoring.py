@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from rescore.errors import RescoreError
 from rescore.formats.transcripts import read_transcripts
-from rescore.formats.transcripts.collection import Content, Entry, Transcripts
+from rescore.formats.transcripts.collection import Entry, Transcripts
 from rescore.metrics.alignment import Step
 from rescore.metrics.counts import ErrorCounts
 from rescore.metrics.metric import Metric
@@ -90,13 +90,6 @@ class Scores:
             hypotheses=[self.pairs.hypotheses[row] for row in rows],
         )
         return replace(self, ids=tuple(ids), counts=self.counts[rows], pairs=pairs)
-
-
-def align_texts(
-    reference: Content, hypothesis: Content, normaliser: Normaliser
-) -> tuple[Step, ...]:
-    """Normalise and align one pair."""
-    return Metric(normaliser).align(reference, hypothesis)
 
 
 def _entry(item: object, id: str) -> Entry:

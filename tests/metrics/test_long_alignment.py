@@ -143,28 +143,7 @@ def our_counts(reference, hypothesis, flags):
 @pytest.mark.parametrize("flags", [(), ("-D",), ("-F",), ("-D", "-F")])
 def test_sclites_counts_with_alternatives_optional_words_and_fragments(tmp_path, flags):
     rng = random.Random(5)
-    words = [
-        "a",
-        "b",
-        "ab",
-        "ba",
-        "A",
-        "b*",
-        "a",
-        "b",
-        "ab",
-        "(a)",
-        "(ab)",
-        "a-",
-        "-a",
-        "-b",
-        "ab-",
-        "(a-)",
-        "(-b)",
-        "-",
-        "É",
-        "é",
-    ]
+    words = re.split(" ", "a b ab ba A b* a b ab (a) (ab) a- -a -b ab- (a-) (-b) - É é")
     paths = [tmp_path / "ref", tmp_path / "hyp"]
     for path in paths:
         sizes = [rng.randint(0, 10) for _ in range(400)] + [350]

@@ -1,6 +1,9 @@
 import json
+import re
 
 import pytest
+
+from rescore.metrics.normalisers import NORMALISERS, UNITS
 
 
 @pytest.fixture
@@ -96,3 +99,50 @@ def test_sentences_without_ids_from_a_pipe(cli, tmp_path):
     assert "'lines'" in cli("wer", tmp_path / "ref", "-", input="a b\n", status=2).stderr
     done = cli("wer", tmp_path / "ref", "-", "--format", "lines", input="the cat\na dog\n")
     assert done.stdout.startswith("WER 25.00%")
+
+
+def test_a_first_word_that_may_be_no_id_is_pointed_out(wer):
+    files = "the cat sat down\n", "the bat sat down\n"
+    assert "--format lines" in wer(*files)[1]
+    assert "--format lines" in wer("The cat\n", "A bat\n", status=2)[1]
+    found, err = wer(*files, flags="--json --format lines")
+    assert (found["rate"], err) == (0.25, "")
+
+
+@pytest.mark.parametrize(
+    ("reference", "hypothesis", "flags", "rate"),
+    [
+        ("消費税は10%です。", "消費 税 は 十 パーセント です", "--normalise ja-full", 0),
+        ("It cost $15.", "it cost fifteen dollars", "--normalise en-full", 0),
+        ("雨 が 降る", "雨 <unk> 降る", "--unit char", 1 / 4),
+        ("open the door", "[BLANK_AUDIO] open the door [MUSIC PLAYING]", "", 0),
+        ("我想看 football 比赛", "我想看 basketball 比赛", "--unit mixed", 1 / 6),
+        ("Uh, we grew fast", "we grew fast", "--normalise en --ignore uh", 0),
+        ("ខ្ញុំ\u200bទៅ\u200bផ្សារ", "ខ្ញុំ ទៅ ផ្សារ", "", 0),
+        ("今日 、 は ＡＢ 。", "今日 は AB", "--sclite", 3 / 5),
+        ("ÉCOLE Straße b* OK", "école strasse b ok", "--sclite", 2 / 4),
+        ("good [noise] morning <s>", "good morning", "--sclite", 2 / 4),
+        ("(uh) fi- five", "fine five", "--sclite -D -F", 0),
+    ],
+)
+def test_the_flags_reach_the_normaliser(wer, reference, hypothesis, flags, rate):
+    found, _ = wer(f"u1 {reference}\n", f"u1 {hypothesis}\n", flags=f"--json {flags}")
+    assert found["rate"] == rate
+
+
+def test_the_help_names_every_normaliser_and_unit(in_process):
+    words = re.split(r"[^\w-]+", re.sub(r"-\n\s+", "-", in_process("wer", "--help")[0]))
+    assert {*NORMALISERS, *UNITS} <= {*words}
+
+
+@pytest.mark.parametrize(("text", "encoding"), [("我 是 中国 人", "gbk"), ("나는 간다", "euc-kr")])
+def test_each_file_has_its_own_encoding(tmp_path, in_process, text, encoding):
+    files = [tmp_path / "legacy", tmp_path / "utf8"]
+    for path, name in zip(files, (encoding, "utf-8"), strict=True):
+        path.write_bytes(f"u1 {text}\n".encode(name))
+    assert re.search(r"read as euc_jp.*--ref-encoding", in_process("wer", *files)[1])
+    for arguments in (
+        [*files, "--ref-encoding", encoding],
+        [*files[::-1], "--encoding", f",{encoding}"],
+    ):
+        assert in_process("wer", *arguments)[0].startswith("WER 0.00%")
