@@ -4,14 +4,12 @@ Chains are the English test lattices joined end to end. A ladder is two copies o
 paths may change over at each join, with no times: no node but its ends is on every path.
 """
 
-# mypy: allow-untyped-calls
-
 from __future__ import annotations
 
 import json
 import random
 from collections.abc import Sequence
-from itertools import accumulate
+from itertools import accumulate, groupby
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -20,7 +18,7 @@ from numpy.typing import ArrayLike
 
 from benchmarks.harness import BUILD, DATA, RESCORE, Command, Cost, made, measure, print_table
 from rescore import Lattice, Weights, read_lattices, read_transcripts, write_lattices
-from rescore.lattice import ACOUSTIC
+from rescore.lattice import ACOUSTIC, FIRST_PASS_LM
 from rescore.metrics.alignment import align
 from rescore.search.oracle import oracle
 from rescore.search.paths import nbest
@@ -30,7 +28,7 @@ from tests import random_lattices as small
 TEST = DATA / "english" / "long" / "test"
 SLOTS = 100_000
 PAUSE = 0.3  # seconds between two parts of a chain
-NEAR_A_JOIN = 3  # words: a trigram's history and the word itself
+NEAR_A_JOIN = 2  # words: a trigram's history
 SMALL_LATTICES = 2000
 
 
@@ -38,8 +36,13 @@ def sausage(folder: Path) -> None:
     """Each slot has `yes` at a posterior of 0.731, and `no`."""
     source, label = np.divmod(np.arange(2 * SLOTS), 2)
     tokens, times = [parse_token("yes"), parse_token("no")], 0.3 * np.arange(SLOTS + 1)
-    scores = {ACOUSTIC: -1.0 - label}
-    lattice = Lattice.build("s", source, source + 1, label, tokens, scores, times=times)
+    scores, weights = (
+        {ACOUSTIC: -1.0 - label, FIRST_PASS_LM: 0.0 * label},
+        Weights({FIRST_PASS_LM: 1}),
+    )
+    lattice = Lattice.build(
+        "s", source, source + 1, label, tokens, scores, times=times, weights=weights
+    )
     with write_lattices(folder / "sausage.slf") as write:
         write(lattice)
     cost = measure([*RESCORE, "run", folder / "sausage.slf", "--to", "ctm"])
@@ -112,7 +115,7 @@ def model() -> Command:
 
 def growth(name: str, short: Long, long: Long, tasks: Sequence[str]) -> dict[str, Cost]:
     """Print what each task costs on both, and return its cost on the longer."""
-    costs = {task: [measure(each.commands()[task]) for each in (short, long)] for task in tasks}
+    costs = {task: [measure(each.commands()[task], 2) for each in (short, long)] for task in tasks}
     print_table(
         [name, "CPU seconds", "Ratio", "Peak MB", "Ratio"],
         (
@@ -130,14 +133,17 @@ def growth(name: str, short: Long, long: Long, tasks: Sequence[str]) -> dict[str
 
 
 def differences(whole: Sequence[str], apart: str) -> list[int]:
-    """Edits between a chain's words and those of its parts: all, and those far from any join."""
+    """A chain's words, their edits against its parts', and those in runs far from any join."""
     parts = [line.split()[1:] for line in apart.splitlines()]
-    joins, place, distances = np.array([0, *accumulate(map(len, parts))]), 0, []
-    for step in align([word for part in parts for word in part], whole):
-        if step.kind != "hit":
-            distances.append(np.abs(joins - place - 0.5).min())
-        place += step.kind != "insertion"
-    return [len(whole), len(distances), sum(distance > NEAR_A_JOIN for distance in distances)]
+    joins, place, edits, far = np.array([0, *accumulate(map(len, parts))]), 0, 0, 0
+    steps = align([word for part in parts for word in part], whole)
+    for is_same, group in groupby(steps, lambda step: step.kind == "hit"):
+        run, start = list(group), place
+        place += sum(step.kind != "insertion" for step in run)
+        if not is_same:
+            is_near = ((start - NEAR_A_JOIN <= joins) & (joins <= place + NEAR_A_JOIN)).any()
+            edits, far = edits + len(run), far + len(run) * (not is_near)
+    return [len(whole), edits, far]
 
 
 def against_its_parts(chain: Long, costs: dict[str, Cost]) -> None:
@@ -145,7 +151,7 @@ def against_its_parts(chain: Long, costs: dict[str, Cost]) -> None:
     ctm = [line.split()[4] for line in costs["CTM"].output.splitlines()]
     mbr = costs["MBR"].output.split()[1:]
     print_table(
-        ["Chain against its parts", "Words", "That differ", f"Over {NEAR_A_JOIN} from a join"],
+        ["Chain against its parts", "Words", "That differ", "Away from the joins"],
         [
             ["CTM", *differences(ctm, measure(run).output)],
             ["MBR", *differences(mbr, measure([*run, "--decode", "mbr"]).output)],
