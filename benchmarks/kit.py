@@ -22,6 +22,7 @@ from benchmarks.harness import BUILD, DATA, RESCORE, made, print_table
 from benchmarks.japanese_audio import jsut_audio
 from decoder_bridge.julius import dithered
 from prosody.audio import read_audio, to_mono, wav_bytes
+from rescore.config.files import load_config
 from rescore.decoding.decoders import to_samples
 from rescore.io.reading import read_lines
 
@@ -88,7 +89,11 @@ def main() -> None:
         sys.exit("this needs RESCORE_KIT and RESCORE_JSUT")
     os.environ["RESCORE_CACHE"] = str(FOLDER / "cache")
     files = lay_out(Path(kit), jsut)
-    typed = [*TYPED, "--julius", "-forcedict"]  # this acoustic model lacks some of its triphones
+    typed = [
+        *TYPED,
+        "--julius",
+        "-forcedict",
+    ]  # this acoustic model lacks three of its words' triphones
     transcribed = run(*RESCORE, "transcribe", *files, *typed, "--to", "jsonl")
     rows = [row("`transcribe`", transcribed, by_hand(files))]
 
@@ -101,6 +106,13 @@ def main() -> None:
 
     scoring = ["--ref", JAPANESE / "jsut/sentences", "--normalise", "ja", "--unit", "char"]
     print(run(*RESCORE, "tune", *few, *typed, *scoring, "--regenerate", "-o", "tuned.yaml"))
+    decoder = load_config(FOLDER / "tuned.yaml").decoder.options
+    weights = [f"{decoder['lm_scale']:f}", f"{decoder['word_penalty'] / math.log(10):f}"]
+    run(*RESCORE, "decode", *few, "-c", "tuned.yaml", "-o", "tuned")
+    again = run(*RESCORE, "run", "tuned", "--to", "jsonl")
+    rows.append(
+        row("`tune --regenerate`", again, by_hand(few, "-lmp", *weights, "-lmp2", *weights))
+    )
     print_table(["Command", f"Best score within {TOLERANCE} of Julius's", "Largest gap"], rows)
 
 

@@ -114,8 +114,8 @@ def in_force(options: Sequence[Option]) -> list[Option]:
         if option.name in ("-AM", "-AM_GMM", "-LM"):
             section = len(kept)
         elif option.name in _ONE_FILE:
-            rivals = {"-d": ("-nlr", "-nrl"), "-nlr": ("-d",), "-nrl": ("-d",)}.get(option.name, ())
-            kept[section:] = [o for o in kept[section:] if o.name not in (option.name, *rivals)]
+            others = {"-d": ("-nlr", "-nrl"), "-nlr": ("-d",), "-nrl": ("-d",)}.get(option.name, ())
+            kept[section:] = [o for o in kept[section:] if o.name not in (option.name, *others)]
         kept.append(option)
     return kept
 

@@ -12,6 +12,7 @@ import math
 import os
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
 
@@ -135,7 +136,7 @@ class Julius(Decoder):
         self._scope.close_if_dead()
         if self._scope.server is not None:
             return
-        with self._scope.watch(START_SECONDS, SetupError):
+        with _advised(), self._scope.watch(START_SECONDS, SetupError):
             self._scope.serve(self.command_line())
             banner = self._scope.receive(_READY)
             stated = re.search(rb"sampling freq\. = (\d+)", banner)
@@ -255,6 +256,18 @@ class Julius(Decoder):
     def _text(self, log: bytes) -> str:
         start = log.find(b"\n", max(0, log.find(b"input speechfile:")))
         return as_text(log[start:], self._codec).replace("\r\n", "\n")
+
+
+@contextmanager
+def _advised() -> Iterator[None]:
+    try:
+        yield
+    except SetupError as error:
+        if "words failed out of" not in str(error):
+            raise
+        raise SetupError(
+            f"{error}\nto go on without those words, add --julius -forcedict"
+        ) from None
 
 
 def dithered(samples: Samples) -> Samples:

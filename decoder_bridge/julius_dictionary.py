@@ -97,9 +97,10 @@ def encoding_of(data: bytes) -> str:
     """The encoding of a dictionary or of Julius's output. Julius never states it."""
     from chardetng_py import detect
 
-    sample = b"".join([line for line in data.splitlines(True) if not line.isascii()][:2000])
+    sample = b"".join([line for line in data.splitlines(True) if not line.isascii()][:300])
     name = detect(sample, allow_utf8=True, tld=b"jp").lower()
-    return {"shift_jis": "cp932"}.get(name, name)
+    # No other answer is taken: every file is valid in a one-byte encoding, a damaged one too.
+    return {"shift_jis": "cp932", "euc-jp": "euc_jp"}.get(name, "utf-8")
 
 
 def as_text(data: bytes, encoding: str) -> str:

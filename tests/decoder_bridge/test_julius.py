@@ -141,7 +141,10 @@ def test_weights_reach_julius_in_its_own_convention(real):
 
 def test_a_failure_to_start_shows_its_last_output(real, folder):
     (folder / "words.dict").write_text("x [x] no-such-phone\n")
-    with real() as julius, pytest.raises(SetupError, match=r"(?s)last output.*words\.dict"):
+    with (
+        real() as julius,
+        pytest.raises(SetupError, match=r"(?s)last output.*words\.dict.*-forcedict"),
+    ):
         julius.decode(SPEECH)
 
 

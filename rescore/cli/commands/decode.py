@@ -58,7 +58,7 @@ def command(
     results = decode_entries(entries, output, where.workers)
     if as_json or not sys.stdout.isatty():
         results = track(results, "decoding", entries.__len__)
-    summary, texts = Summary(keep_words=False), {}
+    summary, texts = Summary(), {}
     for result in summary.watch(results):
         if as_json:
             texts[result.id] = None if result.first_pass is None else result.text

@@ -193,3 +193,8 @@ def test_times_follow_the_exact_frame_shift_and_a_dnns_context():
 def test_a_rejected_input_gives_its_cause(entries):
     (entry,) = entries(julius_input("a", "<input rejected by short input>\n"))
     assert "rejected by short input" in entry.load().failure
+
+
+def test_inputs_of_one_name_in_two_folders_stay_apart(entries):
+    log = "".join(map(julius_input, ("a/u1", "b/u1", "c/b/u1")))
+    assert [entry.id for entry in entries(log)] == ["u1", "b/u1", "c/b/u1"]

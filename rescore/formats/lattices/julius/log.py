@@ -67,6 +67,7 @@ class _Log:
         self.graphs_expected = self.warned = False
         # An -outfile file is named after its audio; elsewhere an input without a name is numbered.
         self.input = origin.id if ".out" in origin.path.lower()[-8:] else None
+        self.paths: dict[str, str] = {}  # by id
         self.unanswered: Origin | None = None
         self.results: dict[str, int] = {}  # for this input, by recogniser
         self.sentences: dict[str, _Piece] = {}
@@ -141,11 +142,18 @@ class _Log:
             name = self.here._replace(encoding=None).decode(path)
         except InputError:
             name = path.decode(self.origin.encoding or "utf-8", errors="backslashreplace")
-        self.input, self.results = id_of(name.strip()), {}
+        self.input, self.results = self._input_id(name.strip()), {}
         if readable:
             self.unanswered = self.here._replace(id=self.input)
         else:
             yield failed(self.input, self.here.error(f"Julius could not read {name}"))
+
+    def _input_id(self, path: str) -> str:
+        """A file's id, with as many of its folders as tell it from an earlier file of that name."""
+        id, folders = id_of(path), path.replace("\\", "/").split("/")[:-1]
+        while self.paths.setdefault(id, path) != path and folders:
+            id = f"{folders.pop()}/{id}"
+        return id
 
     def _name(self, recogniser: str) -> tuple[str, str | None]:
         """The id of a result, and its recording if it is a later part of one input."""
