@@ -46,6 +46,10 @@ class Composer {
         nodes_(graph.n_nodes),
         estimates_(graph.n_nodes) {
     const std::vector<double> guess = look_ahead(graph, task, moves_);
+    // About what the default beam needs, which spares these arrays their first few copies.
+    const size_t usual = std::min(size_t(graph.n_arcs) / 2, task.max_arcs);
+    forward_.reserve(usual), exits_.reserve(usual), scores_.reserve(usual);
+    incoming_.reserve(usual), steps_.reserve(usual);
     nodes_.back().ahead = 0;
     for (size_t b = bundles_.size(); b-- > 0;) {
       const Bundle bundle = moves_.bundles[b];

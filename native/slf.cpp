@@ -1,6 +1,8 @@
 #include "slf.h"
 
+#include <algorithm>
 #include <array>
+#include <charconv>
 #include <limits>
 
 namespace rescore {
@@ -21,12 +23,6 @@ char letter(std::string_view name) {
        {"WORD", "START", "END", "time", "acoustic", "language", "ngram", "out"})
     if (name == known) return name[0];
   return name[0] == 'x' && name.size() <= 3 && is_digit(name[1]) && is_digit(name.back()) ? 'x' : 0;
-}
-
-template <class T>
-inline void put(std::vector<T>& column, size_t row, T value, T missing) {
-  if (column.size() != row) column.resize(row, missing);
-  column.push_back(value);
 }
 
 class Parser {
@@ -57,6 +53,23 @@ class Parser {
   }
 
  private:
+  template <class T>
+  void put(std::vector<T>& column, size_t row, T value, T missing) const {
+    if (row == 0) column.reserve(expected_rows_);
+    if (column.size() != row) column.resize(row, missing);
+    column.push_back(value);
+  }
+
+  // As many as the header promises, if the text has room for that many lines like this one.
+  size_t expected_rows(bool link) const {
+    size_t promised = 0;
+    for (const SlfField& field : out_.header)
+      if (field.name == (link ? "L" : "N") || field.name == (link ? "LINKS" : "NODES"))
+        std::from_chars(field.value.data(), field.value.data() + field.value.size(), promised);
+    const size_t line = std::find(in_.at, in_.end, '\n') - in_.at + 3;
+    return std::min(promised, size_t(in_.end - in_.at) / line + 1);
+  }
+
   // Reads a field's name and its "=". The cursor must be at a character that is not a gap.
   std::string_view name() {
     const char* from = in_.at;
@@ -108,9 +121,10 @@ class Parser {
     if (n == max_rows_)
       throw TextError(in_.line, "the lattice is over the limit of " + std::to_string(max_rows_) +
                                     (link ? " links" : " nodes"));
-    rows.line.push_back(in_.line);
+    if (n == 0) expected_rows_ = expected_rows(link);
+    put(rows.line, n, in_.line, 0);
     const int32_t number = in_.index();
-    if (!link) rows.node.push_back(number);
+    if (!link) put(rows.node, n, number, 0);
     if (link) common_fields(rows, slots, n);
     while (in_.more() && *in_.at != '#') {
       const std::string_view field = name();
@@ -180,7 +194,7 @@ class Parser {
   const char* begin_;
   Cursor in_;
   bool escapes_;
-  size_t max_rows_;
+  size_t max_rows_, expected_rows_ = 0;
   SlfLattice out_;
   Slots node_slots_, link_slots_;
   DistinctWords spellings_;

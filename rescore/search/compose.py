@@ -105,10 +105,9 @@ def compose(
             stateful[name] = scorer
     names = [column for item in stateful.items() for column in column_names(*item)]
     # A lattice that was rescored before may hold columns that are now replaced.
-    fixed = lattice.scores(
+    fixed = guess = lattice.scores(
         Weights({**weights.columns, **dict.fromkeys(names, 0.0)}, weights.word_penalty)
     )
-    guess = fixed
     for name, scorer in stateful.items() if beam < math.inf else ():
         rows = _look_ahead(name, scorer, lattice)
         for column, values in zip(column_names(name, scorer), rows.T, strict=True):

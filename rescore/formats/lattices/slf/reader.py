@@ -132,4 +132,6 @@ def parse_slf(origin: Origin, data: bytes, dialect: str | None = None) -> Lattic
     if notes.non_words:
         graph = replace(graph, tokens=[as_read(token, notes.non_words) for token in graph.tokens])
     lattice = graph.lattice(main.origin, _weights(main, names, dialect), notes.first_pass)
+    if dialect != "rescore":
+        return lattice
     return replace(lattice, lm_columns=notes.lm_columns, segment=notes.segment)
