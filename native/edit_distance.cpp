@@ -2,14 +2,15 @@
 
 #include <algorithm>
 #include <stdexcept>
-#include <unordered_map>
 
+#include "edit_bits.h"
 #include "edit_search.h"
 
 namespace rescore {
 namespace {
 
-constexpr size_t kSmallTable = 1 << 16;  // cells; up to here a band saves less than it costs
+// Up to so many cells, a band saves less than it costs.
+constexpr size_t kSmallTable = 1 << 16, kSmallUnitTable = 1 << 11;
 constexpr size_t kPairsBetweenPolls = 1024;
 
 void check(EditCosts costs) {
@@ -28,37 +29,58 @@ UnitGraph chain(const int32_t* units, size_t size) {
   return graph;
 }
 
+// The units of each distinct word, in a table with open addressing.
 class Lexicon {
  public:
-  explicit Lexicon(const Speller& spell) : spell_(spell) { spans_.max_load_factor(0.5f); }
+  explicit Lexicon(const Speller& spell) : spell_(spell), table_(1 << 8) {}
 
   void encode(std::string_view text, std::vector<int32_t>& out) {
     out.clear();
     for (size_t begin = 0, end; begin < text.size(); begin = end + 1) {
-      for (end = begin; end < text.size() && text[end] != ' ' && text[end] != '\t';) ++end;
+      // FNV-1a: words are so short that the library's hash spends most of its time setting up.
+      uint32_t hash = 0x811c9dc5;
+      for (end = begin; end < text.size() && text[end] != ' ' && text[end] != '\t'; ++end)
+        hash = (hash ^ static_cast<unsigned char>(text[end])) * 0x01000193;
       if (end == begin) continue;
-      auto [entry, is_new] = spans_.try_emplace(text.substr(begin, end - begin));
-      if (is_new) {
-        const auto spelling = spell_(entry->first);
-        entry->second = {units_.size(), units_.size() + spelling.size()};
-        units_.insert(units_.end(), spelling.begin(), spelling.end());
-      }
-      for (size_t k = entry->second.first; k < entry->second.second; ++k) out.push_back(units_[k]);
+      const Word& word = find(text.substr(begin, end - begin), hash);
+      for (size_t k = word.first; k < word.last; ++k) out.push_back(units_[k]);
     }
   }
 
  private:
-  // FNV-1a: words are so short that the library's hash spends most of its time setting up.
-  struct Hash {
-    size_t operator()(std::string_view word) const {
-      uint64_t hash = 0xcbf29ce484222325;
-      for (unsigned char byte : word) hash = (hash ^ byte) * 0x100000001b3;
-      return static_cast<size_t>(hash);
-    }
+  struct Word {
+    std::string_view text;
+    size_t first, last;  // its range of units_
+  };
+  struct Slot {
+    uint32_t hash = 0, word = 0;  // words count from 1
   };
 
+  const Word& find(std::string_view text, uint32_t hash) {
+    size_t k = hash & (table_.size() - 1);
+    for (; table_[k].word; k = (k + 1) & (table_.size() - 1))
+      if (table_[k].hash == hash && words_[table_[k].word - 1].text == text)
+        return words_[table_[k].word - 1];
+    const auto spelling = spell_(text);
+    words_.push_back({text, units_.size(), units_.size() + spelling.size()});
+    units_.insert(units_.end(), spelling.begin(), spelling.end());
+    table_[k] = {hash, static_cast<uint32_t>(words_.size())};
+    if (3 * words_.size() > table_.size()) grow();
+    return words_.back();
+  }
+
+  void grow() {
+    for (const Slot& slot : std::exchange(table_, std::vector<Slot>(2 * table_.size()))) {
+      if (!slot.word) continue;
+      size_t k = slot.hash & (table_.size() - 1);
+      while (table_[k].word) k = (k + 1) & (table_.size() - 1);
+      table_[k] = slot;
+    }
+  }
+
   const Speller& spell_;
-  std::unordered_map<std::string_view, std::pair<size_t, size_t>, Hash> spans_;
+  std::vector<Slot> table_;
+  std::vector<Word> words_;
   std::vector<int32_t> units_;
 };
 
@@ -119,8 +141,11 @@ const std::vector<uint8_t>& Aligner::align(const int32_t* reference, size_t n,
   for (; n && m && reference[n - 1] == hypothesis[m - 1]; --n, --m) edits_.push_back(kHit);
   while (head < n && head < m && reference[head] == hypothesis[head]) ++head;
   reference += head, hypothesis += head, n -= head, m -= head;
-  if ((n + 1) * (m + 1) <= kSmallTable) {
+  const bool is_unit = costs_.substitution * costs_.deletion * costs_.insertion == 1;
+  if ((n + 1) * (m + 1) <= (is_unit ? kSmallUnitTable : kSmallTable)) {
     trace_table(reference, n, hypothesis, m);
+  } else if (is_unit) {
+    BitSearch(reference, int32_t(n), hypothesis, int32_t(m), poll_).run(edits_);
   } else {
     const auto path =
         align_graphs(chain(reference, n), chain(hypothesis, m), {}, costs_, false, poll_);

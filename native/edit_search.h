@@ -16,6 +16,7 @@
 #include <memory>
 #include <stdexcept>
 #include <type_traits>
+#include <utility>
 
 #include "edit_distance.h"
 
@@ -26,6 +27,13 @@
 #endif
 
 namespace rescore {
+
+// By how much to multiply a bound that was passed at this row. Errors are spread about evenly, so
+// the row tells their total. If that is far off, the next try aims at an eighth, which is cheap.
+inline double bound_growth(int32_t reached, int32_t rows) {
+  const double needed = 1.15 * (rows + 1) / (reached + 1);
+  return std::clamp(needed > 8 ? needed / 7 : needed, 1.3, 8.0);
+}
 
 // A UnitGraph, checked, with what the search asks of each node.
 class IndexedGraph {
@@ -121,8 +129,7 @@ class EditSearch {
       end.cost = Cost(std::min(least + slack, double(kNever) / 2));
       if (trace({}, -1, end)) break;
       if (least + slack > double(kNever)) throw std::invalid_argument("a graph has no path");
-      // Errors are spread about evenly, so the row at which the slack ran out tells their total.
-      slack *= std::clamp(1.15 * (said_.last + 1) / (reached_ + 1), 1.3, 8.0);
+      slack *= bound_growth(reached_, said_.last);
     }
     std::reverse(path_.edits.begin(), path_.edits.end());
     std::reverse(path_.reference.begin(), path_.reference.end());

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from bisect import bisect_left
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -112,11 +113,11 @@ class Metric:
                     kinds = [step.kind for step in self.align(*pair)]
                     apart[row] = list(map(kinds.count, KINDS))
                     said[row] = heard[row] = ""
-        numbers: dict[str, int] = {}
+        number = defaultdict[str, int](count().__next__).__getitem__
         units = str.split if normaliser.needs_context else normaliser.units
 
         def spell(word: str) -> list[int]:
-            return [numbers.setdefault(unit, len(numbers)) for unit in units(word)]
+            return [*map(number, units(word))]
 
         # The native loop asks for each distinct word's units once.
         prepare = normaliser.text if normaliser.needs_context else normaliser.without_tags

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import logging
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from rescore.formats.safeguards import PackedIds
 from rescore.pipeline.oov_check import UnknownWords
 from rescore.result import Result
 
@@ -19,24 +20,6 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _REPEATS = 5  # of one warning, before the rest are only counted
-_BUCKETS = 1024
-_GAP = b"\xff"  # in no UTF-8 text
-
-
-class _Ids:
-    """Ids packed end to end in buckets, in a sixth of a set's memory."""
-
-    def __init__(self) -> None:
-        self._buckets: defaultdict[int, bytearray] = defaultdict(lambda: bytearray(_GAP))
-
-    def add(self, id: str) -> bool:
-        """False if it was there already."""
-        bucket = self._buckets[hash(id) % _BUCKETS]
-        packed = id.encode(errors="surrogatepass") + _GAP
-        if _GAP + packed in bucket:
-            return False
-        bucket += packed
-        return True
 
 
 class Summary:
@@ -47,7 +30,7 @@ class Summary:
         self.failed: dict[str, str] = {}
         self.unknown = UnknownWords()
         self._references = references
-        self._ids = _Ids()
+        self._ids = PackedIds()
         self._after: list[Entry] = []
         self._before: list[Entry] = []
         self._has_first_pass: set[bool] = set()

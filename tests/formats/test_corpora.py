@@ -54,6 +54,8 @@ FILES = {
     "quoted.txt": each('{id}\t"{text}"'),
     "no suffix": each("{id}.wav,{text}"),
     "heading.txt": "ID TEXT\n" + each("{id} {text}"),
+    "commented.csv": "# Exported: today\n" + each("{id},{text}"),
+    "commas.tsv": each("{id},ann,{text}"),
     "ours.csv": "id,rank,text\n" + each("{id},1,{text}\n{id},2,other"),
 }
 
@@ -87,6 +89,12 @@ def test_a_table_with_two_texts_and_no_heading_asks_which(tmp_path):
     with pytest.raises(InputError, match=r"3 columns and no heading .* --ref-column"):
         read_transcripts(path)
     assert read_transcripts(path, column="3")["u2"] == ("close", "it")
+
+
+def test_a_table_with_no_text_is_refused(tmp_path):
+    (tmp_path / "a.csv").write_text("id,speaker\nu1,ann\nu2,bob\n")
+    with pytest.raises(InputError, match="no column holds a text"):
+        read_transcripts(tmp_path / "a.csv")
 
 
 def test_a_nemo_manifest_holds_both_sides(tmp_path, in_process):

@@ -57,7 +57,7 @@ def by_whole_table(a, b, substitution, deletion, insertion):
 @pytest.mark.parametrize("weights", WEIGHTS)
 def test_the_band_finds_the_very_path_of_the_whole_table(weights):
     rng = random.Random(weights)
-    for size, kinds, share in itertools.product((300, 1100), (1, 3, 400), (0.02, 0.3, 1)):
+    for size, kinds, share in itertools.product((60, 300, 1100), (1, 3, 400), (0.02, 0.3, 1)):
         vocabulary = [f"w{k}" for k in range(kinds)]
         said = rng.choices(vocabulary, k=size)
         a, b = ["a", *said], ["b", *garbled(rng, said, vocabulary, share)]
@@ -174,11 +174,9 @@ def test_an_utterance_past_the_limit_is_refused_with_advice():
 
 
 def test_ctrl_c_stops_a_long_alignment():
-    said, heard = (
-        [f"{side}{k % 9}" for k in range(300_000)] for side in "ab"
-    )  # takes many seconds
+    said, heard = (list(side) * 1_000_000 for side in ("ab", "cd"))  # takes minutes
     before = signal.signal(signal.SIGVTALRM, signal.default_int_handler)
-    signal.setitimer(signal.ITIMER_VIRTUAL, 0.4)
+    signal.setitimer(signal.ITIMER_VIRTUAL, 0.7)
     began = time.process_time()
     try:
         with pytest.raises(KeyboardInterrupt):

@@ -99,4 +99,6 @@ def detect(path: PathLike, head: Sequence[str], wanted: Wanted = Wanted()) -> st
         return "trn"
     if mostly(_JSUT.match):
         return "jsut"
+    if suffix == "tsv" and mostly(re.compile(r"[^\s,;]+[,;]").match):
+        return "csv"
     return "csv" if mostly(_CELL.match) or _is_tab_table(lines, suffix) else "text"

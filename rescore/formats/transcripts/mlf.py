@@ -71,7 +71,9 @@ def read_mlf(path: PathLike, lines: Lines) -> Transcripts:
     """An id is the pattern's file name, with its folder only if two names are the same."""
     utterances = list(_utterances(path, lines))
     # Octal escapes stand for bytes of the dictionary's encoding, which the file does not name.
-    encoding = encodings.guess(b"\n".join(words for _, _, words in utterances))
+    data = b"\n".join(words for _, _, words in utterances)
+    encoding = "utf-8" if data.isascii() else encodings.guess(data)
+    encodings.notice(path, encoding, None)
     paths = [without_extensions(pattern.removeprefix("*/")) for _, pattern, _ in utterances]
     names = [re.split(r"[/\\]", path)[-1] for path in paths]
 

@@ -24,6 +24,7 @@ _TITLE_LINES = 10
 _SAMPLE_ROWS = 200
 _SEPARATOR = re.compile("[,;\t|]")
 _LEADING_CELL = re.compile(r'\s*(?:"[^"]*"|[^,;\t|]*)\s*([,;\t|])')
+_REMARK = re.compile(r"```\w*\s*|# [^,;\t|]*[,;\t|]*")  # a Markdown fence, or a comment
 _ID_AND_WORD = re.compile(r"\S*\d\S* ")
 _GUARDED = re.compile(r"^'(?='*[=+\-@])")  # how a cell is kept from being run as a formula
 
@@ -90,7 +91,7 @@ def _guess_layout(
     else:
         cause = (
             f"the table has {width} columns and no heading that names the text: add one, such as "
-            f"id{separator}speaker{separator}text, or give its number with {wanted.flag}"
+            f"'id', 'speaker', 'text', or give its number with {wanted.flag}"
         )
         quotes = "; a text that holds the separator needs quotation marks" * (separator in ",;")
         raise InputError(path, cause + quotes, sample[0][0])
@@ -107,7 +108,7 @@ def _has_unknown_heading(sample: Sequence[Row]) -> bool:
 
 def read_table(path: PathLike, lines: Lines, wanted: Wanted) -> Transcripts:
     """An id and a text in each row. Further columns can be grouped by."""
-    rest = iter(lines)
+    rest = (row for row in lines if not _REMARK.fullmatch(row[1]))
     head = list(islice(rest, _SAMPLE_ROWS))
     texts = [line for _, line in head]
     heading = find_heading(texts, wanted)
@@ -128,6 +129,9 @@ def read_table(path: PathLike, lines: Lines, wanted: Wanted) -> Transcripts:
     else:
         while _has_unknown_heading(sample):
             line, cells = sample.pop(0)
+            roles = layout_of(tuple(cells), wanted)
+            if roles.id and set(cells) <= {"", *roles}:
+                raise InputError(path, f"no column holds a text: there are {listed(cells)}", line)
             log.warning("%s:%d: taken for a heading, and not scored: %s", path, line, listed(cells))
         names, layout = _guess_layout(path, sample, separator, wanted)
     width, needed = len(names), max(names.index(name or "") for name in layout[:2]) + 1
