@@ -1,7 +1,7 @@
 """The finished work of a run, kept beside its output until that is whole.
 
 The first line is `rescore-journal VERSION SETTINGS`. Each other is `CRC KEY JSON`, with the
-results of one job. A line that a kill or a full disk has cut short fails its CRC, and is done again.
+results of one job. A line cut short by a kill or a full disk fails its CRC, and is done again.
 """
 
 from __future__ import annotations
