@@ -2,6 +2,7 @@
 
 Kaldi's programs are found on the PATH or in `$KALDI_BIN`. They write only single precision, so the
 two arc types with doubles are widened here from what they wrote. `lattice-copy` reads those too.
+Lattices that are not compact have an arc for each frame, so every tenth is taken.
 """
 
 from __future__ import annotations
@@ -13,8 +14,9 @@ import sys
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import islice
+from operator import attrgetter
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -31,11 +33,11 @@ READ = (
 )
 
 
-def text_archive(path: Path) -> None:
+def text_archive(step: int, path: Path) -> None:
     """These lattices have no LM scores, so random graph costs stand in."""
     rng = np.random.default_rng(0)
-    with write_lattices(path) as write:
-        for lattice in read_lattices(DATA / "english/dense/lat"):
+    with write_lattices(path, words=WORDS if step > 1 else None) as write:
+        for lattice in islice(read_lattices(DATA / "english/dense/lat"), 0, None, step):
             costs = {FIRST_PASS_LM: -10 * rng.random(lattice.n_arcs)}
             write(replace(lattice.with_columns(costs), weights=None))
 
@@ -69,31 +71,22 @@ def widen(single: Path, compact: bool, path: Path) -> None:
 
 
 def same(binary: Lattice, text: Lattice) -> bool:
-    """Equal arcs, words and times, and scores to the seven digits that Kaldi prints."""
-
-    def arcs(lattice: Lattice) -> list[np.ndarray]:
-        forms = [token.form for token in lattice.tokens]
-        ranks = np.unique(forms, return_inverse=True)[1][lattice.label]
-        columns: list[Any] = [*lattice.columns.values(), ranks, lattice.target, lattice.source]
-        order = np.lexsort(columns)
-        return [column[order] for column in columns]
-
-    if (binary.id, binary.n_arcs, {*binary.tokens}) != (text.id, text.n_arcs, {*text.tokens}):
-        return False
-    ours, theirs = arcs(binary), arcs(text)
+    """Equal arcs, words and times, and scores to the six digits that Kaldi prints."""
+    arrays = attrgetter("source", "target", "label", "times")
     return (
-        np.array_equal(binary.times, text.times)
-        and all(map(np.array_equal, ours[2:], theirs[2:]))
-        and np.allclose(ours[:2], theirs[:2], rtol=1e-6, atol=0)
+        (binary.id, binary.tokens) == (text.id, text.tokens)
+        and all(map(np.array_equal, arrays(binary), arrays(text)))
+        and all(np.allclose(binary.columns[n], c, 5.1e-6, 0) for n, c in text.columns.items())
     )
 
 
 def rows(copy: str) -> Iterator[tuple[object, ...]]:
-    source = made(FOLDER / "dense.ark", text_archive)
     for compact, names in (
         (True, "compactlattice44 compactlattice84"),
         (False, "lattice4 lattice8"),
     ):
+        name, step = ("dense.ark", 1) if compact else ("tenth.ark", 10)
+        source = made(FOLDER / name, partial(text_archive, step))
         command = [copy, f"--write-compact={str(compact).lower()}"]
         single, double = (FOLDER / f"{name}.ark" for name in names.split())
         if not single.exists():
@@ -101,8 +94,8 @@ def rows(copy: str) -> Iterator[tuple[object, ...]]:
             os.replace(f"{single}.partial", single)
         for path in (single, made(double, partial(widen, single, compact))):
             printed = FOLDER / "printed.txt"
-            kaldi = measure([*command, f"ark:{path}", f"ark,t:{printed}"])
-            ours = measure([sys.executable, "-c", READ, path, WORDS])
+            kaldi = measure([*command, f"ark:{path}", f"ark,t:{printed}"], 3)
+            ours = measure([sys.executable, "-c", READ, path, WORDS], 3)
             lattices = (read_lattices(each, words=WORDS) for each in (path, printed))
             equal = [same(*pair) for pair in zip(*lattices, strict=True)]
             printed.unlink()

@@ -1,7 +1,8 @@
-// Kaldi's binary lattices. Damage is a ValueError.
+// Kaldi's binary lattices, and the times of all its lattices. Damage is a ValueError.
 #include "kaldi_binary.h"
 
 #include "bindings.h"
+#include "kaldi_frames.h"
 
 namespace rescore {
 namespace {
@@ -27,9 +28,20 @@ nb::tuple parse(In<uint8_t> data, int64_t states, bool compact, bool doubles, si
                         to_numpy(std::move(rows.numbers)));
 }
 
+Out<double> node_frames(size_t nodes, In<int32_t> source, In<int32_t> target, In<double> frames,
+                        In<bool> empty, bool chains) {
+  const size_t arcs = source.size();
+  if (target.size() != arcs || frames.size() != arcs || empty.size() != arcs)
+    throw std::invalid_argument("the arcs' arrays differ in length");
+  return to_numpy(
+      frames_before(nodes, arcs, source.data(), target.data(), frames.data(), empty.data(), chains));
+}
+
 const Binding binding([](nb::module_& m) {
   m.def("skip_kaldi_states", &skip, "data"_a, "states"_a, "compact"_a, "doubles"_a);
   m.def("parse_kaldi_states", &parse, "data"_a, "states"_a, "compact"_a, "doubles"_a, "max_rows"_a);
+  m.def("kaldi_node_frames", &node_frames, "nodes"_a, "source"_a, "target"_a, "frames"_a, "empty"_a,
+        "chains"_a);
 });
 
 }  // namespace

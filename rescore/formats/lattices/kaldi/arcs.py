@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rescore import _core
 from rescore.formats.lattices.entry import Origin
 from rescore.formats.lattices.graph import Graph
 from rescore.formats.lattices.kaldi.recipe import FRAME_SHIFT
@@ -46,32 +47,11 @@ def numbered_tokens(origin: Origin, numbers: Sequence[int]) -> list[Token]:
         raise origin.error(f"word {error} is not in the word table {origin.words}") from None
 
 
-def _frames_before(lattice: Lattice, frames: Floats) -> Floats:
-    """For each node, the frames on any one path to it, summed by pointer doubling."""
-    arc_into = np.zeros(lattice.n_nodes, np.intp)
-    arc_into[lattice.target] = np.arange(lattice.n_arcs)
-    parent, total = lattice.source[arc_into], frames[arc_into]
-    parent[0], total[0] = 0, 0
-    while parent.any():
-        parent, total = parent[parent], total + total[parent]
-    return total
-
-
-def _chain_ends(lattice: Lattice) -> Ints:
-    """For each node, where the chain of epsilon arcs ends that it lies within, if it does.
-
-    A lattice that is not compact has an arc for each frame. A word lasts through the chain that
-    follows it, as it does once Kaldi has made the lattice compact.
-    """
-    n = lattice.n_nodes
-    alone = (np.bincount(lattice.source, minlength=n) == 1) & (np.bincount(lattice.target) == 1)
+def _times(lattice: Lattice, frames: Floats, frame_shift: float) -> Floats:
     empty = np.array([token == NULL for token in lattice.tokens])[lattice.label]
-    links = np.flatnonzero(alone[lattice.source] & empty)
-    ends = np.arange(n, dtype=np.int32)
-    ends[lattice.source[links]] = lattice.target[links]
-    while not np.array_equal(ends, further := ends[ends]):
-        ends = further
-    return ends
+    chains = bool(frames.max() == 1)  # an arc for each frame: the lattice is not compact
+    arcs = lattice.source, lattice.target, frames, empty
+    return np.round(_core.kaldi_node_frames(lattice.n_nodes, *arcs, chains) * frame_shift, 6)
 
 
 def to_lattice(
@@ -93,7 +73,5 @@ def to_lattice(
     columns = dict(lattice.columns)
     frames, times = columns.pop("frames"), lattice.times
     if frames.any():
-        times = np.round(_frames_before(lattice, frames) * (origin.frame_shift or FRAME_SHIFT), 6)
-        if frames.max() == 1:
-            times = times[_chain_ends(lattice)]
+        times = _times(lattice, frames, origin.frame_shift or FRAME_SHIFT)
     return replace(lattice, columns=columns, times=times)
