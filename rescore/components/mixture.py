@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any, ClassVar, Literal, NamedTuple, get_args
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rescore import _core
 from rescore.components.base import Evidence, Heard
@@ -85,6 +86,9 @@ class Mixture(ContextMemoryComponent):
 
     def knows(self, token: Token) -> bool:
         return self.mapper.id(token) >= 0
+
+    def _knows_each(self, tokens: Sequence[Token]) -> ArrayLike:
+        return self.mapper.ids(tokens) >= 0
 
     def ids(self, tokens: Sequence[Token]) -> Ints:
         """Each token's word number, which is that of `<unk>` for an unknown one."""

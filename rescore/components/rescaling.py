@@ -18,6 +18,7 @@ from pathlib import Path
 from typing import Any, ClassVar, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rescore.arrays import Array
 from rescore.components.base import Evidence, Heard
@@ -80,6 +81,9 @@ class Rescaling(ContextMemoryComponent):
 
     def knows(self, token: Token) -> bool:
         return self.mapper.id(token) >= 0
+
+    def _knows_each(self, tokens: Sequence[Token]) -> ArrayLike:
+        return self.mapper.ids(tokens) >= 0
 
     def digest(self, heard: Heard) -> Digest:
         ids = self.mapper.ids(list(heard.words))
