@@ -57,7 +57,6 @@ class AudioEntry:
         recording: The file's name without its extension. It is the id too, unless the file is cut.
         start, end: The utterance's span in the file, in seconds. None is the file's end.
         channel: Its channel of the file. With None they are mixed.
-        speaker: Who speaks, where each channel is a speaker's.
         shown: What messages call the file, if not by its path.
         fault: Why it cannot be read, if that is already known.
         cache: Where its lattice is kept, if anywhere.
@@ -69,7 +68,6 @@ class AudioEntry:
     start: float = 0.0
     end: float | None = None
     channel: str | None = None
-    speaker: str | None = None
     shown: str | None = None
     fault: str | None = None
     decoder: Decoder = field(repr=False)
@@ -86,7 +84,6 @@ class AudioEntry:
             str(self.audio),
             self.load,
             segment=self.segment,
-            speaker=self.speaker,
             audio=self.audio,
             align=self.align,
             decoder=self.decoder.fingerprint,
@@ -197,7 +194,8 @@ def _cut_all(
     spans: dict[str, list[_Span]] = {}
     if long:
         task = partial(_listed_spans, long[0].decoder.rate, pause)
-        found = workers.map(task, [(e.audio, e.channel) for e in long], lambda _: [(0.0, None)])
+        whole: list[_Span] = [(0.0, None)]
+        found = workers.map(task, [(e.audio, e.channel) for e in long], lambda _: whole)
         spans = dict(zip((entry.id for entry in long), found, strict=True))
     return chain.from_iterable(_cut(e, spans[e.id]) if e.id in spans else [e] for e in entries)
 
@@ -232,7 +230,7 @@ def _on_channels(entries: list[AudioEntry], channel: str | None) -> list[AudioEn
     if count == 1:
         return entries
     return [
-        replace(e, id=e.id if e.channel else f"{e.id}-{n}", channel=n, speaker=f"{e.recording}-{n}")
+        replace(e, id=e.id if e.channel else f"{e.id}-{n}", channel=n)
         for e in entries
         for n in ([e.channel] if e.channel else map(_letter, range(count)))
     ]
@@ -255,8 +253,8 @@ def _listed(recordings: Sequence[Recording], given: Path | None) -> dict[str, di
 
 
 def _in_turns(entries: Iterable[AudioEntry]) -> Iterator[AudioEntry]:
-    """The speakers of a recording in the order in which they spoke."""
-    for (_, alone), turns in groupby(entries, lambda e: (e.recording, e.speaker is None)):
+    """The utterances of a recording's channels, in the order in which they were spoken."""
+    for (_, alone), turns in groupby(entries, lambda e: (e.recording, e.channel is None)):
         yield from sorted(turns, key=lambda entry: 0.0 if alone else entry.start)
 
 

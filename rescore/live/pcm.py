@@ -80,7 +80,7 @@ class Unpacker:
         elif kind == "V3":
             samples = np.pad(samples.view(np.uint8).reshape(-1, 3), ((0, 0), (1, 0))).view("<i4")
         if samples.dtype == np.int32:  # a session would doubt the scale of faint ones
-            return (samples / np.float32(1 << 31)).astype(np.float32).reshape(-1, channels)
+            samples = samples.astype(np.float32) / np.float32(1 << 31)
         return samples.reshape(-1, channels)
 
 

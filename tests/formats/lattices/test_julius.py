@@ -160,7 +160,13 @@ def test_module_mode_with_and_without_escapes(entries, escaped):
     assert failed.n_arcs == 0
 
 
-CLASSES = "<s> [] silB\n表+名詞 @-9 x [表] no\n\n表+名詞 @-0.5 x [表] a\nごはん+名詞 @-0.2 x [ごはん] a\n</s> e\n"
+CLASSES = """<s> [] silB
+表+名詞 @-9 x [表] no
+
+表+名詞 @-0.5 x [表] a
+ごはん+名詞 @-0.2 x [ごはん] a
+</s> e
+"""
 
 
 def test_lines_that_forcedict_skipped_do_not_shift_the_words(tmp_path, caplog):

@@ -16,6 +16,7 @@ from rescore.live.session import Session
 from rescore.pipeline.rescorer import Rescorer
 from rescore.search.scorer import ArcScorer
 from tests.fake_decoder import RATE, FakeDecoder, bursts
+from tests.media import encoded
 from tests.serving import EOF, RESET, ask, closing, configure, connect, finals, receive, slf, stream
 from tests.serving import rescorer as rescorer
 from tests.serving import start as start
@@ -199,9 +200,10 @@ def test_a_bad_message_is_explained_and_the_speech_before_it_is_kept(rivals, mes
         assert cause in reply["error"] and reply["text"] == "red 東京"
 
 
-def test_compressed_audio_is_not_taken_for_samples(rivals):
+@pytest.mark.parametrize("options", ["-f ogg", "-f webm", "-f mp3 -id3v2_version 0"])
+def test_compressed_audio_is_not_taken_for_samples(rivals, options):
     with connect(rivals) as socket:
-        assert "WAV or raw" in ask(socket, b"OggS" + bytes(100))["error"]
+        assert "WAV or raw" in ask(socket, encoded(options))["error"]
         assert closing(socket).code == 1008
 
 
