@@ -6,6 +6,7 @@ import pytest
 
 from rescore.errors import RescoreError
 from rescore.lattice import Lattice, Weights
+from rescore.lm.ngram.model import NgramModel, Order
 from rescore.search.compose import compose, prune
 from rescore.search.paths import best_path
 from rescore.search.posteriors import arc_posteriors, expected_words
@@ -161,3 +162,24 @@ def test_a_long_lattice_gives_the_paths_and_posteriors_of_its_parts(beam):
     words, counts = decoded(joined([piece for part in parts for piece in (part, reset)] * 50))
     assert words == [word for some, _ in apart for word in some]
     assert counts == pytest.approx(sum((some for _, some in apart), Counter()), rel=1e-4)
+
+
+def test_batched_lookups_equal_single_ones_in_states_of_every_size():
+    rng = np.random.default_rng(0)
+    words = ["<s>", "</s>", "<unk>", *(f"w{i}" for i in range(200))]
+    orders = [Order(np.arange(len(words), dtype=np.int32)[:, None], *-rng.random((2, 203), "f"))]
+    for n in (2, 3):
+        ngrams = np.unique(3 + rng.zipf(1.3, (6000, n)) % 200, axis=0).astype(np.int32)
+        log_prob, backoff = -rng.random((2, len(ngrams)), "f")
+        orders.append(Order(ngrams, log_prob, backoff if n == 2 else None))
+    model = NgramModel.from_arrays(words, orders)
+    ids = np.arange(len(words), dtype=np.int32)
+    scorer = model.scorer(ids, ids, np.zeros(len(ids)))
+    states, lengths = np.zeros(5000, np.int64), set()
+    for _ in range(4):
+        taken = (3 + rng.zipf(1.3, len(states)) % 200).astype(np.int32)
+        following, scores, entries = model.advance(states, taken)
+        states, batched = scorer.advance(states, taken)
+        assert np.array_equal(states, following) and np.array_equal(batched, scores)
+        lengths |= set(np.searchsorted(np.cumsum(model.counts), entries, "right").tolist())
+    assert lengths == {0, 1, 2}
