@@ -20,7 +20,8 @@ _NON_WORDS = frozenset(
 _FILLER = re.compile(r"\+\+.+\+\+|#\d+|#nonterm[_:]\S+")  # Sphinx's ++BREATH++, Kaldi's #0
 # Recipes name their noises freely: [cough], <v-noise>, {BREATH}, [笑]. The OOV word is a word.
 _NAME = r"(?!(?i:unk|unknown|oov)\W\Z)(?:[^\W\d][\w-]+|[^\W\x00-\x7f])"
-_EVENT = re.compile(rf"\[{_NAME}\]|<{_NAME}>|\{{{_NAME}\}}|SIL|SPN|NSN")
+_KALDI_NOISES = ("SIL", "SPN", "NSN")
+_EVENT = re.compile(rf"\[{_NAME}\]|<{_NAME}>|\{{{_NAME}\}}|{'|'.join(_KALDI_NOISES)}")
 _DECOMPOSED = re.compile(".[\u0300-\u036f\u1161-\u11ff\u3099\u309a]{1,8}")
 
 
@@ -74,7 +75,11 @@ def parse_token(form: str, shown: str | None = None) -> Token:
     A name in brackets is a noise, unless it has a printed form: then it is a word's class.
     """
     form = nfc(form)
-    if form.lower() in _NON_WORDS or _FILLER.fullmatch(form):
+    if form.lower() in _NON_WORDS:
+        return Token(form, "", "", False)
+    if shown is None and form.isalpha() and form not in _KALDI_NOISES:  # most words: a short cut
+        return Token(form, form)
+    if _FILLER.fullmatch(form):
         return Token(form, "", "", False)
     if not shown and _EVENT.fullmatch(form):
         return Token(form, "", "", False)

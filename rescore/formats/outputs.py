@@ -65,9 +65,11 @@ class Destination:
         """The other files that may be written or removed: a Kaldi archive's tables."""
         if self.format != "kaldi" or self.path == "-":
             return []
-        from rescore.formats.lattices.kaldi.recipe import OWN_TABLES, own_table
+        from rescore.formats.lattices.kaldi.recipe import OWN_TABLES, own_table, shares_tables
 
-        return [Path(own_table(self.path, name)) for name in OWN_TABLES]
+        # The word table of `a.ark` only grows when `a.ark.gz` is written, so nothing is lost.
+        names = [n for n in OWN_TABLES if n != "words.txt" or not shares_tables(self.path)]
+        return [Path(own_table(self.path, name)) for name in names]
 
     def write(self, results: Iterable[Result], live: bool = False) -> None:
         """Write the results, or the lattices of those that succeeded.

@@ -92,6 +92,12 @@ def test_nothing_is_replaced_when_nothing_succeeded(say, line):
     assert {file.read_text() for file in files} == {"good 1\n"}
 
 
+def test_an_archive_can_be_compressed_beside_itself(say):
+    say("lattice convert u.slf -o a.ark")
+    say("lattice convert a.ark -o a.ark.gz")
+    assert say("run a.ark.gz") == say("run a.ark") == say("run u.slf")
+
+
 def test_ids_read_back_from_a_folder_and_do_not_merge_in_an_archive():
     ids = ["../up", "a b", "a_b", "n\nl", "x.wav", ".hidden", "q\\"]
     lattices = [Lattice.of_words(id, [parse_token("a")]) for id in ids]

@@ -37,9 +37,24 @@ def _is_regular(path: str) -> bool:
     return path != "-" and os.path.isfile(path)
 
 
-def _load_single(origin: Origin, format: str) -> Lattice:
-    text = RawText(origin.path, origin.encoding)
-    return TABLE[format].parse(origin._replace(encoding=text.encoding), joined(text, origin.path))
+class _Open:
+    """A file that a scan still has open. A load that comes before the scan moves on reads it from
+    there, as opening and unpacking it again costs a twentieth of a run."""
+
+    def __init__(self, *text: tuple[str | None, Iterator[bytes]]) -> None:
+        self.text = list(text)  # its encoding and its blocks, until they are taken
+
+    def __reduce__(self) -> tuple[type[_Open], tuple[()]]:
+        return _Open, ()
+
+
+def _load_single(origin: Origin, format: str, opened: _Open | None = None) -> Lattice:
+    if opened and opened.text:
+        encoding, blocks = opened.text.pop()
+    else:
+        text = RawText(origin.path, origin.encoding)
+        encoding, blocks = text.encoding, iter(text)
+    return TABLE[format].parse(origin._replace(encoding=encoding), joined(blocks, origin.path))
 
 
 def _is_list(path: str, head: bytes) -> bool:
@@ -83,10 +98,11 @@ def _identify(path: str, text: RawText, forced: Format | None) -> tuple[Format, 
     return format, chain([head] if head else [], blocks)
 
 
-def _single(origin: Origin, format: Format, head: bytes, blocks: Iterator[bytes]) -> Source:
+def _single(origin: Origin, format: Format, head: bytes, opened: _Open) -> Source:
     """A file of one lattice. Ours may state its segment, and an id that no file can be named."""
     if not OUR_LINE.search(head):
-        return origin.entry(_load_single, format.name)
+        return origin.entry(_load_single, format.name, opened)
+    _, blocks = opened.text.pop()
     name = os.path.basename(origin.path)
     if "_" in name or not name.startswith(f"{origin.id}.slf"):
         lines = b""
@@ -149,17 +165,18 @@ class _Scanner:
     def _placed(self, source: Source, origin: Origin, kaldi: bool, top: str) -> Source:
         """Tables are kept for as long as the files that follow have the same ones."""
         key = origin.path if kaldi else os.path.dirname(origin.path), top, origin.path == "-"
-        if key != self._places[0]:
+        last, kept = self._places  # read once, as another pass may be counting in a thread
+        if key != last:
             if self._data or not _is_regular(origin.path):
                 tables = places.data_tables(self._data) if self._data else Tables()
             else:
                 tables = (places.archive_tables if kaldi else places.tables_above)(key[0], top)
-            kept = self._places[1]
             try:
-                self._places = key, kept if kept.tables == tables else Places(tables)
+                kept = kept if kept.tables == tables else Places(tables)
             except InputError as error:  # it concerns every utterance, so it ends the run
                 raise RescoreError(str(error)) from None
-        return self._places[1].of(source)
+            self._places = key, kept
+        return kept.of(source)
 
     def _shrunk(self, path: str, size: int, unit: str) -> Iterator[Source]:
         if size < (before := self._sizes.setdefault(path, size)):
@@ -177,8 +194,12 @@ class _Scanner:
             if not format.kaldi:
                 origin = origin._replace(frame_shift=None)
             if regular and format.parser:
-                source = _single(origin, format, text.head, blocks)
-                yield self._placed(source, origin, False, top or "")
+                opened = _Open((text.encoding, blocks))
+                try:
+                    source = _single(origin, format, text.head, opened)
+                    yield self._placed(source, origin, False, top or "")
+                finally:
+                    opened.text.clear()
                 return
             if regular:
                 self._sizes.setdefault(path, os.path.getsize(path))

@@ -9,7 +9,6 @@ from contextlib import AbstractContextManager, contextmanager
 from rescore.formats.lattices.registry import ARCHIVE_MARK
 from rescore.formats.outputs import Destination, choose_output
 from rescore.formats.safeguards import FolderNames, replacing
-from rescore.formats.safeguards import file_name as file_name
 from rescore.io.reading import PathLike
 from rescore.io.writing import write_text
 from rescore.lattice import Lattice
