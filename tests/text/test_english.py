@@ -115,6 +115,7 @@ def test_two_written_numbers_never_make_a_third():
         "the U.S.A.|the u. s. a.|the USA",
         "open the door|[BLANK_AUDIO] open <inaudible> the [door slams] door (laughs)",
         "so yes|so %HESITATION ((yes)) (( )) IGNORE_TIME_SEGMENT_IN_SCORING",
+        "the U.S. 2020 2nd quarter|the u s twenty twenty second quarter",
         "35 mm|Mm, 35mm|thirty five millimetres",
     ],
 )

@@ -32,6 +32,7 @@ _PERFECT = re.compile(r" '([sd])(?= (?:not )?(?:been|got|gotten|had|better|gone)
 _DETACHED = re.compile(r" (?=['’](?:s|d|m|re|ve|ll)\b|n['’]t\b)", re.IGNORECASE)
 _HUM = re.compile(r"\W*(?:mm+-?hm+|uh-huh)\W*", re.IGNORECASE)
 _FILLED_PAUSE = re.compile(r" mm(?<![0-9] mm)(?![^ ])")  # but 35 mm
+_COUNTRY = re.compile(r"u(?<![^ ]u) ([sk])(?![^ ])")
 _INITIALS = re.compile(r"(?<!\S)(?:[A-Za-z]\. )+[A-Za-z]\.")
 _FRACTION = re.compile(r"(?<=[0-9]) ?(?=[½¼¾])|(?<=[0-9]) (?=(?:1/2|1/4|3/4)(?![0-9/]))")
 
@@ -61,6 +62,8 @@ def canonical(text: str) -> str:
     if " '" in text:
         text = _PERFECT.sub(lambda verb: " has" if verb[1] == "s" else " had", text)
         text = text.replace(" 's", " is").replace(" 'd", " would")
+    if "u s" in text or "u k" in text:
+        text = _COUNTRY.sub(r"u\1", text)
     if "mm" in text:
         text = _FILLED_PAUSE.sub("", f" {text}").strip()
     return text

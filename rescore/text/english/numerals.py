@@ -7,7 +7,7 @@ A number ends where the next word could not go on with it, so `twenty five` is 2
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from decimal import Context, Decimal
 from typing import NamedTuple
 
@@ -36,6 +36,7 @@ _DIGITS = {word: str(n) for word, n in SMALL.items() if n < 10} | dict.fromkeys(
 _FRACTIONS = {("a", "half"): ".5", ("one", "half"): ".5", ("three", "quarters"): ".75"}
 _FRACTIONS |= {("a", "quarter"): ".25", ("one", "quarter"): ".25"}
 _DETERMINERS = ("a", "the", "this", "that", "some", "any", "which", "what", "my", "your")
+_PERIODS = ("first", "second", "third", "fourth")
 _WRITTEN = re.compile(r"([0-9]{1,30}(?:\.[0-9]{1,30})?)(st|nd|rd|th|s)?")
 _EXACT = Context(prec=100)
 
@@ -68,12 +69,21 @@ class Number(NamedTuple):
 
 def read_numbers(words: Sequence[str]) -> list[str | Number]:
     """The words, with each number among them as its value."""
+    words = list(_with_breaks(words))
     reader, found, at = _Reader(words), list[str | Number](), 0
     while at < len(words):
         number, end = reader.number(at)
         found.append(words[at] if number is None else number)
         at = max(end, at + 1)
     return found
+
+
+def _with_breaks(words: Sequence[str]) -> Iterator[str]:
+    """In `twenty twenty second quarter`, the ordinal is no part of the number before it."""
+    for before, word, after in zip(["", *words], words, [*words[1:], ""], strict=False):
+        if before in _CARDINALS and word in _PERIODS and after in ("quarter", "half"):
+            yield from (BREAK, BREAK)
+        yield word
 
 
 class _Reader:
