@@ -9,13 +9,13 @@ from collections.abc import Callable
 from rescore.text.scripts import UNSPACED
 
 # In scripts without spaces, a zero-width space is the usual way to part words.
-_WORD_BREAK = re.compile(f"(?<=[{UNSPACED}])\u200b+|\u200b+(?=[{UNSPACED}])")
+_WORD_BREAK = f"(?<=[{UNSPACED}])\u200b+|\u200b+(?=[{UNSPACED}])"
 _JOINING = "\u0600-\u0dff"  # Arabic to Sinhala, where a joiner changes how a word looks
-_INVISIBLE = re.compile(
+_INVISIBLE = (
     "[\x1a\xad\u034f\u061c\u180e\u200b\u200e\u200f\u202a-\u202e\u2060-\u206f\ufe00-\ufe0f\ufeff"
     f"\U000e0000-\U000e01ef]|(?<![{_JOINING}])[\u200c\u200d]|[\u200c\u200d](?![{_JOINING}])"
 )
-_VOICING_MARK = re.compile("(?<=[ぁ-ヿｦ-ﾝ])[゛゜]")
+_VOICING_MARK = "(?<=[ぁ-ヿｦ-ﾝ])[゛゜]"
 _COMBINING = {"゛": "\u3099", "゜": "\u309a"}
 _KATAKANA = {code: code + 0x60 for code in range(ord("ぁ"), ord("ゖ") + 1)}
 _FULL_WIDTH = {code: code + 0xFEE0 for code in range(128) if chr(code).isalpha()}
@@ -50,14 +50,14 @@ def visible(text: str) -> str:
     """
     if text.isascii():
         return text.replace("\x1a", "")
-    return _INVISIBLE.sub("", _WORD_BREAK.sub(" ", text) if "\u200b" in text else text)
+    return re.sub(_INVISIBLE, "", re.sub(_WORD_BREAK, " ", text) if "\u200b" in text else text)
 
 
 def nfkc(text: str) -> str:
     """Unicode NFKC of the visible text. A separate voicing mark joins its kana: `か゛` is `が`."""
     if text.isascii():
         return visible(text)
-    joined = _VOICING_MARK.sub(lambda mark: _COMBINING[mark[0]], visible(text))
+    joined = re.sub(_VOICING_MARK, lambda mark: _COMBINING[mark[0]], visible(text))
     return unicodedata.normalize("NFKC", joined)
 
 

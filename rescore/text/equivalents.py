@@ -17,10 +17,13 @@ Equivalents = tuple[tuple[str, str], ...]
 _ARROW = re.compile(r"=>|->|→|⇒")
 _COMMENT = re.compile(r"\s*(?:$|;;|#(?:\s|#|$)|\*\s*\w+\s*[=\"'])")  # `* name = ...` heads a GLM
 _GLM_CONTEXT = re.compile(r"\s/\s([^/]*)__([^/]*)$")
-_HEADINGS = frozenset(
-    """from to source target old new word words phrase variant variants canonical original
-    replacement equivalent equivalents written spoken spelling before after wrong right
-    normalised normalized 変換前 変換後 置換前 置換後 表記 単語 統一表記""".split()  # noqa: SIM905
+_SOURCES = re.compile(
+    r"from|source|old|words?|phrase|variants?\s*\d*|original|before|wrong|written|spelling"
+    r"|変換前|置換前|表記|単語"
+)
+_TARGETS = re.compile(
+    r"to|target|new|canonical|replacement|equivalents?|after|right|spoken|normali[sz]ed"
+    r"|変換後|置換後|統一表記"
 )
 
 log = logging.getLogger(__name__)
@@ -41,17 +44,30 @@ def read_equivalents(path: PathLike, encoding: str | None = None) -> Equivalents
 
 def _rows(path: PathLike, lines: list[tuple[int, str]]) -> Iterator[tuple[str, str]]:
     table = split_rows(path, typed_lines(path, lines), lambda line: separator_of(line) or "\t")
-    rows = [(number, list(filter(None, cells))) for number, cells in table]
+    rows = list(table)
     # Whatever stands above a table's first full row is its title.
-    first = next((at for at, (_, cells) in enumerate(rows) if len(cells) > 1), 0)
+    first = next((at for at, (_, cells) in enumerate(rows) if sum(map(bool, cells)) > 1), 0)
     for number, cells in rows[:first]:
-        log.warning("%s:%d: taken for a title: %s", path, number, cells[0])
-    for at, (number, cells) in enumerate(rows[first:]):
-        if len(cells) == 1 and len(cells := cells[0].split()) != 2:
+        log.warning("%s:%d: taken for a title: %s", path, number, "".join(cells))
+    columns = _columns(rows[first][1]) if rows else []
+    for number, cells in rows[first + bool(columns) :]:
+        chosen = (
+            [*columns, *range(len(rows[first][1]), len(cells))] if columns else range(len(cells))
+        )
+        cells = [cells[k] for k in chosen if k < len(cells) and cells[k]]
+        if len(cells) == 1 and (columns or len(cells := cells[0].split()) != 2):
             cause = "cannot tell what is equal to what: put a tab, a comma or => between phrases"
             raise InputError(path, cause, number)
-        if at or not _HEADINGS.issuperset(map(str.casefold, cells)):
-            yield from ((cell, cells[-1]) for cell in cells[:-1])
+        yield from ((cell, cells[-1]) for cell in cells[:-1])
+
+
+def _columns(heading: list[str]) -> list[int]:
+    """If the row is a heading, the columns of phrases, with what they are counted as last."""
+    sources, targets = (
+        [k for k, cell in enumerate(heading) if names.fullmatch(cell.casefold())]
+        for names in (_SOURCES, _TARGETS)
+    )
+    return sources + targets if sources and len(sources + targets) > 1 else []
 
 
 def _rules(path: PathLike, lines: list[tuple[int, str]]) -> Iterator[tuple[str, str]]:

@@ -13,7 +13,7 @@ UNSPACED = (
 )
 """For a regular expression's class: Thai, Lao, Burmese, Khmer, kana, kanji and full-width forms."""
 
-_UNSPACED = re.compile(f"[{UNSPACED}]")
+_UNSPACED = f"[{UNSPACED}]"  # wide classes take milliseconds to compile, so only on first use
 _CLOSING = re.compile(r"[.,?!;:]+|n't|'(s|d|m|re|ve|ll)")
 _STOPS = ".?!。？！．"
 _CHARACTER = re.compile(rf"(?i:{UNKNOWN})|\S")
@@ -22,7 +22,7 @@ _MIXED = re.compile(r"[!-~]+|\S")
 
 def is_unspaced(text: str) -> bool:
     """Whether any of the text is in a script that puts no spaces between words."""
-    return _UNSPACED.search(text) is not None
+    return not text.isascii() and re.search(_UNSPACED, text) is not None
 
 
 def needs_space(before: str, word: str) -> bool:

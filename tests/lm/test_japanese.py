@@ -229,6 +229,8 @@ def test_a_users_words_and_readings_are_kept_whole(tmp_path, key):
     "table",
     [
         "iPhone\tアイフォーン\n",
+        "あいふぉーん\tiPhone\t固有名詞\n",
+        "iPhone;;アイフォーン;a note\n",
         '\ufeff用語集\n\n単語,読み\r\n"iPhone",あいふぉーん,\r\n',
         "iPhone　ｱｲﾌｫｰﾝ",
     ],

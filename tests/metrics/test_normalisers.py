@@ -90,6 +90,7 @@ def test_word_by_word_is_exact_unless_it_says_so(name):
     [
         "NYC\tNew York\nMonro\tMunro\tMonroe\n",
         '\ufeffOur names\n\nFrom;To\r\n"NYC";New York\r\nMonro;Munro;Monroe\r\n',
+        "to,from,remarks\nNew York,NYC,ok\nMonroe,Monro,ok\nMonroe,Munro,\n",
         "# names\nnyc => new york\nmonro -> munro\nmunro -> monroe\n",
         ';; a GLM\n* name "x"\n[NYC] => [NEW YORK] / [ ] __ [ ]\nMONRO => MONROE ;; sic\n'
         "MONRO => MUNRO\n",
