@@ -5,6 +5,7 @@ Then one line of a million words, which jiwer is not given. `--quick` leaves tha
 
 from __future__ import annotations
 
+import compileall
 import json
 import random
 import sys
@@ -12,7 +13,7 @@ from functools import partial
 from itertools import cycle, islice
 from pathlib import Path
 
-from benchmarks.harness import BUILD, DATA, RESCORE, Cost, made, measure, print_table
+from benchmarks.harness import BUILD, DATA, RESCORE, ROOT, Cost, made, measure, print_table
 from rescore.formats.transcripts import read_transcripts
 from rescore.io.reading import read_text
 from rescore.io.writing import write_text
@@ -92,6 +93,7 @@ def _row(name: str, ours: Cost, theirs: Cost | None = None) -> list[str]:
 
 
 def main() -> None:
+    compileall.compile_dir(ROOT / "rescore", quiet=1)  # as pip has done for jiwer
     folder = BUILD / "wer"
     calls = [made(folder / f"calls-{n}", partial(_calls, n)) for n in ("text", "amazon.txt")]
     rows = [

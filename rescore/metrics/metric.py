@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from itertools import count
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -89,9 +89,14 @@ class Metric:
         (said, heard), units = self._marks, self.normaliser.units
         if said.is_plain(reference) and heard.is_plain(hypothesis):
             return align(units(str(reference)), units(str(hypothesis)), self.weights)
-        path = self._path([reference], [hypothesis])
+        return self._steps(self._path([reference], [hypothesis]))
+
+    def _is_final(self, path: _Path) -> bool:
+        return self.weights == "sclite" or not (path.said.is_plain and path.heard.is_plain)
+
+    def _steps(self, path: _Path) -> tuple[Step, ...]:
         steps = path.steps()
-        if self.weights == "sclite" or not (path.said.is_plain and path.heard.is_plain):
+        if self._is_final(path):
             return steps
         # The chosen readings get the counts that they would get if they were written plainly.
         return align(
@@ -99,6 +104,13 @@ class Metric:
             [step.hypothesis for step in steps if step.hypothesis],
             self.weights,
         )
+
+    def _count_graphs(self, reference: Content, hypothesis: Content) -> list[int]:
+        path = self._path([reference], [hypothesis])
+        edits = path.edits
+        if not self._is_final(path):
+            edits = [KINDS.index(step.kind) for step in self._steps(path)]
+        return list(map(edits.count, range(len(KINDS))))
 
     def count(
         self, references: Sequence[Content], hypotheses: Sequence[Content]
@@ -110,8 +122,7 @@ class Metric:
         if any(map(any, marks)) or {*map(type, said), *map(type, heard)} - {str}:
             for row, pair in enumerate(zip(references, hypotheses, strict=True)):
                 if not all(map(Marks.is_plain, marks, pair)):
-                    kinds = [step.kind for step in self.align(*pair)]
-                    apart[row] = list(map(kinds.count, KINDS))
+                    apart[row] = self._count_graphs(*pair)
                     said[row] = heard[row] = ""
         number = defaultdict[str, int](count().__next__).__getitem__
         units = str.split if normaliser.needs_context else normaliser.units
@@ -119,9 +130,12 @@ class Metric:
         def spell(word: str) -> list[int]:
             return [*map(number, units(word))]
 
-        # The native loop asks for each distinct word's units once.
-        prepare = normaliser.text if normaliser.needs_context else normaliser.without_tags
-        texts = tuple(map(prepare, said)), tuple(map(prepare, heard))  # type: ignore[arg-type]
+        def prepared(texts: list[Any]) -> tuple[str, ...]:
+            if normaliser.needs_context:
+                return tuple(map(normaliser.text, texts))
+            return tuple([normaliser.without_tags(t) if "<" in t or "[" in t else t for t in texts])
+
+        texts = prepared(said), prepared(heard)  # `spell` is asked once for each distinct word
         with length_limit():
             counts = _core.count_edits(*texts, spell, *costs(self.weights)).reshape(-1, 4)
         for row, found in apart.items():

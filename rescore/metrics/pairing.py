@@ -181,31 +181,36 @@ def pair(
     An STM is scored segment by segment if the hypotheses have times or are cut into parts, or
     with `by_segment`. Otherwise each of its channels is one utterance.
     """
-    partners, groups = find_groups(references, hypotheses)
+    said, heard = references.contents, hypotheses.contents
     doubt = (
         f"the first word of each line, such as {next(iter(references), '')!r}, is taken for its "
         "id: if the lines have no ids, give --format lines"
     )
+    pairs = Pairs(details=references.details)
+    if references.doubtful_ids and hypotheses.doubtful_ids:
+        pairs.notes.append(doubt)
+    is_timed = bool(hypotheses.tracks) or any(e.words for e in hypotheses.details.values())
+    is_plain = not (is_timed or references.tracks)
+    if is_plain and (ids := list(said)) and (ids == list(heard) or said.keys() == heard.keys()):
+        pairs.ids, pairs.references = ids, list(said.values())
+        pairs.hypotheses = list(map(heard.__getitem__, ids))
+        return pairs
+    partners, groups = find_groups(references, hypotheses)
     if not (partners or groups):
         ours, theirs = (next(iter(side), None) for side in (references, hypotheses))
         raise RescoreError(
             f"no hypothesis has the id of a reference: the first reference is {ours!r}, "
             f"and the first hypothesis is {theirs!r}" + f"; {doubt}" * references.doubtful_ids
         )
-    said, heard = references.contents, hypotheses.contents
     grouped = {id: group for group in groups for id in group.references}
-    pairs = Pairs(details=references.details)
-    if references.doubtful_ids and hypotheses.doubtful_ids:
-        pairs.notes.append(doubt)
     if len(partners) < len(references):
         pairs.missing = tuple(id for id in said if id not in partners and id not in grouped)
     if len(partners) < len(hypotheses):
         taken = {*partners.values(), *(id for group in groups for id in group.hypotheses)}
         pairs.unmatched = tuple(id for id in heard if id not in taken)
     ids = [id for id in said if id in partners or id in grouped] if skip_missing else list(said)
-    is_timed = bool(hypotheses.tracks) or any(e.words for e in hypotheses.details.values())
     cuts = references.is_segmented and (by_segment or is_timed or bool(groups))
-    if not (cuts or groups or references.tracks or is_timed):
+    if is_plain and not groups:
         pairs.ids, pairs.references = ids, list(map(said.__getitem__, ids))
         pairs.hypotheses = [heard[partners[id]] if id in partners else "" for id in ids]
         return pairs

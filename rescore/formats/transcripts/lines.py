@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import replace
+from itertools import repeat
+from operator import itemgetter
 
 from rescore.errors import InputError
 from rescore.formats.transcripts.collection import Content, Entry, Transcripts
@@ -41,20 +44,27 @@ def collect(path: PathLike, entries: Entries, advice: str = "") -> Transcripts:
 
 def read_text(path: PathLike, lines: Lines) -> Transcripts:
     """Kaldi's `id word word ...`. An id alone is an utterance with no words."""
+    found = None
+    numbered = iter(lines)
+    first = next((row for row in numbered if row[1].strip()), (1, ""))
+    heading = tuple(first[1].split(None, 2))
+    is_heading = len(heading) == 2 and layout_of(heading, Wanted())[:2] == heading
+    texts = ["" if is_heading else first[1], *map(itemgetter(1), numbered)]
+    # Most files need no more than this, which is twice as fast as the loop below.
+    with suppress(ValueError):
+        rows = filter(None, texts)
+        contents: dict[str, Content] = dict(map(str.split, rows, repeat(None), repeat(1)))  # type: ignore[arg-type]
+        if len(contents) == len(texts) - texts.count("") and ";;" not in " ".join(contents):
+            found = Transcripts(contents)
 
     def entries() -> Entries:
-        is_first = True
-        for number, line in lines:
+        for number, line in enumerate(texts, first[0]):
             fields = line.split(None, 1)
-            if not fields or fields[0].startswith(";;") or line == "\x1a":
-                continue
-            if is_first:
-                is_first, heading = False, tuple(line.split(None, 2))
-                if len(heading) == 2 and layout_of(heading, Wanted())[:2] == heading:
-                    continue
-            yield number, fields[0], fields[1] if len(fields) > 1 else ""
+            if fields and not fields[0].startswith(";;") and line != "\x1a":
+                yield number, fields[0], fields[1] if len(fields) > 1 else ""
 
-    found = collect(path, entries(), "; for sentences without ids, use the format 'lines'")
+    advice = "; for sentences without ids, use the format 'lines'"
+    found = found or collect(path, entries(), advice)
     words = all(map(_WORD.fullmatch, found))
     letters = words and all(len(id) == 1 and id.isascii() for id in found) and set(found) - {*"AI"}
     return replace(found, doubtful_ids=words and not letters)
