@@ -9,7 +9,7 @@ import pytest
 
 from rescore.errors import RescoreError
 from rescore.formats.results import write_results, writer
-from rescore.formats.results.display import display_text
+from rescore.formats.results.display import display_text, from_first_word
 from rescore.formats.transcripts import read_transcripts
 from rescore.io.width import width
 from rescore.lattice import Word
@@ -105,6 +105,11 @@ def test_each_recording_is_written_in_time_order(tmp_path):
 def test_each_script_keeps_its_spacing_and_pauses_leave_no_stray_commas(words, line):
     assert cues(spoken(words)) == [[line]]
     assert display_text(spoken(words).words) == line
+
+
+def test_only_leading_punctuation_is_dropped_from_live_words():
+    words = spoken("、+記号 。 晴れ 、 雨").words
+    assert from_first_word(words) == words[2:]
 
 
 def test_a_long_pause_starts_no_cue_with_its_comma():

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable
-from itertools import pairwise
+from itertools import dropwhile, pairwise
 
 from rescore.lattice import Word
 
@@ -67,3 +67,8 @@ def punctuated(words: Iterable[Word]) -> list[Word]:
 def display_text(words: Iterable[Word]) -> str:
     """One utterance as a line for people to read."""
     return joined(punctuated(words))
+
+
+def from_first_word(words: Iterable[Word]) -> tuple[Word, ...]:
+    """The words as they are, less any punctuation before the first."""
+    return tuple(dropwhile(lambda word: not word.token.shown.strip(CLOSING), words))
