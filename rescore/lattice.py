@@ -98,6 +98,7 @@ class Lattice:
             the file does not say: see `language_models`.
         segment: Where the utterance lies in its recording, if that is known.
         failure: Why it has no arcs, if the decoder gave a cause.
+        warnings: What the user should know of how it was made.
     """
 
     id: str
@@ -113,6 +114,7 @@ class Lattice:
     lm_columns: frozenset[str] | None = None
     segment: Segment | None = None
     failure: str | None = None
+    warnings: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         for numbers in (self.source, self.target, self.label):
@@ -195,6 +197,30 @@ class Lattice:
         path = tuple(tokens) or (NULL,)
         steps = np.arange(len(path), dtype=np.int32)
         return cls(id, steps, steps + 1, steps, path, np.full(len(path) + 1, np.nan), {})
+
+    @staticmethod
+    def of_posteriors(
+        frames: ArrayLike,
+        labels: Iterable[str] | Mapping[str, int],
+        id: str = "utterance",
+        *,
+        frame_shift: float | None = None,
+        length: int | None = None,
+        blank: int | None = None,
+    ) -> Lattice:
+        """A CTC model's output. It is searched when it is rescored, as the models steer that.
+
+        Args:
+            frames: An array or a tensor of frames by labels: logits, probabilities or their logs.
+            labels: The columns' labels in order, or a tokeniser's vocabulary.
+            frame_shift: The seconds from one frame to the next. The default is 0.02.
+            length: How many of the frames are speech, if the rest are padding.
+            blank: The blank's column, if its name does not tell.
+        """
+        from rescore.recognisers.labels import as_labels
+        from rescore.recognisers.posteriors import CtcLattice
+
+        return CtcLattice.of(id, frames, as_labels(labels, blank), frame_shift, length)
 
     @property
     def n_nodes(self) -> int:

@@ -88,6 +88,14 @@ class Component(ABC):
         """A context for each utterance of a recording, from all the others."""
         return [None] * len(recording)
 
+    def lexicon(self) -> Mapping[str, float]:
+        """What steers a search that has yet to find the words, such as CTC's.
+
+        A language model gives its words with their unigram log probabilities, `<unk>` among them.
+        Any other component gives the words and phrases that it favours, with their scores.
+        """
+        return {}
+
     def stream(self, rate: int) -> EvidenceStream | None:
         """Live, something that works on an utterance's samples while it is being spoken."""
         return None

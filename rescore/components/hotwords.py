@@ -126,7 +126,7 @@ def _fault(phrase: str, boost: float) -> str | None:
 
 
 class Hotwords(Component):
-    """Boosts the words and phrases of a list. It can only favour what a lattice holds.
+    """Boosts the words and phrases of a list. In a word lattice it can only favour what is there.
 
     Args:
         words: The file of phrases, or the phrases with their boosts.
@@ -139,6 +139,7 @@ class Hotwords(Component):
         for phrase, value in listed.items():
             if fault := _fault(phrase, value):
                 raise RescoreError(f"hot word {phrase[:60]!r}: {fault}")
+        self._listed = dict(listed)
         self._boosts = {_spelling(phrase): float(value) for phrase, value in listed.items()}
         for spelling, value in list(self._boosts.items()):
             # The mark may be the list's, as in `oven.`, or the word's, as in `mr.` and `yahoo!`.
@@ -153,6 +154,9 @@ class Hotwords(Component):
                     self._partial[spelling[:size]] = max(
                         share, self._partial.get(spelling[:size], 0)
                     )
+
+    def lexicon(self) -> Mapping[str, float]:
+        return self._listed
 
     def bind(self, lattice: Lattice, evidence: Evidence, context: Any) -> Scorer:
         spellings = [_spelling(token.shown) if token.is_word else "" for token in lattice.tokens]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -70,6 +71,9 @@ class Ngram(Component):
             extra += model.in_class(lattice.tokens)
         core = model.scorer(lattice.label, ids, extra)
         return NativeScorer(core, (model.unigrams[ids] + extra).take(lattice.label))
+
+    def lexicon(self) -> Mapping[str, float]:
+        return dict(zip(self.model.words, self.model.unigrams.tolist(), strict=False))
 
     def knows(self, token: Token) -> bool:
         return self.mapper.id(token) >= 0

@@ -78,6 +78,7 @@ class Config:
         lm_scale: The weight of components that have none, and of the lattice's own LM if no
             other is given. By default it is the one that the lattice states.
         word_penalty: Added for each word. By default it is the one that the lattice states.
+        columns: Weights for the lattice's own further columns, in place of those that it states.
         word_map: Lines such as `mr mister`, which respell words for all models and in transcripts.
         non_words: Further fillers and tags, which no model sees and no transcript prints. `*`
             stands for any text, and `not X` keeps X a word.
@@ -85,6 +86,7 @@ class Config:
         posterior_scale: Turns scores into log posteriors. By default, 1 over the LM weights' sum.
         calibration: The factors that turn word posteriors into confidences. `tune` fits them.
         beam: How far a path may fall behind, in natural logs of LM probability. `inf` is exact.
+        ctc_beam: The same for the search of CTC posteriors, in natural logs of their probability.
         max_arcs: The most arcs that one lattice may expand to.
         tree_size: How many sentences a component with an unbounded history scores.
         tree_width: If set, it scores a lattice instead, with this many histories for each word.
@@ -99,12 +101,14 @@ class Config:
     decoder: Part = field(default_factory=lambda: Part("pocketsphinx"))
     lm_scale: float | None = None
     word_penalty: float | None = None
+    columns: Mapping[str, float] = field(default_factory=dict)
     word_map: Path | None = None
     non_words: tuple[str, ...] = ()
     decode: Literal["map", "mbr"] = "map"
     posterior_scale: float | None = None
     calibration: tuple[float, float, float, float] | None = None
     beam: float = DEFAULT_BEAM
+    ctc_beam: float = 14.0
     max_arcs: int = MAX_ARCS
     tree_size: int = 100
     tree_width: int | None = None
@@ -127,9 +131,11 @@ class Config:
             if not math.isfinite(getattr(self, key) or 0.0):
                 raise SettingError("must be a finite number", key)
         sizes = ("max_arcs", "tree_size", "tree_width")
-        for key in ("posterior_scale", "beam", "max_unknown", *sizes):
+        for key in ("posterior_scale", "beam", "ctc_beam", "max_unknown", *sizes):
             if (value := getattr(self, key)) is not None and not value > 0:
                 raise SettingError(f"must be above 0, not {value}", key)
+        if not all(map(math.isfinite, self.columns.values())):
+            raise SettingError("must be finite numbers", "columns")
         if not all(map(math.isfinite, self.calibration or ())):
             raise SettingError("must be finite numbers", "calibration")
         if self.decode not in ("map", "mbr"):

@@ -42,7 +42,8 @@ class StreamRescorer:
         If it fails, its `error` is the bare cause.
         """
         source = Source(self.id, self._name, partial(to_lattice, decoded, self.id, self._encoding))
-        outcome = self._loop.step(load(Utterance(source, self._name, evidence), go_on=True))
+        utterance = Utterance(source, self._name, evidence)
+        outcome = self._loop.step(load(self._rescorer, utterance, go_on=True))
         result = result_of(self._rescorer, outcome, self._wanted)
         if result.error is not None:
             return replace(result, error=result.error.removeprefix(f"{self.id}: "))

@@ -56,7 +56,9 @@ def check_beam(beam: float) -> None:
 def prune(lattice: Lattice, beam: float, models: Models, warn: Warn = _log) -> Lattice:
     """See `Lattice.prune`."""
     check_beam(beam)
-    return surviving(lattice, _scored(lattice, ranking(models, beam), beam, warn).lattice)
+    rescorer = ranking(models, beam)
+    lattice = rescorer.candidates(lattice)
+    return surviving(lattice, _scored(lattice, rescorer, beam, warn).lattice)
 
 
 def picture_format(path: PathLike | None, format: str | None, default: str) -> str:
@@ -77,7 +79,8 @@ def draw(
 
     if most < 1:
         raise RescoreError(f"a picture needs at least 1 word or arc, not {most}")
-    scored = _scored(lattice, ranking(models), None, warn)
+    rescorer = ranking(models)
+    scored = _scored(rescorer.candidates(lattice), rescorer, None, warn)
     drawn = scored.lattice, scored.weights, scored.posterior_scale
     if network:
         drawn = confusion_network(*drawn), Weights(), 1.0
@@ -116,7 +119,7 @@ def oracle_path(
 
     normaliser = normaliser or Normaliser()
     said = normaliser.units(reference)
-    found = oracle(lattice, said, normaliser.units)
+    found = oracle(Rescorer().candidates(lattice), said, normaliser.units)
     caveat = normaliser.word_by_word_caveat
     _log(lattice, [*found.warnings, *([caveat] if caveat else ())])
     return OraclePath(

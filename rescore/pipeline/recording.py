@@ -62,13 +62,17 @@ def ends_the_run(error: Exception) -> bool:
     return isinstance(error, RescoreError) and not isinstance(error, InputError | LatticeError)
 
 
-def load(utterance: Utterance, *, go_on: bool = False) -> Outcome:
+def load(rescorer: Rescorer, utterance: Utterance, *, go_on: bool = False) -> Outcome:
     """Read or decode an utterance. With `go_on`, as in a live stream, nothing ends the run."""
     try:
         lattice = utterance.source.load()
     except Exception as error:
         if ends_the_run(error) and not go_on:
             raise
+        return failure(utterance, error)
+    try:
+        lattice = rescorer.candidates(lattice)
+    except Exception as error:
         return failure(utterance, error)
     segment = utterance.segment or lattice.segment
     if segment != lattice.segment or lattice.origin is not None:  # its arcs are those "as read"
@@ -143,7 +147,7 @@ def _with_surveys(
     held: list[Outcome | None] = []
     heard, arcs = [], 0
     for utterance in utterances:
-        loaded, counts = load(utterance), Heard()
+        loaded, counts = load(rescorer, utterance), Heard()
         if loaded.lattice is not None:
             arcs += loaded.lattice.n_arcs
             with suppress(Exception):  # the second pass tells it, unless context is all it lacked
@@ -153,7 +157,7 @@ def _with_surveys(
         held.append(loaded if arcs <= _HELD_ARCS or loaded.error else None)
     surveys = {name: _survey(rescorer, name, heard) for name in names}
     for i, utterance in enumerate(utterances):
-        loaded = held[i] or load(utterance)
+        loaded = held[i] or load(rescorer, utterance)
         error = next((errors[i] for _, errors in surveys.values() if i in errors), None)
         if error and not loaded.error:
             yield failure(utterance, error)
@@ -168,7 +172,9 @@ def score_recording(
     whole = [name for name, c in rescorer.components.items() if c.reach == "recording"]
     surveyed = [] if rescorer.config.causal else whole
     ready = (
-        _with_surveys(rescorer, list(utterances), surveyed) if surveyed else map(load, utterances)
+        _with_surveys(rescorer, list(utterances), surveyed)
+        if surveyed
+        else (load(rescorer, each) for each in utterances)
     )
     return map(CausalLoop(rescorer, lattice_beam, surveyed).step, ready)
 

@@ -21,7 +21,7 @@ from rescore.io.reading import PathLike
 from rescore.lattice import ACOUSTIC, Lattice, Weights, Word
 from rescore.lm.ngram.word_map import read_word_map, respell
 from rescore.pipeline.utterances import UtteranceResolver
-from rescore.pipeline.weights import Weighting, weigh
+from rescore.pipeline.weights import Weighting, is_end_to_end, weigh
 from rescore.result import Hypothesis, Result
 from rescore.search.compose import column_names, compose
 from rescore.search.paths import best_path, nbest
@@ -156,6 +156,16 @@ class Rescorer:
         """Places utterances by the config's tables and audio folder."""
         return UtteranceResolver(self.config)
 
+    @cached_property
+    def _candidates(self) -> Callable[[Lattice], Lattice]:
+        from rescore.pipeline.candidates import Candidates
+
+        return Candidates(self.config, self.components)
+
+    def candidates(self, given: Lattice) -> Lattice:
+        """The word lattice for what a recogniser gave, which may be one already."""
+        return given if type(given) is Lattice else self._candidates(given)
+
     def evidence_of(self, lattice: Lattice) -> Evidence:
         """A lattice's audio, if the config names a folder of it."""
         if self.config.audio is None:
@@ -166,7 +176,7 @@ class Rescorer:
         self, lattice: Lattice, evidence: Evidence | None = None, wanted: Wanted | None = None
     ) -> Result:
         """The result for a lattice that stands alone. By default its audio is the config's."""
-        wanted = wanted or Wanted()
+        wanted, lattice = wanted or Wanted(), self.candidates(lattice)
         lattice_beam = self.output_beam(wanted)
         return self.decode(
             lattice,
@@ -182,7 +192,7 @@ class Rescorer:
         wanted: Wanted | None = None,
     ) -> tuple[Result, Contexts]:
         """The result for a recording's next lattice, and the contexts for the one after it."""
-        contexts, wanted = contexts or {}, wanted or Wanted()
+        contexts, wanted, lattice = contexts or {}, wanted or Wanted(), self.candidates(lattice)
         lattice_beam = None if self.has_context else self.output_beam(wanted)
         scored = self.score(lattice, evidence or self.evidence_of(lattice), contexts, lattice_beam)
         return self.decode(lattice, scored, wanted), self.update_contexts(
@@ -261,13 +271,13 @@ class Rescorer:
             )
             scorers |= last
             weights, lm_total = weighted(last)
-        warnings = [text for scorer in scorers.values() for text in scorer.warnings]
+        warnings = [text for each in (lattice, *scorers.values()) for text in each.warnings]
         if tightened is not None:
             warnings.append(
                 f"it passed max_arcs ({config.max_arcs:,}), so it was searched with a beam of "
                 f"{tightened / unit:g} and a limit on each node's histories"
             )
-        if not models and lattice.columns.keys() <= {ACOUSTIC}:
+        if not models and lattice.columns.keys() <= {ACOUSTIC} and not is_end_to_end(lattice):
             warnings.append("it has no LM scores and no model was given: add one with --lm")
         added = {c: name in models for name, s in scorers.items() for c in column_names(name, s)}
         kinds = dict.fromkeys(lattice.language_models, True) | added

@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 from rescore.config.settings import Config
 from rescore.errors import RescoreError, unknown
-from rescore.lattice import ACOUSTIC, FIRST_PASS_LM, WORD_CLASS, Lattice, Weights
+from rescore.lattice import ACOUSTIC, DECODER_COLUMNS, FIRST_PASS_LM, WORD_CLASS, Lattice, Weights
 
 # Usual for decoders whose acoustic scores are unscaled natural logs.
 DEFAULT_LM_SCALE = 10.0
 
 
 class Weighting(NamedTuple):
-    """The weights for one lattice, and the sum of those that fall on language models."""
+    """The weights for one lattice, and the scale of its scores: the sum of the LMs' weights."""
 
     weights: Weights
     lm_total: float
@@ -24,7 +24,8 @@ def _stated(lattice: Lattice, config: Config) -> tuple[dict[str, float], float]:
     """The file's column weights and word penalty. If it states none, all scores count once."""
     weights = lattice.weights or Weights(dict.fromkeys(lattice.columns, 1.0))
     columns = {name: weights.of(name) for name in lattice.columns}
-    untouched = not config.components and config.lm_scale is None and config.word_penalty is None
+    untouched = not (config.components or config.columns) and config.lm_scale is None
+    untouched &= config.word_penalty is None
     unit = 1.0 if untouched else weights.of(ACOUSTIC) or 1.0  # ours are relative to the acoustic
     return {name: weight / unit for name, weight in columns.items()}, weights.word_penalty / unit
 
@@ -35,6 +36,17 @@ def first_pass_scale(lattice: Lattice) -> float | None:
         return None
     stated = sum(map(lattice.weights.of, lattice.language_models or [FIRST_PASS_LM]))
     return stated / (lattice.weights.of(ACOUSTIC) or 1.0) if stated > 0 else None
+
+
+def further_columns(lattice: Lattice) -> list[str]:
+    """A lattice's scores that are neither a decoder's nor an LM's, which `tune` fits too."""
+    others = (*DECODER_COLUMNS, *lattice.language_models)
+    return [name for name in lattice.columns if name not in others]
+
+
+def is_end_to_end(lattice: Lattice) -> bool:
+    """Whether its acoustic scores are posteriors as they stand, and need no flattening."""
+    return lattice.lm_columns is not None and (first_pass_scale(lattice) or 1) < 1
 
 
 def _rescaled(models: Mapping[str, float], scale: float) -> dict[str, float]:
@@ -76,6 +88,7 @@ def weigh(
         scale = first_pass_scale(lattice) or DEFAULT_LM_SCALE
     elif not language_models:
         weights |= _rescaled({name: weights[name] for name in own}, scale)
+    weights |= {name: weight for name, weight in config.columns.items() if name in weights}
     dropped = {*replaced, *(own if language_models else ())}
     weights = {name: weight for name, weight in weights.items() if name not in dropped}
     given = {name: part.weight for name, part in config.components.items()}
@@ -91,4 +104,6 @@ def weigh(
         weights[WORD_CLASS] *= total / stated if language_models or config.lm_scale else 1.0
     if config.word_penalty is not None:
         penalty = config.word_penalty
+    if is_end_to_end(lattice):
+        total = max(total, 1.0)
     return Weighting(Weights(weights, penalty), total if total > 0 else DEFAULT_LM_SCALE)

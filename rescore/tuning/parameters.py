@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from rescore.config.settings import Config
 from rescore.lattice import ACOUSTIC, FIRST_PASS_LM, Floats, Lattice, Weights
 from rescore.pipeline.rescorer import Rescorer
-from rescore.pipeline.weights import DEFAULT_LM_SCALE
+from rescore.pipeline.weights import DEFAULT_LM_SCALE, first_pass_scale, further_columns
 
 WORD_PENALTY = "word_penalty"
 
@@ -53,18 +53,21 @@ class ParameterLayout:
         rescorer: Rescorer,
         weights: Weights,
         fixed: Collection[str],
-        stated: float | None = None,
+        lattice: Lattice | None = None,
     ) -> ParameterLayout:
         """From the weights that a lattice was scored with. `fixed` names what must not move.
 
-        `stated` is the first pass's LM scale. All HMMs' count as the same, and so does 1, which
-        is what an SLF header means when it says nothing.
+        `lattice`, as it was read, gives its further columns and the first pass's LM scale. All
+        HMMs' scales count as the same, and so does 1, which an SLF header means by saying nothing.
         """
         parts = rescorer.components
         columns = [column for name in parts for column in weights.columns if owner(column) == name]
         models = [column for column in columns if parts[owner(column)].language_model]
         if not models:
             models, columns = [FIRST_PASS_LM], [FIRST_PASS_LM, *columns]
+        own = further_columns(lattice) if lattice else ()
+        columns += [name for name in own if name in weights.columns and owner(name) not in parts]
+        stated = first_pass_scale(lattice) if lattice else None
         unit = weights.of(ACOUSTIC) or 1.0
         given = {column: weights.of(column) / unit for column in columns}
         given[WORD_PENALTY] = weights.word_penalty / unit
@@ -120,4 +123,9 @@ def configured(config: Config, named: Mapping[str, float]) -> Config:
         if own:
             parts[name] = replace(part, weight=own[name] if list(own) == [name] else own)
     lm_scale = None if FIRST_PASS_LM in parts else named.get(FIRST_PASS_LM)
-    return replace(config, components=parts, lm_scale=lm_scale, word_penalty=named[WORD_PENALTY])
+    others = {*parts, FIRST_PASS_LM, WORD_PENALTY}
+    columns = {**config.columns, **{c: w for c, w in named.items() if owner(c) not in others}}
+    penalty = named[WORD_PENALTY]
+    return replace(
+        config, components=parts, lm_scale=lm_scale, word_penalty=penalty, columns=columns
+    )

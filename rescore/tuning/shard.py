@@ -24,7 +24,6 @@ from rescore.pipeline.oov_check import check_oov_rate
 from rescore.pipeline.recording import Outcome, ends_the_run, score_recording
 from rescore.pipeline.rescorer import Rescorer, Scored, Wanted
 from rescore.pipeline.utterances import Utterance
-from rescore.pipeline.weights import first_pass_scale
 from rescore.result import Hypothesis
 from rescore.search.compose import prune
 from rescore.search.mbr import consensus
@@ -190,8 +189,9 @@ class Shard:
             next(check_oov_rate(results, config.max_unknown), None)
         layout = None
         if first := next((case for case in self._cases if case.scored.lattice.n_arcs), None):
-            stated = first_pass_scale(first.outcome.lattice or first.scored.lattice)
-            layout = ParameterLayout.of(rescorer, first.scored.weights, fixed, stated)
+            layout = ParameterLayout.of(
+                rescorer, first.scored.weights, fixed, first.outcome.lattice
+            )
         warnings = [text for case in self._cases for text in case.scored.warnings]
         columns = {name for case in self._cases for name in case.scored.lattice.columns}
         has_lm = bool(layout and layout.language_models & columns)

@@ -76,6 +76,7 @@ def _fit(method: Method, models: ComponentCache, fixed: Sequence[str]) -> None:
     early = {name: part for name, part in whole.items() if name not in late}
     method.config = replace(method.config, components=early)
     method.fit_until_stable()
+    _check_fixed(fixed, replace(method.config, components=whole), method.weights)
     if not (late or method.dev.has_lm_scores):
         raise RescoreError(
             "the lattices have no LM scores and no model was given: add one with --lm"
@@ -163,15 +164,16 @@ def _regenerated(
 
 
 def _fixed_columns(fix: Iterable[str], config: Config) -> list[str]:
-    """The lattice's other columns are never fitted, and may be named all the same."""
-    known = {name: name for name in (*config.components, WORD_PENALTY, *DECODER_COLUMNS)}
-    known.setdefault("lm_scale", FIRST_PASS_LM)
-    known.setdefault(FIRST_PASS_LM, FIRST_PASS_LM)
-    names = [fix] if isinstance(fix, str) else list(fix)
-    for name in names:
-        if owner(name) not in known:
+    aliases = {} if "lm_scale" in config.components else {"lm_scale": FIRST_PASS_LM}
+    return [aliases.get(name, name) for name in ([fix] if isinstance(fix, str) else fix)]
+
+
+def _check_fixed(fixed: Iterable[str], config: Config, columns: Iterable[str]) -> None:
+    """Which columns there are shows only once a lattice is scored. A decoder's are always held."""
+    known = {*config.components, *columns, *DECODER_COLUMNS, FIRST_PASS_LM, "lm_scale"}
+    for name in fixed:
+        if name not in known and owner(name) not in config.components:
             raise RescoreError(unknown("weight to fix", name, known))
-    return [known.get(name, name) for name in names]
 
 
 def tune(

@@ -136,9 +136,9 @@ def test_utterances_of_one_file_with_one_id_are_told_apart(say, interrupt):
     say("lattice convert lattices -o all.slf")
     text = Path("all.slf").read_text()
     Path("all.slf").write_text(text.replace("UTTERANCE=kitchen-", "UTTERANCE=same\n# "))
-    interrupt("run all.slf --lm lm.arpa -o out")
-    say("run all.slf --lm lm.arpa -o out")
-    assert Path("out").read_text() == say("run all.slf --lm lm.arpa")
+    interrupt("run all.slf --lm lm.arpa -o out.slf")
+    say("run all.slf --lm lm.arpa -o out.slf")
+    assert Path("out.slf").read_text() == say("run all.slf --lm lm.arpa --to slf")
 
 
 def test_a_torn_or_damaged_journal_costs_only_time(say, interrupt):

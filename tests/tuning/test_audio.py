@@ -16,6 +16,7 @@ from rescore.tuning.dev_set import DevSet, make_shards
 from rescore.tuning.outcome import Point
 from rescore.tuning.regenerate import settle_decoder
 from rescore.tuning.tuner import tune
+from tests.fake_decoder import marked
 from tests.random_lattices import sausage
 from tests.tuning.planted import plant
 
@@ -64,7 +65,7 @@ def test_regenerating_tunes_the_decoder_and_decodes_nothing_twice(tmp_path):
     _, text = plant(tmp_path, utterances=3, slots=60)
     (tmp_path / "audio").mkdir()
     for number in range(3):
-        samples = np.full(1600, number + 1, np.int16)
+        samples = marked(number + 1, 0.3)
         soundfile.write(tmp_path / f"audio/talk0-{number}.wav", samples, 16000)
     command = [sys.executable, "-S", "-c", REPLAY.replace("{", "{{").replace("}", "}}")]
     options = {"command": [*command, "{audio}", "{lm_scale}"], "folder": tmp_path}

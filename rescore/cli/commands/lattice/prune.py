@@ -28,7 +28,8 @@ def command(
 ) -> None:
     """Drop the arcs that lie on no good path. The arcs that stay keep their own scores."""
     check_beam(beam)
-    batch, rescorer = Batch(inputs), ranking(scores.to_config(), beam)
+    config = scores.to_config()
+    batch, rescorer = Batch(inputs, config), ranking(config, beam)
     before = after = 0
 
     def pruned(lattice: Lattice) -> Lattice:

@@ -1,0 +1,114 @@
+"""From CTC posteriors to a word lattice. `native/ctc.h` tells how.
+
+A path's acoustic score is its sentence's probability summed over all alignments. The LM's unigrams
+and the hot words only steer the beam: the components score the lattice afterwards, as any other.
+"""
+
+from __future__ import annotations
+
+import math
+import sys
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rescore import _core
+from rescore.candidates.lexicon import Lexicon, key_of
+from rescore.lattice import ACOUSTIC, FIRST_PASS_LM, Lattice, LatticeError, Weights
+from rescore.recognisers.labels import Labels
+from rescore.recognisers.posteriors import as_matrix, log_probabilities
+from rescore.tokens import NULL, Token, split_tag
+
+UNKNOWN_LETTERS = "unknown_letters"  # minus the characters of a word that no model knows
+
+# Fitted on Common Voice English dev, with wav2vec2-base-960h and a trigram of books.
+SHIPPED = Weights({FIRST_PASS_LM: 0.5, UNKNOWN_LETTERS: 0.3}, 0.5)
+
+_TOLERANCE = 0.05
+_MAX_ACTIVE = 1000
+_CROWDED = (
+    "its posteriors are so uncertain that the CTC search had to drop likely spellings: "
+    "check that the labels and the audio fit the model"
+)
+
+
+class Guide(NamedTuple):
+    """What steers the search. Weights are those that the lattice will be scored with."""
+
+    lexicon: Lexicon | None = None
+    boosts: Lexicon | None = None
+    lm_weight: float = 0.0
+    word_penalty: float = 0.0
+    unknown_letter: float = 0.0
+
+
+class CtcSearch:
+    """Takes one utterance's frames in any chunks, and gives the same lattice for all.
+
+    Args:
+        beam: How far a spelling may fall behind, in natural logs. With `inf` all is exact.
+        lattice_beam: How far behind the best a path of the lattice may be.
+    """
+
+    def __init__(
+        self,
+        labels: Labels,
+        frame_shift: float,
+        guide: Guide,
+        beam: float,
+        lattice_beam: float,
+    ) -> None:
+        self._labels, self._shift, self._lexicon = labels, frame_shift, guide.lexicon
+        self._frames = 0
+        exact, weight = beam == math.inf, max(guide.lm_weight, 0.0)
+        self._core = _core.CtcSearch(
+            labels.core,
+            guide.lexicon.trie(labels.case) if guide.lexicon else None,
+            guide.boosts.trie(labels.case) if guide.boosts else None,
+            beam=beam,
+            lattice_beam=lattice_beam,
+            tolerance=0.0 if exact else _TOLERANCE,
+            max_active=sys.maxsize // 4 if exact else _MAX_ACTIVE,
+            lm_weight=weight,
+            word_penalty=guide.word_penalty,
+            unknown=weight * guide.lexicon.unknown if guide.lexicon else 0.0,
+            unknown_character=-max(guide.unknown_letter, 0.0) if guide.lexicon else 0.0,
+        )
+
+    def push(self, frames: Any) -> None:
+        matrix = as_matrix(frames, self._labels)
+        for block in log_probabilities(matrix, self._frames):
+            try:
+                self._core.push(block)
+            except ValueError as error:
+                raise LatticeError(str(error)) from None
+        self._frames += len(matrix)
+
+    def _tokens(self, spelling: bytes) -> tuple[Token, ...]:
+        written = spelling.decode(errors="replace")
+        if not (key := key_of(written)):
+            return (Token(written, written, "", False),) if written else (NULL,)
+        forms = self._lexicon.forms(written) if self._lexicon else [key]
+        return tuple(Token(form, written, split_tag(form)[1]) for form in forms)
+
+    def finish(self, id: str) -> tuple[Lattice, tuple[str, ...]]:
+        """The lattice, which has no weights yet, and any warning."""
+        source, target, word, acoustic, frames, spellings, unknown, crowded = self._core.finish()
+        choices = list(map(self._tokens, spellings))
+        tokens = [token for some in choices for token in some]
+        label = word
+        if len(tokens) > len(choices):  # an arc for each part of speech
+            counts = np.array(list(map(len, choices)))
+            arcs = np.repeat(np.arange(len(word)), counts[word])
+            source, target, word, acoustic = (a[arcs] for a in (source, target, word, acoustic))
+            label = (
+                (counts.cumsum() - counts)[word] + np.arange(len(arcs)) - arcs.searchsorted(arcs)
+            )
+        columns = {ACOUSTIC: acoustic}
+        if self._lexicon:
+            columns[UNKNOWN_LETTERS] = -unknown.take(word).astype(np.float64)
+        times = frames * self._shift
+        lattice = Lattice.build(
+            id, source, target, label, tokens, columns, times=times, start=1, end=0
+        )
+        return lattice, (_CROWDED,) * crowded

@@ -1,0 +1,86 @@
+"""The words that the models know and favour, as a recogniser spells them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from operator import itemgetter
+
+import numpy as np
+
+from rescore import _core
+from rescore.recognisers.labels import MARKS
+from rescore.text.scripts import join_words
+from rescore.tokens import UNKNOWN, parse_token, split_tag
+
+_MOST_TAGS = 3  # of one spelling; the likeliest are offered to the models
+_NO_MARKS = str.maketrans("’", "'", MARKS)
+_UNKNOWN_LOG_PROB = -15.0  # for a model that gives none
+
+
+def key_of(word: str) -> str:
+    """A word without its case and punctuation, by which spellings are compared."""
+    return word.lower() if word.isalpha() else word.translate(_NO_MARKS).lower()
+
+
+def _in_case(key: str, case: str) -> Iterable[str]:
+    if case == "mixed":
+        return {key, key.upper(), key.capitalize()}
+    return [key.upper() if case == "upper" else key]
+
+
+class Lexicon:
+    """Words with scores: an LM's unigram log probabilities, or boosts.
+
+    Attributes:
+        unknown: The LM's log probability for a word that it lacks.
+    """
+
+    def __init__(self, scores: Mapping[str, float], *, boosts: bool = False) -> None:
+        self._boosts = boosts
+        self.unknown = next(
+            (scores[name] for name in (UNKNOWN, UNKNOWN.upper()) if scores.get(name, -999) > -99),
+            _UNKNOWN_LOG_PROB,
+        )
+        self._forms: dict[str, list[str]] = {}
+        self._scores: dict[str, float] = {}
+        for form, score in sorted(scores.items(), key=itemgetter(1), reverse=True):
+            if form.isalpha() or (form.lower() != UNKNOWN and parse_token(form).is_word):
+                key = key_of(split_tag(form)[0])
+                self._scores.setdefault(key, score)
+                self._forms.setdefault(key, []).append(form)
+        self._scores.pop("", None)
+        self._tries: dict[str, _core.WordTrie] = {}
+
+    @classmethod
+    def of_phrases(cls, boosts: Mapping[str, float]) -> Lexicon:
+        """Each word of a phrase has the phrase's boost, as any of them may be hard to hear."""
+        words: dict[str, float] = {}
+        for phrase, boost in boosts.items():
+            parts = [split_tag(word)[0] for word in phrase.split()]
+            for word in {*parts, *join_words(parts).split()} if boost > 0 else ():
+                words[word] = max(boost, words.get(word, 0.0))
+        return cls(words, boosts=True)
+
+    def __len__(self) -> int:
+        return len(self._scores)
+
+    @cached_property
+    def _is_upper(self) -> bool:
+        common = [forms[0] for _, forms in zip(range(200), self._forms.values(), strict=False)]
+        return 2 * sum(map(str.isupper, common)) > len(common)
+
+    def forms(self, written: str) -> list[str]:
+        """The LM's forms of a word, one for each part of speech. An unknown one gets its case."""
+        key = key_of(written)
+        if not (forms := self._forms.get(key)):
+            return [key.upper() if self._is_upper else key]
+        return forms[:_MOST_TAGS] if split_tag(forms[0])[1] else forms[:1]
+
+    def trie(self, case: str) -> _core.WordTrie:
+        """For labels in this case."""
+        if case not in self._tries:
+            pairs = [(word, s) for key, s in self._scores.items() for word in _in_case(key, case)]
+            scores = np.array([score for _, score in pairs], np.float32)
+            self._tries[case] = _core.WordTrie([word for word, _ in pairs], scores, self._boosts)
+        return self._tries[case]

@@ -1,0 +1,1 @@
+"""What other recognisers give in place of a word lattice, as values."""
