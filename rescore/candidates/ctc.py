@@ -100,7 +100,7 @@ class CtcSearch:
         if len(tokens) > len(choices):  # an arc for each part of speech
             counts = np.array(list(map(len, choices)))
             arcs = np.repeat(np.arange(len(word)), counts[word])
-            source, target, word, acoustic = (a[arcs] for a in (source, target, word, acoustic))
+            source, target, word, acoustic = source[arcs], target[arcs], word[arcs], acoustic[arcs]
             label = (
                 (counts.cumsum() - counts)[word] + np.arange(len(arcs)) - arcs.searchsorted(arcs)
             )

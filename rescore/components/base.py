@@ -11,6 +11,8 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any, ClassVar, Literal, Self
 
+from numpy.typing import ArrayLike
+
 from rescore.evidence import Evidence, EvidenceStream
 from rescore.lattice import Lattice
 from rescore.search.scorer import Scorer
@@ -103,6 +105,10 @@ class Component(ABC):
     def knows(self, token: Token) -> bool:
         """Whether a word is in the model's vocabulary."""
         return True
+
+    def _knows_each(self, tokens: Sequence[Token]) -> ArrayLike:
+        """`knows` for a lattice's tokens, which some models answer faster all at once."""
+        return [token.is_word and self.knows(token) for token in tokens]
 
 
 def arguments_of(component: Component) -> dict[str, Any]:

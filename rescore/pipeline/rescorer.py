@@ -271,7 +271,7 @@ class Rescorer:
             )
             scorers |= last
             weights, lm_total = weighted(last)
-        warnings = [text for each in (lattice, *scorers.values()) for text in each.warnings]
+        warnings = [*lattice.warnings, *(text for s in scorers.values() for text in s.warnings)]
         if tightened is not None:
             warnings.append(
                 f"it passed max_arcs ({config.max_arcs:,}), so it was searched with a beam of "
@@ -349,12 +349,10 @@ class Rescorer:
         models = {n: c for n, c in self.components.items() if type(c).knows is not Component.knows}
         if not models:
             return {}
-        counts = np.bincount(lattice.label)
-        labels = [k for k in counts.nonzero()[0].tolist() if lattice.tokens[k].is_word]
-        tokens, counts = [lattice.tokens[label] for label in labels], counts.take(labels)
+        counts = np.bincount(lattice.label, lattice.is_word, len(lattice.tokens))
         total = int(counts.sum())
-        known = {n: np.fromiter(map(c.knows, tokens), np.bool_) for n, c in models.items()}
-        return {name: (total - int(counts[k].sum()), total) for name, k in known.items()}
+        known = {name: counts.dot(c._knows_each(lattice.tokens)) for name, c in models.items()}
+        return {name: (total - int(count), total) for name, count in known.items()}
 
 
 Models = Rescorer | Config | PathLike | None  # what the public functions take as their `config`
