@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from prosody.boundaries import Boundary
 from prosody.pitch import Pitch
 from rescore.formats.results import jsonl
+from rescore.formats.results.display import CLOSING, from_first_word
 from rescore.formats.transcripts.lines import JSONL_VERSION
 from rescore.result import Result
+
+_LEADING_MARKS = re.compile(rf"^(?:[{re.escape(CLOSING)}]+(?: |$))+")
 
 
 class Gap(NamedTuple):
@@ -25,6 +29,9 @@ class Partial:
 
     id: str
     text: str
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "text", _LEADING_MARKS.sub("", self.text))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,6 +53,12 @@ class Final:
     boundaries: tuple[Boundary, ...] = ()
     pitch: Pitch | None = None
     rescoring_seconds: float = 0.0
+
+    def __post_init__(self) -> None:
+        """Julius writes a pause as `、`, with which no line for people may begin."""
+        words, first = from_first_word(self.result.words), self.result.first_pass
+        shown = replace(self.result, words=words, first_pass=first and from_first_word(first))
+        object.__setattr__(self, "result", shown)
 
 
 @dataclass(frozen=True, kw_only=True)

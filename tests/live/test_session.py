@@ -169,3 +169,15 @@ def test_nothing_accumulates_over_segments_or_silence(config):
             sizes.append(tracemalloc.get_traced_memory()[0])
             tracemalloc.stop()
     assert sizes[1] < 150_000  # 12 seconds of samples would be 384,000
+
+
+def test_no_line_begins_with_a_pause_mark():
+    from rescore import Final, Partial, Result, Word
+    from rescore.tokens import parse_token
+
+    words = tuple(
+        Word(parse_token(form)) for form in ("、+記号", "晴れ+名詞", "、+記号", "雨+名詞")
+    )
+    final = Final(result=Result(id="u", words=words, first_pass=words))
+    assert final.result.text == Partial(id="u", text="、 晴れ 、 雨").text == "晴れ 、 雨"
+    assert final.result.first_pass == words[1:]
