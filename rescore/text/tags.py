@@ -16,8 +16,8 @@ _POS = (
 _PAUSE = re.compile(r"[、。](?!(?<=\d.)\d)")  # `2、3` is not 23
 # A tag begins with a letter, so that no number is taken for one, and is not an index: `a[i]`.
 _EVENT = (
-    r"\[(?<![A-Za-z0-9]\[) ?(?:[^\W\d]|[*♪])[^\[\]\n]{0,60}\]"
-    r"|<(?<![A-Za-z0-9]<)[/|]?[^\W\d][^<>\s]{0,60}>"
+    r"(?:\[(?<![A-Za-z0-9]\[) ?(?:[^\W\d]|[*♪])[^\[\]\n]{0,60}\]"
+    r"|<(?<![A-Za-z0-9]<)[/|]?[^\W\d][^<>\s]{0,60}>)(?:[-.,;:?!…]+(?!\S))?"
 )
 _UNKNOWN = re.compile(r"[<\[]unk[>\]]", re.IGNORECASE)
 _UNSCORED = (
@@ -37,7 +37,7 @@ def without_events(text: str) -> str:
 def _in_place_of(tag: re.Match[str]) -> str:
     if not _UNKNOWN.match(tag[0]):
         return " "
-    return UNKNOWN if tag[0].startswith("[") else tag[0]
+    return UNKNOWN + tag[0][len(UNKNOWN) :] if tag[0].startswith("[") else tag[0]
 
 
 def is_unscored(word: str) -> bool:

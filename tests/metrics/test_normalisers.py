@@ -52,7 +52,7 @@ def test_an_unknown_name_lists_the_known():
     [
         (Normaliser(unit="char"), "雨 <unk> 降る", "雨 <unk> 降 る"),
         (Normaliser.named("ja"), "雨<UNK>だ[音楽]", "雨 <unk> だ"),
-        (Normaliser(), "[BLANK_AUDIO] open a[i] [MUSIC PLAYING] [12]", "open a[i] [12]"),
+        (Normaliser(), "[BLANK_AUDIO] open a[i] [MUSIC PLAYING] <laugh>. [12]", "open a[i] [12]"),
         (Normaliser(unit="mixed"), "我想看 foot-ball比赛", "我 想 看 foot-ball 比 赛"),
         (Normaliser(), "ខ្ញុំ\u200bទៅ co\xadop \u200fa\u2060b 葛\U000e0100", "ខ្ញុំ ទៅ coop ab 葛"),
         (Normaliser("en"), "co\xadop", "coop"),

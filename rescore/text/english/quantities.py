@@ -39,6 +39,7 @@ _UNIT_STARTS = frozenset(spelling[0] for spelling in _UNITS)
 _HUNDREDTHS = {"dollars": "cents", "euros": "cents", "pounds": "pence"}
 CURRENCIES = {"$": "dollars", "€": "euros", "£": "pounds", "¥": "yen", "₹": "rupees"}
 _BEFORE_YEAR = frozenset(["in", "year", "since", "of", "fiscal", *MONTHS])
+_ENDS = ("", BREAK, "a", "per", "each", "for", "and", "in", "on", "to", "or")  # of a price
 _ZERO = Number(Decimal(0), in_words=True)
 
 
@@ -147,6 +148,8 @@ def _money(items: list[Item]) -> list[Item]:
         cents = _whole(_at(items, rest), 0, 99) if value == int(value) else None
         if cents is not None and _at(items, rest + 1) == _HUNDREDTHS[unit]:
             value, at = value + Decimal(cents) / 100, rest + 2
+        elif cents and rest == at and _spoken(items[at], 10, 99) and _at(items, at + 1) in _ENDS:
+            value, at = value + Decimal(cents) / 100, at + 1  # five pounds fifty
         if 0 < value < 1:
             value, unit = value * 100, _HUNDREDTHS[unit]
         found += [Number(value), unit]

@@ -80,8 +80,9 @@ def _time(match: re.Match[str]) -> str:
 
 
 def _fraction(match: re.Match[str]) -> str:
+    """`1/5` is a fraction, but `12/5`, `1/25` and `1/5(月)` are dates."""
     above, below = int(match[1]), int(match[2])
-    if match[3] or (below <= above <= 12):  # 12/5, or 1/5(月)
+    if 0 < above <= 12 and 0 < below <= 31 and (match[3] or not above < below <= 10):
         return f"{above}月{below}日"
     return f"{below}分の{above}" if above < below else match[0]
 
@@ -97,6 +98,7 @@ _RULES: list[tuple[str, _Replacement]] = [
     (r"(?<![0-9:])([0-2]?[0-9]):([0-5][0-9])(?::([0-5][0-9]))?(?![0-9:])", _time),
     (r"(?<![0-9.])0(?=[1-9][月日時分秒])", ""),
     (r"(?<=[0-9]):(?=[0-9])", "対"),
+    (r"(?<![0-9.])[0-9]+(?:\.[0-9]+){2,}", lambda m: m[0].replace(".", "点")),
     (r"(?<![0-9/.])([0-9]{1,4})/([0-9]{1,4})(?![0-9/])(?=(\([月火水木金土日]\))?)", _fraction),
     (rf"([¥\\$€£]) ?({_AMOUNT}(?: ?[千百]?[万億兆](?:[0-9]+千?)?)*)(?:円|ドル)?",
      lambda m: m[2] + _CURRENCIES[m[1]]),
@@ -109,7 +111,7 @@ _RULES: list[tuple[str, _Replacement]] = [
 ]  # fmt: skip
 _REWRITES = [(re.compile(pattern), replacement) for pattern, replacement in _RULES]
 _NUMBER = re.compile(_AMOUNT)
-_NEIGHBOURS = re.compile(r"(?<=[0-9]) +(?=[0-9])|(?<=[0-9])(?=\.[0-9]+\.[0-9])\.")
+_NEIGHBOURS = re.compile(r"(?<=[0-9]) +(?=[0-9])")
 
 
 def rejoined(text: str) -> str:
