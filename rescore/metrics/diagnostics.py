@@ -92,6 +92,8 @@ def _findings(scores: Scores) -> Iterator[_Finding]:
             cause = "the text is not split into words: count characters with --unit char"
             yield _Finding(cause, high)
             return
+    if scores.normaliser.name == "sclite":  # the flags below would not give sclite's counts
+        return
     folded, bare = _rate(sample, str.casefold), _rate(sample, _without_punctuation)
     name = "ja" if unspaced else "en"
     # Upper case on one side only is never meant, however good the recogniser.
@@ -99,7 +101,7 @@ def _findings(scores: Scores) -> Iterator[_Finding]:
     if folded < 0.8 * rate or (upper[0] != upper[1] and folded < rate and high):
         cause = "many errors are only in upper or lower case: --ignore-case skips them"
         yield _Finding(cause, high and (folded < 0.6 * rate or upper[0] != upper[1]))
-    if bare < 0.85 * folded and scores.normaliser.name != "sclite":
+    if bare < 0.85 * folded:
         cause = f"many errors are only in punctuation: --normalise {name} skips them"
         yield _Finding(cause, high and bare < 0.4 * folded)
     if high and folded >= 0.8 * rate and bare >= 0.85 * folded:

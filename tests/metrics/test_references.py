@@ -206,3 +206,33 @@ def test_tune_counts_unspaced_japanese_in_characters_or_refuses(tmp_path, in_pro
     assert not (tmp_path / "t.yaml").exists()
     found = json.loads(in_process(*command, "--normalise", "ja", "--json")[0])
     assert (found["unit"], found["total"], found["rate"]) == ("char", 7, 0)
+
+
+def test_correlate_splits_running_text_for_the_model_or_refuses(file, tmp_path, in_process):
+    pytest.importorskip("ipadic")
+    said = ["今日は晴れです。", "明日は雨です。", "雨です。", "明日は晴れです。", "今日は雨。"]
+    heard = ["今日は晴れです", "明日は飴です", "飴です", "明日は腫れ出す", "今日は雨"]
+    ref, hyp = (file(n, plain(enumerate(t))) for n, t in {"ref": said, "hyp": heard}.items())
+    text, model = file("text", "\n".join(said)), tmp_path / "lm.arpa"
+    in_process("lm", "build", text, "--tokenise", "ja", "--min-count", "1", "-o", model)
+    command = ["lm", "correlate", "--ref", ref, "--hyp", hyp, "--group", "1", "--degree", "1"]
+    found = json.loads(in_process(*command, "--lm", model, "--json")[0])["texts"]
+    assert found["accuracy"] == pytest.approx([100, 500 / 6, 200 / 3, 500 / 7, 100])
+    evaluate = ["lm", "eval", model, file("one", said[2]), "--tokenise", "ja", "--json"]
+    assert found["perplexity"][2] == json.loads(in_process(*evaluate)[0])["perplexity"]
+    in_process("lm", "build", file("text", "a b\n"), "--min-count", "1", "-o", model)
+    assert "lacks 100%" in in_process(*command, "--lm", model, status=2)[1]
+
+
+@pytest.mark.parametrize("suffix", ["txt", "trn", "mlf", "ctm", "stm", "jsonl", "csv", "tsv"])
+def test_what_we_write_reads_back_the_same(tmp_path, suffix):
+    words = '=1 @ { / } (a) ;; "q" \'em a,b a|b 0.5 -x # <b> a;b \\ . /// <eos>'
+    ids = ["my talk (1)", "=x", "a,b", "a/u1", "b/u1"]
+    results = [
+        Result(id=id, words=tuple(Word(rescore.Token(w, w), k, k + 1, 0.5) for k, w in timed))
+        for id in ids
+        for timed in [enumerate([id[0], *words.split()])]
+    ]
+    rescore.write_results(results, tmp_path / f"out.{suffix}")
+    found = score(results, tmp_path / f"out.{suffix}", rescore.Normaliser("none"))
+    assert (found.total, found.unmatched) == (rescore.ErrorCounts(hits=5 * 21), ())

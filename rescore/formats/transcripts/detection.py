@@ -78,7 +78,7 @@ def detect(path: PathLike, head: Sequence[str], wanted: Wanted = Wanted()) -> st
 
     if lines[0].startswith("#!MLF!#") or re.fullmatch(r'"[^"]+\.(?:lab|rec)"', lines[0]):
         return "mlf"
-    if re.match(r'\[?\s*\{\s*"', "".join(lines[:3])):
+    if re.match(r'\[?\s*\{\s*"[^"]*"\s*:', "".join(lines[:3])):
         return "jsonl"
     if lines[0].startswith("WEBVTT") or any(map(CUE_TIMES.match, lines[:_TITLE_LINES])):
         return "subtitles"

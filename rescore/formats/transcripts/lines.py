@@ -49,7 +49,9 @@ def read_text(path: PathLike, lines: Lines) -> Transcripts:
     first = next((row for row in numbered if row[1].strip()), (1, ""))
     heading = tuple(first[1].split(None, 2))
     is_heading = len(heading) == 2 and layout_of(heading, Wanted())[:2] == heading
-    texts = ["" if is_heading else first[1], *map(itemgetter(1), numbered)]
+    texts = [first[1], *map(itemgetter(1), numbered)]
+    if is_heading and any(texts[1:]):
+        texts[0] = ""
     # Most files need no more than this, which is twice as fast as the loop below.
     with suppress(ValueError):
         rows = filter(None, texts)

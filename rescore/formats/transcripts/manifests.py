@@ -110,8 +110,10 @@ def _entry(record: dict[str, Any], wanted: Wanted, name: str | None) -> Entry:
             f"{listed(list(record))}; {wanted.flag} names the text's"
         )
     "".join(values.values()).encode()  # refuses half a surrogate pair
+    if layout.text == "rec_text":  # ESPnet's
+        text = text.removesuffix("<eos>")
     alias = values.pop("alias", None)
-    entry = entry_of(id, text.removesuffix("<eos>"), values, layout)
+    entry = entry_of(id, text, values, layout)
     return entry._replace(words=_words(record, text), alias=alias)
 
 
