@@ -88,22 +88,24 @@ def _hiss(frames: Samples) -> Values:
 class _Hum:
     """Finds the frames of mains hum. Their F0 comes some frames after their energy."""
 
-    def __init__(self) -> None:
-        self._recent = np.full(_BACKGROUND_FRAMES + 2, SILENT_DB, np.float32)
-        self._faint = np.empty(0, bool)
+    _BEFORE = _BACKGROUND_FRAMES + 2
 
-    def push(self, energy: Values, f0: Values) -> NDArray[np.bool_]:
-        if len(energy):
-            levels = np.concatenate([self._recent, energy])
-            self._recent = levels[len(energy) :]
-            # Digital silence is no background, nor are the frames that overlap its end.
-            audible = sliding_window_view(levels, 4).min(axis=1) > SILENT_DB + 5
-            heard = np.where(audible, levels[3:], np.inf)
-            background = sliding_window_view(heard, _BACKGROUND_FRAMES).min(axis=1)
-            faint = energy < np.minimum(background + _ABOVE_BACKGROUND_DB, _LOUDEST_HUM_DB)
-            self._faint = np.concatenate([self._faint, faint])
-        faint, self._faint = np.split(self._faint, [len(f0)])
-        return np.asarray(faint & (np.abs(f0[:, None] / _MAINS - 1) < _MAINS_TOLERANCE).any(axis=1))
+    def __init__(self) -> None:
+        self._levels = np.full(self._BEFORE, SILENT_DB, np.float32)
+
+    def push(self, energy: Values, f0: Values) -> NDArray[np.intp]:
+        """The indices of the hum in `f0`."""
+        levels = np.concatenate([self._levels, energy])
+        self._levels = levels[len(f0) :]
+        faint = np.flatnonzero((f0 > 0) & (levels[self._BEFORE :][: len(f0)] < _LOUDEST_HUM_DB))
+        found = faint[(np.abs(f0[faint, None] / _MAINS - 1) < _MAINS_TOLERANCE).any(axis=1)]
+        if not len(found):
+            return found
+        # Digital silence is no background, nor are the frames that overlap its end.
+        lowest = np.minimum.reduce([levels[3:], levels[2:-1], levels[1:-2], levels[:-3]])
+        heard = np.where(lowest > SILENT_DB + 5, levels[3:], np.inf)
+        background = sliding_window_view(heard, _BACKGROUND_FRAMES)[found].min(axis=1)
+        return np.asarray(found[levels[found + self._BEFORE] < background + _ABOVE_BACKGROUND_DB])
 
 
 class _Correlation:
