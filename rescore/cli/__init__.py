@@ -53,6 +53,8 @@ def _run(words: list[str]) -> None:
     from rescore.errors import RescoreError
 
     messages.log_to_stderr()
+    if sum(word in ("-c", "--config") for word in words) > 1:
+        messages.warn("only the last -c counts: give each of several jconfs with -C")
     summary = "The second pass for speech recognisers: better transcripts from word lattices."
     try:
         try:

@@ -49,6 +49,10 @@ def drop_standard_output() -> None:
         os.dup2(nowhere.fileno(), sys.stdout.fileno())
 
 
+def warn(text: str) -> None:
+    logging.getLogger("rescore").warning("%s", text)
+
+
 def report(error: Exception) -> None:
     """Give the error that ends a command as one line."""
     text = str(error)

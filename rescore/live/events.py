@@ -10,7 +10,7 @@ from prosody.boundaries import Boundary
 from prosody.pitch import Pitch
 from rescore.formats.results import jsonl
 from rescore.formats.results.display import CLOSING, from_first_word
-from rescore.formats.transcripts.lines import JSONL_VERSION
+from rescore.formats.results.jsonl import JSONL_VERSION
 from rescore.result import Result
 
 _LEADING_MARKS = re.compile(rf"^(?:[{re.escape(CLOSING)}]+(?: |$))+")

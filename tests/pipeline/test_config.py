@@ -98,3 +98,11 @@ def test_flags_override_the_config(tmp_path):
         "lm2": Part("ngram", {"model": Path("b.arpa").absolute()}, 6),
     }
     assert changed.word_penalty == 0
+
+
+def test_a_jconf_is_a_config_and_a_second_one_is_not_dropped_in_silence(tmp_path, in_process):
+    (tmp_path / "main.jconf").write_text("# the kit's\n-lmp 8 -2\n")
+    found = load_config(tmp_path / "main.jconf").decoder
+    assert (found.type, found.options) == ("julius", {"jconf": tmp_path / "main.jconf"})
+    line = ("run", "absent", "-c", "first.jconf", "-c", tmp_path / "main.jconf")
+    assert "only the last -c counts" in in_process(*line, status=2).err
