@@ -25,6 +25,7 @@ from benchmarks.harness import (
     DATA,
     RESCORE,
     ROOT,
+    Command,
     Cost,
     made,
     measure,
@@ -67,7 +68,7 @@ def _rescore(lattices: Path, *flags: str, repeats: int = REPEATS) -> Cost:
         measure([*RESCORE, "lm", "compile", ENGLISH / "trigram.arpa.xz", "-o", path])
 
     model = made(BUILD / "speed" / "trigram.bin", compile)
-    weights = ["--lm-scale", SCALE, "--word-penalty", PENALTY]
+    weights: Command = ["--lm-scale", SCALE, "--word-penalty", PENALTY]
     return measure([*RESCORE, "run", lattices, "--lm", model, *weights, *flags], repeats)
 
 
@@ -89,7 +90,8 @@ def kaldi(*flags: str) -> list[Run]:
         sys.exit("install conda-forge's kaldi, and set KALDI_BIN to its bin")
     programs = Path(found).parent
     arpa = unpacked(ENGLISH / "trigram.arpa.xz", BUILD / "speed" / "trigram.arpa")
-    driver = [sys.executable, DATA.parent / "tools" / "kaldi_baseline.py", programs, LATTICES, arpa]
+    script = DATA.parent / "tools" / "kaldi_baseline.py"
+    driver: Command = [sys.executable, script, programs, LATTICES, arpa]
     with TemporaryDirectory(dir=BUILD) as folder:
         out = Path(folder)
         measure([*driver, SCALE, PENALTY, out, "--lm-dir", BUILD / "speed" / "kaldi-lm", *flags])

@@ -79,7 +79,7 @@ def _logs(section: Section, rows: Rows, field: str, base: float | None) -> Float
 def _terminals(section: Section, field: str, numbers: Ints, graph: Graph) -> Ints:
     """The start or the end nodes: as the header says, or the outermost of those that could be."""
     if (named := section.number(field)) is not None:
-        found = (numbers == named).nonzero()[0]
+        found = np.flatnonzero(numbers == named)
         if not len(found):
             raise section.origin.error(f"{field}={named:g} is not a node", section.header[field][1])
         return found.astype(np.int32)
