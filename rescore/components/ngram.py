@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rescore.components.base import Component, Evidence
 from rescore.lattice import WORD_CLASS, Lattice
@@ -77,3 +78,6 @@ class Ngram(Component):
 
     def knows(self, token: Token) -> bool:
         return self.mapper.id(token) >= 0
+
+    def _knows_each(self, tokens: Sequence[Token]) -> ArrayLike:
+        return self.mapper.ids(tokens) >= 0

@@ -6,6 +6,7 @@ import logging
 import unicodedata
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from itertools import repeat
 
 import numpy as np
 
@@ -108,10 +109,13 @@ class WordMapper:
         if len(recent := self._recent) > _MOST_REMEMBERED:
             recent = self._recent = {}
         forms = [token.form for token in tokens]
-        new = [form for form in forms if form not in recent]
+        ids = np.fromiter(map(recent.get, forms, repeat(-2)), np.int32, len(forms))
+        (places,) = (ids == -2).nonzero()
+        new = [forms[at] for at in places.tolist()]
         # Even with no new word, this marks the model's file as in use.
-        recent.update(zip(new, self.ids_of_forms(new, any_tag=True).tolist(), strict=True))
-        return np.fromiter(map(recent.__getitem__, forms), np.int32, len(forms))
+        ids[places] = found = self.ids_of_forms(new, any_tag=True)
+        recent.update(zip(new, found.tolist(), strict=True))
+        return ids
 
     def ids_of_forms(self, forms: Sequence[str], *, any_tag: bool = False) -> Ints:
         """The same for words of a text.
