@@ -222,6 +222,24 @@ class Lattice:
 
         return CtcLattice.of(id, frames, as_labels(labels, blank), frame_shift, length)
 
+    @staticmethod
+    def of_hypotheses(
+        texts: str | Iterable[str],
+        scores: Iterable[float] | None = None,
+        id: str = "utterance",
+        *,
+        means: bool = False,
+    ) -> Lattice:
+        """An N-best list, best first, or one transcript. Case and punctuation may be as written.
+
+        Args:
+            scores: Each text's natural log probability. Without them only the ranks count.
+            means: The scores are means over tokens, as Whisper's `avg_logprob`, and not sums.
+        """
+        from rescore.recognisers.hypotheses import NbestLattice
+
+        return NbestLattice.of_texts(id, texts, scores, means)
+
     @property
     def n_nodes(self) -> int:
         return len(self.times)
