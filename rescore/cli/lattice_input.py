@@ -17,6 +17,7 @@ from rescore.source import Source
 if TYPE_CHECKING:
     from rescore.config.settings import Config
     from rescore.formats.transcripts.collection import Transcripts
+    from rescore.pipeline.rescorer import Rescorer
 
 log = logging.getLogger(__name__)
 
@@ -42,9 +43,18 @@ class InputFlags(ReadingFlags):
 
 
 class Batch:
-    """The lattices of one command. One that fails is reported, and the rest go on."""
+    """The lattices of one command. One that fails is reported, and the rest go on.
 
-    def __init__(self, flags: InputFlags, config: "Config | None" = None) -> None:
+    Args:
+        config: Its `segments` place the lattices, and its models steer the search that turns
+            posteriors or an N-best list into a word lattice.
+        rescorer: The config's models, if they are loaded already.
+    """
+
+    def __init__(
+        self, flags: InputFlags, config: "Config | None" = None, rescorer: "Rescorer | None" = None
+    ) -> None:
+        self._config, self._rescorer = config, rescorer
         self.failed: dict[str, str] = {}
         self._wanted = flags.id
         self._warned: set[str] = set()
@@ -64,11 +74,21 @@ class Batch:
         if missing:
             raise RescoreError(f"no lattice has the id {', '.join(missing)}")
 
+    def _word_lattice(self, given: Lattice) -> Lattice:
+        if type(given) is Lattice:
+            return given
+        from rescore.pipeline.rescorer import Rescorer
+
+        self._rescorer = self._rescorer or Rescorer(self._config)
+        lattice = self._rescorer.candidates(given)
+        self.warn(lattice, lattice.warnings)
+        return lattice
+
     def each(self, action: Callable[[Lattice], object], progress: bool = True) -> None:
         """Load each lattice and act on it."""
         for entry in track(self._chosen(), "lattices") if progress else self._chosen():
             try:
-                action(entry.load())
+                action(self._word_lattice(entry.load()))
             except RescoreError as error:
                 named = isinstance(error, InputError) and entry.id in str(error)
                 self.failed[entry.id] = str(error) if named else f"{entry.id}: {error}"

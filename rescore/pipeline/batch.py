@@ -300,6 +300,7 @@ def run(
     words: PathLike | None = None,
     frame_shift: float | None = None,
     data: PathLike | None = None,
+    labels: PathLike | None = None,
 ) -> Iterator[Result]:
     """Rescore lattices, or their files, folders or `-`, yielding a result for each utterance.
 
@@ -315,8 +316,10 @@ def run(
         format, encoding: Force what is otherwise detected.
         words, frame_shift, data: Kaldi's word table, seconds a frame, and data folder. By default
             they are found as a recipe lays them out.
+        labels: The columns of CTC posteriors: a file such as `vocab.json`, or a model's folder or
+            name. By default they are found beside the posteriors.
     """
     reading: dict[str, Any] = {"format": format, "encoding": encoding, "words": words}
-    reading |= {"frame_shift": frame_shift, "data": data}
+    reading |= {"frame_shift": frame_shift, "data": data, "labels": labels}
     models, workers = with_components(config, components), Workers(jobs, scheduler)
     return lattice_batch(lattices, models, workers, shard, **reading).results(wanted or Wanted())

@@ -10,7 +10,11 @@ from rescore.errors import RescoreError
 from rescore.formats.lattices import FORMATS
 
 Lattices = Annotated[
-    list[str] | None, Argument(metavar="LATTICE...", help="Files, folders, lists, or - for a pipe.")
+    list[str] | None,
+    Argument(
+        metavar="LATTICE...",
+        help="Lattices, CTC posteriors, N-best lists or transcripts: files, folders, lists, or -.",
+    ),
 ]
 
 
@@ -31,14 +35,22 @@ class ReadingFlags:
         float | None,
         Option(
             metavar="SECONDS",
-            help="Of Kaldi lattices: 0.03 for a chain model. Default: the recipe's.",
+            help="Of Kaldi lattices or CTC posteriors. Default: the recipe's, or the model's.",
+        ),
+    ] = None
+    labels: Annotated[
+        str | None,
+        Option(
+            metavar="FILE",
+            help="The columns of CTC posteriors: a vocab.json, a tokens.txt, or a model's folder "
+            "or name. Default: the file beside them.",
         ),
     ] = None
     data: Annotated[
         Path | None,
         Option(
             metavar="DIR",
-            help="Kaldi's data folder, with segments and utt2spk. Default: the recipe's.",
+            help="Kaldi's data folder (default: the recipe's), or the manifest of NeMo's N-best.",
         ),
     ] = None
     script: Annotated[
@@ -49,7 +61,7 @@ class ReadingFlags:
     @property
     def keywords(self) -> dict[str, Any]:
         """Those of `scan`, `run` and `tune`."""
-        names = ("format", "encoding", "words", "frame_shift", "data")
+        names = ("format", "encoding", "words", "frame_shift", "data", "labels")
         return {name: value for name in names if (value := getattr(self, name)) is not None}
 
     def paths(self, arguments: list[str] | None) -> list[str]:

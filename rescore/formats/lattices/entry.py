@@ -15,7 +15,9 @@ from rescore.source import Source
 class Origin(NamedTuple):
     """Where a piece of text starts, and the user's options for reading it.
 
-    `words` is Kaldi's word table or a Julius dictionary, and `frame_shift` is in seconds.
+    `words` is Kaldi's word table or a Julius dictionary, and `frame_shift` is in seconds. `labels`
+    is the file that was given for CTC posteriors, `manifest` is NeMo's for its N-best table, and
+    `top` is the folder that was named, if the file was found in one.
     """
 
     id: str
@@ -24,6 +26,9 @@ class Origin(NamedTuple):
     encoding: str | None = None
     words: str | None = None
     frame_shift: float | None = None
+    labels: str | None = None
+    manifest: str | None = None
+    top: str = ""
 
     def error(self, cause: str, offset: int | None = 0) -> InputError:
         """The error for a fault `offset` lines into the piece. None stands for the whole piece."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import count
 from pathlib import Path
 
@@ -13,6 +13,9 @@ import numpy as np
 from rescore.errors import InputError
 from rescore.formats.lattices.registry import format_by_name
 from rescore.io.names import id_of
+
+# Chooses a folder's files by their paths. None stands for those that may be lattices.
+Wanted = Callable[[str], object] | None
 
 # What recipes and decoders keep beside their lattices, unless a format claims the suffix.
 _COMPANIONS = re.compile(
@@ -33,13 +36,23 @@ _NUMBER = re.compile(r"0*([0-9]+)")
 
 def named_as_lattice(path: str) -> bool:
     """Whether a file's name says that it holds lattices, so that it must not be passed over."""
-    return bool((format := format_by_name(path)) and format.reader)
+    return bool((format := format_by_name(path)) and format.reader and format.kind == "lattice")
 
 
-def _is_candidate(name: str) -> bool:
-    if name.startswith(".") or name.endswith("~"):
-        return False
-    return not _COMPANIONS.fullmatch(name) or named_as_lattice(name)
+def is_hidden(name: str) -> bool:
+    """Whether a file or folder is hidden, or an editor's backup."""
+    return name.startswith(".") or name.endswith("~")
+
+
+def may_be_lattice(name: str) -> bool:
+    """Whether a file or folder is worth a look, by its name."""
+    return not is_hidden(name) and (not _COMPANIONS.fullmatch(name) or named_as_lattice(name))
+
+
+def _is_candidate(entry: os.DirEntry[str], wanted: Wanted) -> bool:
+    if wanted is None:
+        return may_be_lattice(entry.name)
+    return not is_hidden(entry.name) and (entry.is_dir() or wanted(entry.path))
 
 
 def _missing_jobs(folder: str, jobs: set[int]) -> Iterator[InputError]:
@@ -59,7 +72,9 @@ def _natural(name: str) -> str:
     return _NUMBER.sub(lambda digits: f"\1{chr(len(digits[1]))}{digits[1]}", name) + "\0"
 
 
-def walk(folder: str, above: frozenset[str] = frozenset()) -> Iterator[str | InputError]:
+def walk(
+    folder: str, wanted: Wanted = None, above: frozenset[str] = frozenset()
+) -> Iterator[str | InputError]:
     """The files at any depth, `2` before `10`. A folder that cannot be listed gives its error."""
     real = os.path.realpath(folder)
     if real in above:  # a link that leads back up
@@ -67,7 +82,7 @@ def walk(folder: str, above: frozenset[str] = frozenset()) -> Iterator[str | Inp
     keys, inner, jobs = [], set(), set()
     try:
         with os.scandir(folder) as entries:
-            for entry in filter(lambda entry: _is_candidate(entry.name), entries):
+            for entry in filter(lambda entry: _is_candidate(entry, wanted), entries):
                 if entry.is_dir():
                     inner.add(entry.name)
                 elif not entry.is_file() and os.path.exists(entry):  # a pipe would block for ever
@@ -84,7 +99,7 @@ def walk(folder: str, above: frozenset[str] = frozenset()) -> Iterator[str | Inp
         if jobs and _KALDI_COMPANIONS.fullmatch(name):
             continue
         if name in inner:
-            yield from walk(os.path.join(folder, name), above | {real})
+            yield from walk(os.path.join(folder, name), wanted, above | {real})
         else:
             yield os.path.join(folder, name)
     if jobs:
@@ -94,26 +109,26 @@ def walk(folder: str, above: frozenset[str] = frozenset()) -> Iterator[str | Inp
 def _has_folders(folder: str) -> bool:
     try:
         with os.scandir(folder) as entries:
-            return any(entry.is_dir() and _is_candidate(entry.name) for entry in entries)
+            return any(entry.is_dir() and not is_hidden(entry.name) for entry in entries)
     except OSError:
         return False
 
 
-def files_of(paths: Iterable[str]) -> Iterator[str]:
-    """The files that are named, and those in the folders that are."""
+def files_of(paths: Iterable[str], wanted: Mapping[str, Wanted]) -> Iterator[str]:
+    """The files that are named, and those that are `wanted` in the folders that are."""
     for path in paths:
-        found = walk(path) if path != "-" and os.path.isdir(path) else [path]
+        found = walk(path, wanted[path]) if path in wanted else [path]
         yield from (file for file in found if isinstance(file, str))
 
 
-def longer_ids(paths: Sequence[str]) -> dict[str, str]:
+def longer_ids(paths: Sequence[str], wanted: Mapping[str, Wanted]) -> dict[str, str]:
     """For files of one name in several folders, ids with as many folders as tell them apart."""
     if len(paths) == 1 and not _has_folders(paths[0]):
         return {}
-    hashes = np.sort(np.fromiter((hash(id_of(file)) for file in files_of(paths)), np.int64))
+    hashes = np.sort(np.fromiter(map(hash, map(id_of, files_of(paths, wanted))), np.int64))
     repeated = set(hashes[1:][hashes[1:] == hashes[:-1]].tolist())
     groups: dict[str, list[str]] = {}
-    for file in files_of(paths) if repeated else ():
+    for file in files_of(paths, wanted) if repeated else ():
         if hash(id := id_of(file)) in repeated:
             groups.setdefault(id, []).append(file)
     ids = {}

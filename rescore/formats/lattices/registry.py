@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache, partial
 from importlib import import_module
-from typing import Any
+from typing import Any, Literal
 
 from rescore.errors import RescoreError
 from rescore.formats.lattices.entry import Origin
@@ -20,6 +20,7 @@ ARCHIVE_MARK = "# rescore-slf-archive"
 HEAD = 1 << 16  # a format must show itself within this many bytes
 
 Sniffer = Callable[[bytes], int | None]
+Kind = Literal["lattice", "posteriors", "sentences", "transcript"]
 
 
 @cache
@@ -46,6 +47,9 @@ class Format:
         binary: The sniffer and the reader get the bytes as they are. Otherwise they get whole
             lines that end in LF, in an encoding that keeps ASCII.
         kaldi: Its word table and data folder are looked for as in a Kaldi recipe.
+        kind: What it holds. Only one kind is read from a folder.
+        reopens: The reader opens a regular file itself, and is then given None for its blocks.
+        beside: The function from an `Origin` to the other files that the reader reads.
     """
 
     name: str
@@ -56,8 +60,15 @@ class Format:
     options: tuple[tuple[str, str], ...] = ()
     binary: bool = False
     kaldi: bool = False
+    kind: Kind = "lattice"
+    reopens: bool = False
+    beside: str | None = None
 
-    def scan(self, origin: Origin, blocks: Iterable[bytes]) -> Iterator[Source]:
+    def files_beside(self, origin: Origin) -> list[str]:
+        """The other files that a regular file is read with."""
+        return list(_function(self.beside)(origin)) if self.beside else []
+
+    def scan(self, origin: Origin, blocks: Iterable[bytes] | None) -> Iterator[Source]:
         """The utterances in a file's blocks."""
         sources: Iterator[Source] = _function(self.reader)(origin, blocks, **dict(self.options))
         return sources
@@ -105,8 +116,10 @@ _KALDI = (
 _KALDI_BINARY = rb"(?:\S+ )?(?:\0B)?\xd6\xfd\xb2\x7e"
 _LIST = (
     rb"(?im)\s*+[^#\n][^\n]{0,4000}"
-    rb"(?:(?:\.ark|lat[.\w]*):\d+|(?:\.(?:slf|lat|htk|ark|out)|lat\.\d+)(?:\.\w{2,3})?\"?)[ \t]*$"
+    rb"(?:(?:\.ark|lat[.\w]*):\d+|(?:\.(?:slf|lat|htk|ark|out|np[yz]|safetensors)|lat\.\d+)"
+    rb"(?:\.\w{2,3})?\"?)[ \t]*$"
 )
+_ARRAYS = rb"(?s)\x93NUMPY|.{4}\0\0\0\0\{"
 
 _slf = partial(Format, reader="lattices.slf_archive:scan_slf")
 _one_slf = partial(_slf, parser="lattices.slf.reader:parse_slf")
@@ -137,6 +150,16 @@ TABLE = {
         ),
         Format("julius", (), line_starting(_JULIUS), "lattices.julius.log:scan_julius"),
         Format("julius-module", (), line_starting(_MODULE), "lattices.julius.module:scan_module"),
+        Format(
+            "posteriors",
+            (".npy", ".npz", ".safetensors"),
+            file_starting(_ARRAYS),
+            "recognisers.posteriors:scan_posteriors",
+            binary=True,
+            kind="posteriors",
+            reopens=True,
+            beside="recognisers.posteriors:files_beside",
+        ),
         Format("list", (".scp", ".list", ".lst"), file_starting(_LIST)),
     )
 }

@@ -1,18 +1,26 @@
-"""From paths to sources: telling each file's format, and following folders and lists."""
+"""From paths to sources: following folders and lists, and placing each utterance."""
 
 from __future__ import annotations
 
 import logging
 import os
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import closing, suppress
+from contextlib import suppress
 from dataclasses import replace
-from itertools import chain
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from rescore.errors import InputError, RescoreError
 from rescore.formats.lattices import folders, places, registry
+from rescore.formats.lattices.detection import (
+    Holding,
+    Unrecognised,
+    detect_text,
+    holding,
+    identified,
+    is_regular,
+)
 from rescore.formats.lattices.entry import Origin, failed
 from rescore.formats.lattices.places import Places, Tables
 from rescore.formats.lattices.registry import HEAD, TABLE, Format
@@ -27,14 +35,6 @@ from rescore.source import Source
 log = logging.getLogger(__name__)
 
 Paths = PathLike | Iterable[PathLike]
-
-
-class _Unrecognised(InputError):
-    """A file that is in no format of ours."""
-
-
-def _is_regular(path: str) -> bool:
-    return path != "-" and os.path.isfile(path)
 
 
 class _Open:
@@ -57,47 +57,6 @@ def _load_single(origin: Origin, format: str, opened: _Open | None = None) -> La
     return TABLE[format].parse(origin._replace(encoding=encoding), joined(blocks, origin.path))
 
 
-def _is_list(path: str, head: bytes) -> bool:
-    from rescore.formats.lattices.lists import names_a_file
-
-    return names_a_file(path, head)
-
-
-def _detect(path: str, blocks: Iterator[bytes]) -> tuple[Format, bytes]:
-    """A text's format, and the lines that were read to tell it."""
-    head, named = b"", registry.format_by_name(path)
-    for block in blocks:
-        head += block
-        if format := registry.detect(head):
-            return format, head
-        if len(head) >= HEAD:
-            break
-    if named and not named.parser and (head.strip() or named.kaldi):
-        return named, head
-    if not head.strip():
-        raise _Unrecognised(path, "the file is empty")
-    if _is_list(path, head):
-        return TABLE["list"], head
-    known = "SLF, a Julius log, a Kaldi archive, a Sphinx lattice or a list of them"
-    raise _Unrecognised(path, f"this does not look like {known}; name its format with --format")
-
-
-def _identify(path: str, text: RawText, forced: Format | None) -> tuple[Format, Iterator[bytes]]:
-    """A file's format, and its blocks as that format's reader takes them."""
-    binary = forced if forced and forced.binary else registry.detect(text.head, binary=True)
-    if forced and not forced.reader:
-        return forced, iter(text)
-    if (named := registry.format_by_name(path)) and not named.reader and not binary:
-        return named, iter(text)  # --format then holds for the files that it lists
-    if binary:
-        return binary, text.binary()
-    if forced and not named and _is_list(path, text.head):
-        return TABLE["list"], iter(text)
-    blocks = iter(text)
-    format, head = (forced, b"") if forced else _detect(path, blocks)
-    return format, chain([head] if head else [], blocks)
-
-
 def _single(origin: Origin, format: Format, head: bytes, opened: _Open) -> Source:
     """A file of one lattice. Ours may state its segment, and an id that no file can be named."""
     if not OUR_LINE.search(head):
@@ -118,7 +77,7 @@ def _in_recipe(origin: Origin) -> Origin:
     """With the word table and the frame shift of a Kaldi archive, unless they were given."""
     from rescore.formats.lattices.kaldi import recipe
 
-    if not _is_regular(origin.path):
+    if not is_regular(origin.path):
         return origin._replace(frame_shift=origin.frame_shift or recipe.FRAME_SHIFT)
     return origin._replace(
         words=origin.words or recipe.word_table(origin.path),
@@ -126,13 +85,24 @@ def _in_recipe(origin: Origin) -> Origin:
     )
 
 
-def _options(encoding: str | None, words: PathLike | None, frame_shift: float | None) -> Origin:
+def _options(
+    encoding: str | None,
+    words: PathLike | None,
+    frame_shift: float | None,
+    labels: PathLike | None = None,
+) -> Origin:
     if words is not None and not os.path.isfile(words):
         raise InputError(words, "there is no such file")
     if frame_shift is not None and not 0 < frame_shift <= 1:
         raise RescoreError(f"the frame shift is in seconds, such as 0.03, not {frame_shift:g}")
     codec = encodings.codec_name(encoding) if encoding else None
-    return Origin("", "", 1, codec, None if words is None else os.fspath(words), frame_shift)
+    if labels is not None:
+        from rescore.formats.recognisers.label_files import given_labels
+
+        labels = given_labels(os.fspath(labels))
+    return Origin(
+        "", "", 1, codec, None if words is None else os.fspath(words), frame_shift, labels
+    )
 
 
 def _names(paths: Paths) -> list[str]:
@@ -146,16 +116,25 @@ class _Scanner:
         self, paths: list[str], options: Origin, format: Format | None, data: str | None
     ) -> None:
         self._paths, self._options, self._format, self._data = paths, options, format, data
-        self._sizes = {path: os.path.getsize(path) for path in paths if _is_regular(path)}
+        self._sizes = {path: os.path.getsize(path) for path in paths if is_regular(path)}
+        self._folders = {p: holding(p, format) for p in paths if p != "-" and os.path.isdir(p)}
         self._ids: dict[str, str] | None = None
         self._places: tuple[object, Places] = None, Places(Tables())
 
+    @cached_property
+    def _beside_lattices(self) -> bool:
+        """A transcript among lattices is their reference, which a wildcard or a slip brought in."""
+        return bool(self._folders) or any(map(folders.named_as_lattice, self._paths))
+
     def __call__(self) -> Iterator[Source]:
         if self._ids is None:
-            self._ids = folders.longer_ids(self._paths)
+            wanted = {path: held.wanted for path, held in self._folders.items()}
+            self._ids = folders.longer_ids(self._paths, wanted)
         for path in self._paths:
-            if path != "-" and os.path.isdir(path):
-                yield from self._folder(path)
+            if path in self._folders and self._format and self._format.kind == "transcript":
+                yield from self._format.scan(self._origin(path), None)
+            elif path in self._folders:
+                yield from self._folder(path, self._folders[path])
             else:
                 yield from self._guarded(self._origin(path), self._format, "")
 
@@ -167,7 +146,7 @@ class _Scanner:
         key = origin.path if kaldi else os.path.dirname(origin.path), top, origin.path == "-"
         last, kept = self._places  # read once, as another pass may be counting in a thread
         if key != last:
-            if self._data or not _is_regular(origin.path):
+            if self._data or not is_regular(origin.path):
                 tables = places.data_tables(self._data) if self._data else Tables()
             else:
                 tables = (places.archive_tables if kaldi else places.tables_above)(key[0], top)
@@ -188,12 +167,14 @@ class _Scanner:
 
         Raises InputError for a file that cannot be read to its end, or that holds nothing.
         """
-        path, regular = origin.path, _is_regular(origin.path)
-        with closing(RawText(path, origin.encoding, first=2048 if regular else HEAD)) as text:
-            format, blocks = _identify(path, text, forced)
-            if not format.kaldi:
+        path, regular = origin.path, is_regular(origin.path)
+        with identified(origin, forced, top) as (format, text, blocks):
+            if format.kind == "transcript" and not forced and self._beside_lattices:
+                cause = "this looks like a transcript, and other inputs are lattices or folders"
+                raise InputError(path, f"{cause}: to rescore it too, give it in a run of its own")
+            if format.kind == "lattice" and not format.kaldi:
                 origin = origin._replace(frame_shift=None)
-            if regular and format.parser:
+            if text and regular and format.parser:
                 opened = _Open((text.encoding, blocks))
                 try:
                     source = _single(origin, format, text.head, opened)
@@ -203,23 +184,23 @@ class _Scanner:
                 return
             if regular:
                 self._sizes.setdefault(path, os.path.getsize(path))
-            if not format.binary:
+            if text and not format.binary:
                 origin = origin._replace(encoding=text.encoding)
             if format.reader:
                 origin = _in_recipe(origin) if format.kaldi else origin
-                found = format.scan(origin, blocks)
+                found = format.scan(origin, None if regular and format.reopens else blocks)
                 sources: Iterator[Source] = (
                     self._placed(each, origin, format.kaldi, top or "") for each in found
                 )
             elif top == "":
                 sources = self._list(origin, blocks, None if forced is format else forced)
             else:
-                raise _Unrecognised(path, "a list is read only if it is named itself")
+                raise Unrecognised(path, "a list is read only if it is named itself")
             empty = True
             for source in sources:
                 empty = False
                 yield source
-        if _is_regular(path):
+        if is_regular(path):
             yield from self._shrunk(path, os.path.getsize(path), "bytes")
         if empty:
             raise InputError(path, f"no result was found in this {format.name} file")
@@ -230,7 +211,7 @@ class _Scanner:
         except InputError as error:
             if (
                 top
-                and isinstance(error, _Unrecognised)
+                and isinstance(error, Unrecognised)
                 and not folders.named_as_lattice(origin.path)
             ):
                 raise
@@ -255,16 +236,18 @@ class _Scanner:
             else:
                 yield from self._guarded(origin, forced, None)
 
-    def _folder(self, folder: str) -> Iterator[Source]:
+    def _folder(self, folder: str, held: Holding) -> Iterator[Source]:
         passed_over, first, files = 0, "", 0
-        for path in folders.walk(folder):
+        for path in folders.walk(folder, held.wanted):
             if isinstance(path, InputError):
                 yield failed(id_of(path.path), path)
                 continue
             try:
-                yield from self._guarded(self._origin(path), self._format, folder)
+                yield from self._guarded(
+                    self._origin(path)._replace(top=folder), held.format, folder
+                )
                 files += 1
-            except _Unrecognised:
+            except Unrecognised:
                 passed_over, first = passed_over + 1, first or path
         if passed_over:
             others = f" and {passed_over - 1} more" if passed_over > 1 else ""
@@ -282,6 +265,7 @@ def scanner(
     words: PathLike | None = None,
     frame_shift: float | None = None,
     data: PathLike | None = None,
+    labels: PathLike | None = None,
 ) -> Callable[[], Iterator[Source]]:
     """A function that finds the utterances in files, folders, lists or `-`, in order, unparsed.
 
@@ -292,19 +276,23 @@ def scanner(
         paths: Folders are searched at any depth, in natural order.
         format: One of `FORMATS`. By default each file's is detected, as its `encoding` is.
         words: Kaldi's `words.txt`, or a Julius dictionary for its in-class probabilities.
-        frame_shift: The seconds that a frame of a Kaldi lattice lasts.
-        data: A Kaldi data folder. These three are otherwise looked for around each archive.
+        frame_shift: The seconds that a frame of a Kaldi lattice or of CTC posteriors lasts.
+        data: A Kaldi data folder, or the manifest of NeMo's N-best table.
+        labels: The columns of CTC posteriors: a file such as `vocab.json`, or a model's folder or
+            name. These four are otherwise looked for around each file.
 
     Raises:
         RescoreError: At once for a bad option or a path that does not exist, and on reaching a
             bad table or a folder that holds no lattice.
     """
-    names, options = _names(paths), _options(encoding, words, frame_shift)
+    names, options = _names(paths), _options(encoding, words, frame_shift, labels)
     forced = None if format is None else registry.format_named(format)
     for name in names:
         if name != "-" and not os.path.exists(name):
             raise InputError(name, "there is no such file or folder")
     folder = None if data is None else os.fspath(data)
+    if folder is not None and suffix_of(folder) in (".json", ".jsonl") and os.path.isfile(folder):
+        folder, options = None, options._replace(manifest=folder)
     if folder is not None and not any(places.data_tables(folder, complete=False)):
         raise InputError(folder, "this is no Kaldi data folder: it has no segments or utt2spk")
     return _Scanner(names, options, forced, folder)
@@ -323,6 +311,7 @@ def read_lattices(
     words: PathLike | None = None,
     frame_shift: float | None = None,
     data: PathLike | None = None,
+    labels: PathLike | None = None,
 ) -> Iterator[Lattice]:
     """The lattices in files, folders, lists or `-`, one at a time, each with its segment.
 
@@ -330,51 +319,68 @@ def read_lattices(
         format, encoding: Force what is otherwise detected.
         words, frame_shift, data: Kaldi's word table, seconds a frame, and data folder. By default
             they are found as a recipe lays them out.
+        labels: The columns of CTC posteriors: a file, or a model's folder or name.
 
     Raises:
         InputError: At the first bad lattice.
     """
     sources = scan(
-        paths, format=format, encoding=encoding, words=words, frame_shift=frame_shift, data=data
+        paths,
+        format=format,
+        encoding=encoding,
+        words=words,
+        frame_shift=frame_shift,
+        data=data,
+        labels=labels,
     )
     return (source.load() for source in sources)
 
 
-def _files_with(path: str, top: str | None) -> Iterator[str | None]:
+def _files_with(origin: Origin, forced: Format | None, top: str | None) -> Iterator[str | None]:
     """A regular file, unless a folder's scan passes it over, and those that are read with it."""
     from rescore.formats.lattices.kaldi import recipe
     from rescore.formats.lattices.lists import read_list
 
-    named = registry.format_by_name(path)
-    if not top or (named and named.reader):
+    path, named = origin.path, registry.format_by_name(origin.path)
+    if not top or folders.named_as_lattice(path):
         yield path
     if named and named.parser and named.suffixes[0] == suffix_of(path):
         return
-    with suppress(InputError), closing(RawText(path, first=2048)) as text:
-        format, blocks = _identify(path, text, None)
+    with suppress(InputError), identified(origin, forced, top) as (format, _, blocks):
         if format.reader:
-            yield path
+            yield from (path, *format.files_beside(origin))
         elif top == "":
-            for listed in dict.fromkeys(each.path for each in read_list(Origin("", path), blocks)):
-                yield from _files_with(listed, None)
+            for listed in dict.fromkeys(each.path for each in read_list(origin, blocks)):
+                inner = None if forced is format else forced
+                yield from _files_with(origin._replace(path=listed), inner, None)
         if format.kaldi:
             yield from (recipe.word_table(path), recipe.frame_shift_file(path))
             yield from places.archive_tables(path, top or "")[:3]
 
 
 def files_read(
-    paths: Paths, *, words: PathLike | None = None, data: PathLike | None = None
+    paths: Paths,
+    *,
+    format: str | None = None,
+    words: PathLike | None = None,
+    data: PathLike | None = None,
+    labels: PathLike | None = None,
 ) -> Iterator[Path]:
     """The files that `scan` would read, some more than once. Pipes and bad input are left alone."""
+    options, forced = Origin("", ""), TABLE.get(format or "")
+    if labels and os.path.exists(labels):  # a model's name is not fetched for this
+        with suppress(InputError):
+            options = _options(None, None, None, labels)
 
     def found() -> Iterator[PathLike | None]:
-        yield words
+        yield from (words, data if data and os.path.isfile(data) else None)
         yield from places.data_tables(os.fspath(data))[:3] if data else ()
         seen = None
         for name in _names(paths):
             top = name if os.path.isdir(name) else ""
-            for path in filter(_is_regular, folders.files_of([name])):
-                yield from _files_with(path, top)
+            held = holding(top, forced) if top else Holding(forced)
+            for path in filter(is_regular, folders.files_of([name], {top: held.wanted})):
+                yield from _files_with(options._replace(path=path, top=top), held.format, top)
                 if seen != (seen := os.path.dirname(path)):
                     yield from places.tables_above(seen, top)[:3]
 
@@ -404,7 +410,7 @@ def parse_lattice(
         text = text.removeprefix(b"\xef\xbb\xbf")
         if b"\r" in text:
             text = text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    chosen = chosen or _detect(id, iter([text]))[0]
+    chosen = chosen or detect_text(origin, iter([text]), None)[0]
     if chosen.parser:
         return chosen.parse(origin, text)
     sources = list(chosen.scan(origin, [text])) if chosen.reader else []

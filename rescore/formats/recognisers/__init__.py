@@ -1,0 +1,1 @@
+"""What other recognisers write: CTC posteriors, N-best lists, JSON results and transcripts."""
