@@ -191,9 +191,10 @@ def pair(
         pairs.notes.append(doubt)
     is_timed = bool(hypotheses.tracks) or any(e.words for e in hypotheses.details.values())
     is_plain = not (is_timed or references.tracks)
-    if is_plain and (ids := list(said)) and (ids == list(heard) or said.keys() == heard.keys()):
+    ids = list(said)
+    if is_plain and ids and ((same_order := ids == list(heard)) or said.keys() == heard.keys()):
         pairs.ids, pairs.references = ids, list(said.values())
-        pairs.hypotheses = list(map(heard.__getitem__, ids))
+        pairs.hypotheses = list(heard.values() if same_order else map(heard.__getitem__, ids))
         return pairs
     partners, groups = find_groups(references, hypotheses)
     if not (partners or groups):

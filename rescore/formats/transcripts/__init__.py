@@ -40,15 +40,23 @@ _SAMPLE_LINES = 200
 
 
 def read_any(
-    path: PathLike, format: str | None, encoding: str | None, wanted: Wanted, flag: str
+    path: PathLike,
+    format: str | None,
+    encoding: str | None,
+    wanted: Wanted,
+    flag: str,
+    given: lines.Lines | None = None,
 ) -> Transcripts:
-    """`read_transcripts`, with the `flag` that messages name for the encoding."""
+    """`read_transcripts`, with the `flag` that messages name for the encoding.
+
+    `given` are the file's lines, if it is open already.
+    """
     format = format and _SYNONYMS.get(format.lower(), format.lower())
     if format is not None and format not in FORMATS:
         raise RescoreError(f"unknown format {format!r}: choose from {', '.join(FORMATS)}")
 
     def read(file: PathLike, format: str | None) -> Transcripts:
-        numbered = read_lines(file, encoding, flag=flag)
+        numbered = read_lines(file, encoding, flag=flag) if given is None else iter(given)
         head = list(islice(numbered, _SAMPLE_LINES))
         name = format or detect(file, [line for _, line in head], wanted)
         if wanted.column and name == "text" and not format:
@@ -56,7 +64,7 @@ def read_any(
         reader = _READERS.get(name) or partial(_WITH_COLUMNS[name], wanted=wanted)
         return reader(file, chain(head, numbered))
 
-    is_folder = os.fspath(path) != "-" and os.path.isdir(path)
+    is_folder = given is None and os.fspath(path) != "-" and os.path.isdir(path)
     transcripts = read_folder(Path(path), format, read) if is_folder else read(path, format)
     if not transcripts:
         raise InputError(path, f"the {'folder' if is_folder else 'file'} holds no transcript")

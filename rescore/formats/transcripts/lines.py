@@ -18,7 +18,6 @@ from rescore.io.reading import PathLike
 Lines = Iterable[tuple[int, str]]
 Entries = Iterator[tuple[int, str, "Content | Entry"]]
 
-JSONL_VERSION = 1
 JSUT = re.compile(r"([\w.-]+)[:：](.*)", re.ASCII)
 FESTIVAL = re.compile(r'\(\s*(\S+)\s+"(.*)"\s*\)')
 _READING = re.compile(r",[ァ-ヿ、。？！…\s]+$")

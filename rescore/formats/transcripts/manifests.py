@@ -11,7 +11,7 @@ from typing import Any
 from rescore.errors import InputError
 from rescore.formats.transcripts.collection import Entry, Span, Transcripts, timed_word
 from rescore.formats.transcripts.fields import Wanted, entry_of, layout_of, listed, number
-from rescore.formats.transcripts.lines import JSONL_VERSION, Entries, Lines, collect
+from rescore.formats.transcripts.lines import Entries, Lines, collect
 from rescore.io.names import id_of
 from rescore.io.reading import PathLike
 
@@ -94,9 +94,11 @@ def _words(record: dict[str, Any], text: str) -> tuple[Span, ...]:
 
 def _entry(record: dict[str, Any], wanted: Wanted, name: str | None) -> Entry:
     """`name` is the id of a file's only transcript, such as Whisper's, that has none of its own."""
-    version = record.get("version", JSONL_VERSION)
-    if isinstance(version, int) and version > JSONL_VERSION:
-        raise ValueError(f"this is version {version} of the format: upgrade rescore to read it")
+    if isinstance(version := record.get("version"), int) and version > 1:
+        from rescore.formats.results.jsonl import JSONL_VERSION  # loads every writer
+
+        if version > JSONL_VERSION:
+            raise ValueError(f"this is version {version} of the format: upgrade rescore to read it")
     if isinstance(audio := record.get("audio"), dict):  # Hugging Face's datasets
         record = record | {"audio": audio.get("path")}
     if "recording_id" in record and isinstance(record.get("channel"), int):  # lhotse counts from 0
