@@ -65,6 +65,9 @@ class Lexicon:
     def __len__(self) -> int:
         return len(self._scores)
 
+    def __contains__(self, written: str) -> bool:
+        return key_of(written) in self._scores
+
     @cached_property
     def _is_upper(self) -> bool:
         common = [forms[0] for _, forms in zip(range(200), self._forms.values(), strict=False)]

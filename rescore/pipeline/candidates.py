@@ -12,12 +12,14 @@ from dataclasses import replace
 from functools import cached_property
 from weakref import finalize
 
-from rescore.candidates import ctc
+from rescore.candidates import ctc, sentences
 from rescore.candidates.lexicon import Lexicon
+from rescore.candidates.written import WordCutter
 from rescore.components.base import Component
 from rescore.config.settings import Config
 from rescore.lattice import ACOUSTIC, FIRST_PASS_LM, Lattice, Weights
 from rescore.pipeline.weights import weigh
+from rescore.recognisers.hypotheses import NbestLattice
 from rescore.recognisers.posteriors import CtcLattice
 
 _LATTICE_BEAM = 0.8  # of the search's beam
@@ -73,7 +75,18 @@ class Candidates:
             weights.of(ctc.UNKNOWN_LETTERS),
         )
 
+    @cached_property
+    def cutter(self) -> WordCutter:
+        """Cuts written text into the lexicon's words."""
+        return WordCutter(self.lexicon)
+
+    def _of_sentences(self, given: NbestLattice) -> Lattice:
+        lattice = sentences.spliced(given, self.cutter)
+        return replace(lattice, weights=sentences.shipped(given, bool(self._models)))
+
     def __call__(self, given: Lattice) -> Lattice:
+        if isinstance(given, NbestLattice):
+            return self._of_sentences(given)
         if not isinstance(given, CtcLattice):
             return given
         beam = self._config.ctc_beam

@@ -160,6 +160,13 @@ TABLE = {
             reopens=True,
             beside="recognisers.posteriors:files_beside",
         ),
+        Format(
+            "rescore-nbest",
+            sniff=file_starting(rb'\s*\{\s*"format"\s*:\s*"rescore-nbest"'),
+            reader="recognisers.hypotheses:scan_nbest",
+            parser="recognisers.hypotheses:parse_nbest",
+            kind="sentences",
+        ),
         Format("list", (".scp", ".list", ".lst"), file_starting(_LIST)),
     )
 }

@@ -1,0 +1,216 @@
+"""From N-best lists to a word lattice, by splicing the hypotheses where they all agree.
+
+Each hypothesis is aligned with the first choice. The words that all share are single arcs, and
+between them lie the variants, so a path may take one hypothesis's start and another's end. A
+hypothesis's distance from the first choice's score is shared among the variants that it is the
+first to have. So a hypothesis keeps its score, unless it only recombines earlier ones.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+
+import numpy as np
+
+from rescore.candidates.ctc import UNKNOWN_LETTERS
+from rescore.candidates.written import WordCutter, Written
+from rescore.lattice import ACOUSTIC, FIRST_PASS_LM, Lattice, Weights, Word
+from rescore.recognisers.hypotheses import NbestLattice, Part, Timed, placed
+from rescore.tokens import NULL, Token
+
+RANK = "rank"  # minus the log of the rank of the first hypothesis that has a variant
+VOTES = "votes"  # the log of the share of the hypotheses that have it, repeats included
+OVERRULED = "overruled"  # minus a variant's lead in score over the first choice, if it has one
+
+SCORED = Weights({FIRST_PASS_LM: 0.2, UNKNOWN_LETTERS: 0.0, RANK: 0.0, OVERRULED: 0.0}, 0.5)
+UNSCORED = Weights({FIRST_PASS_LM: 0.2, UNKNOWN_LETTERS: 0.0, RANK: 1.0, VOTES: 0.0}, 0.5)
+# With no LM the recogniser's order stands, although it may not be that of the scores.
+SCORED_ALONE = Weights({FIRST_PASS_LM: SCORED.of(FIRST_PASS_LM), OVERRULED: 1.0})
+UNSCORED_ALONE = Weights({FIRST_PASS_LM: UNSCORED.of(FIRST_PASS_LM), RANK: 1.0})
+
+_Words = Sequence[tuple[Written, Timed]]
+_MARGIN = 0.01
+
+
+@dataclass
+class _Variant:
+    words: _Words
+    scores: dict[str, float] = field(default_factory=lambda: defaultdict(float))
+
+
+def _shared(best: _Words, other: _Words) -> dict[int, int]:
+    """Where the first choice's words are in another hypothesis.
+
+    Beside a difference they must also be written alike, since case and punctuation depend on it.
+    """
+    from rapidfuzz.distance import Levenshtein
+
+    numbers: dict[tuple[str, ...], int] = {}
+    keys = [[numbers.setdefault(w.forms, len(numbers)) for w, _ in each] for each in (best, other)]
+    found: dict[int, int] = {}
+    for kind, first, last, there, end in Levenshtein.opcodes(*keys):
+        if kind == "equal":
+            found.update(zip(range(first, last), range(there, end), strict=True))
+            after, before = first + there > 0, last + end < len(best) + len(other)
+            for edge in {*[first] * after, *[last - 1] * before}:
+                if best[edge][0].shown != other[found[edge]][0].shown:
+                    del found[edge]
+    return found
+
+
+def _stretches(sentences: Sequence[_Words]) -> Iterator[list[_Words]]:
+    """Consecutive stretches of the utterance, each with every hypothesis's words for it."""
+    best = sentences[0]
+    places = [_shared(best, other) for other in sentences]
+    anchors = sorted(set(places[0]).intersection(*places))
+    cuts = [[0] * len(sentences)]
+    for anchor in anchors:
+        if (starts := [place[anchor] for place in places]) == cuts[-1] and len(cuts) > 1:
+            cuts.pop()  # the run of shared words goes on
+        else:
+            cuts.append(starts)
+        cuts.append([start + 1 for start in starts])
+    for starts, ends in pairwise([*cuts, list(map(len, sentences))]):
+        yield [words[a:b] for words, a, b in zip(sentences, starts, ends, strict=True)]
+
+
+def _variants(part: Part, sentences: Sequence[_Words]) -> list[list[_Variant]]:
+    """Each stretch's distinct variants with their scores, the first choice's first."""
+    stretches = list(_stretches(sentences))
+    known: list[dict[tuple[str, ...], _Variant]] = [{} for _ in stretches]
+    for rank, sentence in enumerate(part.sentences):
+        path, new = [], []
+        for variants, stretch in zip(known, stretches, strict=True):
+            forms = tuple(form for word, _ in stretch[rank] for form in word.forms)
+            if forms not in variants:
+                new.append(variants.setdefault(forms, _Variant(stretch[rank])))
+            path.append(variants[forms])
+            variants[forms].scores[VOTES] += 1 / len(sentences)
+        for name, total in ((ACOUSTIC, sentence.score), (FIRST_PASS_LM, sentence.lm)):
+            if total is not None and new:
+                share = (total - sum(variant.scores[name] for variant in path)) / len(new)
+                for variant in new:
+                    variant.scores[name] = share
+        for variant in new:
+            variant.scores[RANK] = -math.log(rank + 1)
+    listed = [list(variants.values()) for variants in known]
+    for first, *others in listed:
+        for variant in others:
+            lead = variant.scores[ACOUSTIC] - first.scores[ACOUSTIC]
+            variant.scores[OVERRULED] = -max(lead + _MARGIN, 0.0)
+        for variant in (first, *others):
+            variant.scores[VOTES] = math.log(variant.scores[VOTES])
+            variant.scores[UNKNOWN_LETTERS] = -sum(word.unknown for word, _ in variant.words)
+    return listed
+
+
+class _Graph:
+    """A lattice that grows by one stretch at a time."""
+
+    def __init__(self) -> None:
+        self.times = [math.nan]
+        self.arcs: list[tuple[int, int, int]] = []
+        self.scores: list[Mapping[str, float]] = []
+        self.labels: dict[Token, int] = {NULL: 0}
+        self.end = 0
+
+    def _node(self, time: float) -> int:
+        self.times.append(time)
+        return len(self.times) - 1
+
+    def _steps(self, words: _Words, last: float) -> list[tuple[Token, float]]:
+        """Words and the pauses between them, each with its end."""
+        steps, now = [], self.times[self.end]
+        for word, timed in words:
+            start, end = (math.nan if t is None else min(max(t, now), last) for t in timed[1:3])
+            if start > now or (math.isnan(now) and not math.isnan(start)):
+                steps.append((NULL, start))
+            steps += [(token, end) for token in word.tokens()]
+            now = end
+        return steps if steps and not now < last else [*steps, (NULL, last)]
+
+    def add(self, variants: Sequence[_Variant], last: float) -> None:
+        last = max(last, self.times[self.end])
+        end = self._node(last)
+        for variant in variants:
+            steps, source = self._steps(variant.words, last), self.end
+            for number, (token, time) in enumerate(steps, 1):
+                target = end if number == len(steps) else self._node(time)
+                self.arcs.append((source, target, self.labels.setdefault(token, len(self.labels))))
+                self.scores.append(variant.scores if number == 1 else {})
+                source = target
+        self.end = end
+
+
+def _ends(stretches: Sequence[Sequence[_Variant]]) -> Iterator[float]:
+    """When each stretch ends. Those that vary alternate with shared ones, and take the pauses."""
+    for number, variants in enumerate(stretches):
+        if number % 2 == 0 and number + 1 < len(stretches):
+            times = [stretches[number + 1][0].words[0][1].start]
+        else:
+            times = [variant.words[-1][1].end for variant in variants if variant.words]
+        yield max((time for time in times if time is not None), default=math.nan)
+
+
+def _cut(part: Part, cutter: WordCutter) -> list[_Words]:
+    """Each hypothesis's words. One without times takes them from the first choice."""
+    analyser = cutter.analyser("".join(sentence.text for sentence in part.sentences))
+    sentences: list[_Words] = []
+    for sentence in part.sentences:
+        words = cutter(sentence.text, analyser)
+        pieces = sentence.words or part.sentences[0].words
+        timed = placed([word.shown for word in words], pieces, part)
+        sentences.append(list(zip(words, timed, strict=True)))
+    return sentences
+
+
+def is_scored(given: NbestLattice) -> bool:
+    return any(part.sentences[0].score is not None for part in given.parts)
+
+
+def spliced(given: NbestLattice, cutter: WordCutter) -> Lattice:
+    """The word lattice, which has no weights yet. Its `first_pass` is cut into the same words."""
+    graph = _Graph()
+    first_pass: list[Word] = []
+    for part in given.parts:
+        sentences = _cut(part, cutter)
+        first_pass += [
+            Word(Token(" ".join(word.forms), word.shown, word.tokens()[0].pos), *timed[1:])
+            for word, timed in sentences[0]
+        ]
+        stretches = _variants(part, sentences)
+        for variants, last in zip(stretches, _ends(stretches), strict=True):
+            graph.add(variants, last)
+    if not graph.arcs:
+        graph.add([_Variant([])], math.nan)
+    names = [ACOUSTIC, OVERRULED, RANK] if is_scored(given) else [RANK, VOTES]
+    names += [UNKNOWN_LETTERS] * cutter.has_lexicon
+    if any(each.lm is not None for part in given.parts for each in part.sentences):
+        names.append(FIRST_PASS_LM)
+    columns = {name: [scores.get(name, 0.0) for scores in graph.scores] for name in names}
+    times = np.array(graph.times)
+    if len(known := times[~np.isnan(times)]):
+        times[0] = min(known.min(), 0.0)
+        times[graph.end] = known.max()
+    source, target, label = np.array(graph.arcs).T
+    lattice = Lattice.build(
+        given.id, source, target, label, list(graph.labels), columns, times=times, end=graph.end
+    )
+    return replace(
+        lattice,
+        first_pass=tuple(first_pass),
+        lm_columns=frozenset({FIRST_PASS_LM}.intersection(names)),
+        segment=given.segment,
+        warnings=given.warnings,
+    )
+
+
+def shipped(given: NbestLattice, has_models: bool) -> Weights:
+    """The weights that such a list is scored with, unless the config gives others."""
+    if is_scored(given):
+        return SCORED if has_models else SCORED_ALONE
+    return UNSCORED if has_models else UNSCORED_ALONE
