@@ -14,9 +14,9 @@ from importlib.util import find_spec
 from typing import NamedTuple
 
 from rescore.candidates.lexicon import Lexicon
-from rescore.candidates.written_numbers import english_words
 from rescore.recognisers.hypotheses import is_noise
 from rescore.text.characters import full_width, nfkc
+from rescore.text.english.aloud import english_words
 from rescore.text.japanese.mecab import Analyser
 from rescore.text.japanese.numerals import spoken_numbers
 from rescore.text.scripts import is_unspaced
