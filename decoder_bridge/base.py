@@ -99,6 +99,7 @@ class Decoder(ABC):
         rate: The sampling rate that it takes, in Hz. Samples are 16-bit and mono.
         suffix: How a file of its lattices is named. None if the text may hold a name of its own
             for the utterance, and so should not be saved as it is.
+        nothing: What such a file holds for an utterance without speech. With b"", SLF is saved.
         encoding: That of its lattices, or None if it has to be detected.
         repeatable: Whether equal samples and fingerprints give equal lattices.
         has_lm_scores: False if its lattices lack them, so that `language_model` has to be added.
@@ -116,6 +117,7 @@ class Decoder(ABC):
     name = "decoder"
     rate = 16000
     suffix: str | None = None
+    nothing = b""
     encoding: str | None = "utf-8"
     repeatable = True
     has_lm_scores = True

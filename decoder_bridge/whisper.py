@@ -32,14 +32,17 @@ _REVISION = 1  # enters the fingerprint: raise it when the same audio would give
 _MOST_TOKENS = 224
 _LOOPING = 2.4  # the compression ratio above which Whisper's authors take a text for a loop
 _NO_SPEECH, _UNSURE = 0.6, -1.0  # their limits: a probability, and a mean log probability
-_STEADY, _FLAT = (
-    10.0,
-    4.0,
-)  # dB of swing: too little for speech if Whisper doubts it, and in any case
+# dB of swing: too little for speech if Whisper doubts it, and too little in any case
+_STEADY, _FLAT = 10.0, 4.0
 _GAP = 25  # frames of quiet that no word holds
 _SHORTEST_HALVED = 8 * RATE
 _UNSPACED = ("ja", "zh", "yue", "th", "lo", "my", "km", "bo")
 _LANGUAGE = re.compile(r"<\|([a-z]{2,3})\|>")
+
+
+def _as_json(segments: list[dict[str, Any]]) -> bytes:
+    whole = {"format": FORMAT, "version": VERSION, "scores": "sum", "segments": segments}
+    return json.dumps(whole, ensure_ascii=False).encode() + b"\n"
 
 
 class Whisper(Decoder):
@@ -57,6 +60,7 @@ class Whisper(Decoder):
 
     name = "whisper"
     suffix = ".json"
+    nothing = _as_json([])
 
     def __init__(
         self,
@@ -145,8 +149,7 @@ class Whisper(Decoder):
             raise DecodeError(f"Whisper failed: {error}") from None
         if not parts:
             return Decoded(best=(), failure="no speech was found in it")
-        whole = {"format": FORMAT, "version": VERSION, "scores": "sum", "segments": parts}
-        return Decoded(json.dumps(whole, ensure_ascii=False).encode() + b"\n", FORMAT)
+        return Decoded(_as_json(parts), FORMAT)
 
     def _prompt(self, encoded: Any) -> tuple[str, list[int]]:
         language, names = "en", ["startoftranscript"]
@@ -228,7 +231,7 @@ class Whisper(Decoder):
     ) -> Iterator[dict[str, Any]]:
         """Words with their leading spaces or, in a script that has none, tokens' characters.
 
-        Attention gives a pause to a word beside it, so each span is trimmed to where there is sound.
+        Attention gives a pause to a word beside it, so each span is trimmed to its sound.
         """
         if not tokens:
             return

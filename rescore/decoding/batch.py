@@ -33,7 +33,7 @@ def _decode_one(folder: Path, entry: AudioEntry) -> Result:
         if ends_the_run(error):
             raise
         return place(error=described(entry.id, error))
-    words = first_pass(decoded)
+    words = lattice.first_pass if decoded.best is None else first_pass(decoded)
     empty = lattice.failure or "the decoder's search found nothing"
     return place(words=words or (), first_pass=words, warnings=() if lattice.n_arcs else (empty,))
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 
 from decoder_bridge.base import Decoded, Decoder
@@ -10,6 +11,7 @@ from rescore.decoding.decoders import to_lattice
 from rescore.errors import InputError, RescoreError
 from rescore.formats.lattices import write_lattices
 from rescore.formats.lattices.kaldi.tables import read_segments, segment_line
+from rescore.formats.lattices.registry import TABLE, detect
 from rescore.io.locking import locked
 from rescore.io.writing import hidden_beside, write_binary, write_text
 from rescore.lattice import Segment
@@ -20,17 +22,28 @@ _SUFFIXES = (".slf", ".log")
 def _files(folder: Path, id: str) -> list[Path]:
     if Path(id).name != id or id.startswith("."):
         raise InputError(folder, f"the id {id!r} cannot be the name of a file here")
-    return [folder / f"{id}{suffix}" for suffix in _SUFFIXES]
+    lists = filter(_is_ours, [folder / f"{id}.json"])
+    return [*(folder / f"{id}{suffix}" for suffix in _SUFFIXES), *lists]
+
+
+def _is_ours(path: Path) -> bool:
+    """Other programs keep JSON beside audio under its name."""
+    with suppress(OSError), open(path, "rb") as file:
+        return detect(file.read(100)) is TABLE["rescore-nbest"]
+    return False
 
 
 def save_lattice(folder: Path, id: str, decoded: Decoded, decoder: Decoder) -> None:
     """Write the decoder's own output, or SLF where that would not be read back under `id`."""
-    as_it_is = decoder.suffix if decoded.lattice else None
+    output = decoded.lattice or decoder.nothing
+    as_it_is = decoder.suffix if output else None
     path = folder / f"{id}{as_it_is or '.slf'}"
     stale = set(_files(folder, id)) - {path}
+    if as_it_is == ".json" and path.exists() and not _is_ours(path):
+        raise InputError(path, "it is another program's file, and is left as it is")
     if as_it_is:
         with write_binary(path) as file:
-            file.write(decoder.heading(id) + decoded.lattice)
+            file.write(decoder.heading(id) + output)
     else:
         lattice = to_lattice(decoded, id, decoder.encoding)
         with write_lattices(path, "slf") as write:

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from rescore.config.options import check_options
+from rescore.config.options import check_options, parameters_of
 from rescore.config.settings import Config, Part
 from rescore.errors import RescoreError
 
@@ -19,7 +19,10 @@ class DecoderFlags:
 
     decoder: Annotated[
         str | None,
-        Option(metavar="TYPE[:MODEL]", help="In place of the config's, as in julius:main.jconf."),
+        Option(
+            metavar="TYPE[:MODEL]",
+            help="In place of the config's: whisper:openai/whisper-base, julius:main.jconf...",
+        ),
     ] = None
     jconf: Annotated[
         list[Path] | None,
@@ -31,6 +34,9 @@ class DecoderFlags:
     julius: Annotated[
         str | None,
         Option(metavar="OPTIONS", help="Further options for Julius, or its whole command line."),
+    ] = None
+    language: Annotated[
+        str | None, Option(metavar="CODE", help="Of the speech, such as ja. Default: detected.")
     ] = None
     # The dictation kit's command line has it. It changes only what Julius prints.
     demo: Annotated[bool, Option("-demo", hidden=True)] = False
@@ -51,7 +57,19 @@ class DecoderFlags:
             if self.decoder and part.type != "julius":
                 raise RescoreError(f"-C, -dnnconf and --julius are not for --decoder {part.type}")
             part = self._julius(dict(part.options) if part.type == "julius" else {})
-        return replace(config, decoder=part)
+        return replace(config, decoder=self._in_language(part))
+
+    def _in_language(self, part: Part) -> Part:
+        from rescore.decoding.registry import decoder_class
+
+        if self.language is None:
+            return part
+        if "language" not in parameters_of(decoder_class(part.type)):
+            raise RescoreError(
+                f"--language is not for the decoder {part.type}, whose models set the language: "
+                "it goes with --decoder whisper"
+            )
+        return replace(part, options={**part.options, "language": self.language})
 
     def _julius(self, keys: dict[str, Any]) -> Part:
         from decoder_bridge.jconf import absolute_arguments
