@@ -19,7 +19,9 @@ if TYPE_CHECKING:
     from rescore.formats.results import write_results
     from rescore.formats.transcripts import read_transcripts
     from rescore.lattice import Lattice, Segment, Weights, Word
-    from rescore.live.events import Final, Lost, Partial
+    from rescore.live.asynchronous import AsyncSession
+    from rescore.live.background import BackgroundSession
+    from rescore.live.events import Final, Lost, Partial, SpeechEnd, SpeechStart
     from rescore.live.server.server import Server
     from rescore.live.session import Session, listen
     from rescore.lm.adaptation import adapt_model
@@ -60,7 +62,9 @@ _HOMES = {
         "rescore.formats.results": "write_results",
         "rescore.formats.transcripts": "read_transcripts",
         "rescore.lattice": "Lattice Segment Weights Word",
-        "rescore.live.events": "Final Lost Partial",
+        "rescore.live.asynchronous": "AsyncSession",
+        "rescore.live.background": "BackgroundSession",
+        "rescore.live.events": "Final Lost Partial SpeechEnd SpeechStart",
         "rescore.live.server.server": "Server",
         "rescore.live.session": "Session listen",
         "rescore.lm.adaptation": "adapt_model",
@@ -89,14 +93,15 @@ _HOMES = {
 }
 
 __all__ = [
-    "ArcScorer", "Component", "Config", "DecodeError", "Decoded", "Decoder", "ErrorCounts",
-    "Evidence", "Final", "Heard", "Hypothesis", "InputError", "LanguageModel", "Lattice", "Lost",
-    "MixtureModel", "NgramModel", "Normaliser", "Part", "Partial", "Recipe", "Report",
-    "RescoreError", "Rescorer", "Result", "Scorer", "Segment", "Server", "Session", "SetupError",
-    "Slot", "TimedWord", "Token", "Topics", "Tuned", "Wanted", "Weights", "Word", "adapt_model",
-    "build_model", "compare", "listen", "load_config", "merge_models", "perplexity",
-    "read_lattices", "read_transcripts", "run", "save_config", "score", "sweep_models", "to_rows",
-    "train_mixture", "transcribe", "tune", "write_lattices", "write_results",
+    "ArcScorer", "AsyncSession", "BackgroundSession", "Component", "Config", "DecodeError",
+    "Decoded", "Decoder", "ErrorCounts", "Evidence", "Final", "Heard", "Hypothesis", "InputError",
+    "LanguageModel", "Lattice", "Lost", "MixtureModel", "NgramModel", "Normaliser", "Part",
+    "Partial", "Recipe", "Report", "RescoreError", "Rescorer", "Result", "Scorer", "Segment",
+    "Server", "Session", "SetupError", "Slot", "SpeechEnd", "SpeechStart", "TimedWord", "Token",
+    "Topics", "Tuned", "Wanted", "Weights", "Word", "adapt_model", "build_model", "compare",
+    "listen", "load_config", "merge_models", "perplexity", "read_lattices", "read_transcripts",
+    "run", "save_config", "score", "sweep_models", "to_rows", "train_mixture", "transcribe", "tune",
+    "write_lattices", "write_results",
 ]  # fmt: skip
 
 

@@ -29,6 +29,15 @@ def bursts(*seconds, rate=RATE, seed=0):
     return np.concatenate(parts).astype(np.int16)
 
 
+def slf(*slots):
+    """A lattice in which each slot, of 0.3 s, maps its rival words to their scores."""
+    arcs = [(k, word, score) for k, slot in enumerate(slots) for word, score in slot.items()]
+    lines = ["VERSION=1.0", f"N={len(slots) + 1} L={len(arcs)}"]
+    lines += [f"I={k} t={0.3 * k:.2f}" for k in range(len(slots) + 1)]
+    lines += [f"J={j} S={k} E={k + 1} W={w} a={a} l=0" for j, (k, w, a) in enumerate(arcs)]
+    return "\n".join([*lines, ""]).encode()
+
+
 class FakeDecoder(Decoder):
     """Answers with one of `lattices`, chosen by the samples' checksum. By default, the demo's.
 

@@ -18,15 +18,6 @@ from tests.fake_decoder import RATE, FakeDecoder
 EOF, RESET = '{"eof" : 1}', '{"reset" : 1}'
 
 
-def slf(*slots):
-    """A lattice in which each slot, of 0.3 s, maps its rival words to their scores."""
-    arcs = [(k, word, score) for k, slot in enumerate(slots) for word, score in slot.items()]
-    lines = ["VERSION=1.0", f"N={len(slots) + 1} L={len(arcs)}"]
-    lines += [f"I={k} t={0.3 * k:.2f}" for k in range(len(slots) + 1)]
-    lines += [f"J={j} S={k} E={k + 1} W={w} a={a} l=0" for j, (k, w, a) in enumerate(arcs)]
-    return "\n".join([*lines, ""]).encode()
-
-
 @pytest.fixture(scope="session")
 def rescorer(example):
     return Rescorer(Config().override(lm=example / "lm.arpa"))

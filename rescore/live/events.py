@@ -70,12 +70,42 @@ class Lost:
     cause: str
 
 
-Event = Partial | Final | Lost
+@dataclass(frozen=True, kw_only=True)
+class SpeechStart:
+    """A segment has opened. `time` is the `start` that its result will have."""
+
+    id: str
+    time: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class SpeechEnd:
+    """A pause has closed a segment, whose result will follow with `time` as its `end`."""
+
+    id: str
+    time: float
+
+
+Event = Partial | Final | Lost | SpeechStart | SpeechEnd
+
+_TYPES = {
+    Partial: "partial",
+    Final: "final",
+    Lost: "lost",
+    SpeechStart: "speech_start",
+    SpeechEnd: "speech_end",
+}
+
+
+def segment_id(stream: str, number: int) -> str:
+    return f"{stream}-{number:04}"
 
 
 def to_dict(event: Event) -> dict[str, Any]:
-    """An event as JSON values. Its `type` is `partial`, `final` or `lost`."""
-    head = {"version": JSONL_VERSION, "type": type(event).__name__.lower()}
+    """An event as JSON values."""
+    head = {"version": JSONL_VERSION, "type": _TYPES[type(event)]}
+    if isinstance(event, SpeechStart | SpeechEnd):
+        return {**head, "id": event.id, "time": round(event.time, 3)}
     if isinstance(event, Partial):
         return {**head, "id": event.id, "text": event.text}
     span = {"start": event.start, "end": event.end}

@@ -74,7 +74,8 @@ class Unpacker:
                     self._layout = self._layout._replace(size=None)
         data = self._rest + data[:left]
         whole = len(data) - len(data) % (np.dtype(kind).itemsize * channels)
-        samples, self._rest = np.frombuffer(data[:whole], kind), data[whole:]
+        samples: NDArray[Any] = np.frombuffer(data[:whole], kind)
+        self._rest = data[whole:]
         if kind == "u1":
             samples = (samples ^ 0x80).view(np.int8)
         elif kind == "V3":

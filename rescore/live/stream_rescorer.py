@@ -7,9 +7,11 @@ from functools import partial
 from typing import Any
 
 from decoder_bridge.base import Decoded
+from rescore.components.hotwords import Hotwords
 from rescore.decoding.decoders import to_lattice
 from rescore.evidence import Evidence
 from rescore.lattice import Word
+from rescore.live.hotwords import favouring
 from rescore.pipeline.oov_check import ENOUGH_ARCS, UnknownWords
 from rescore.pipeline.recording import CausalLoop, load, result_of
 from rescore.pipeline.rescorer import Rescorer, Wanted
@@ -19,34 +21,37 @@ from rescore.source import Source
 
 
 class StreamRescorer:
-    """The state of one stream: how many segments it has had, and their context."""
+    """The state of one stream: its models, its own hot words, and its context."""
 
     def __init__(self, rescorer: Rescorer, name: str, encoding: str | None, nbest: int) -> None:
-        self._rescorer, self._name, self._encoding = rescorer, name, encoding
+        self.name, self._encoding = name, encoding
         self._wanted = Wanted(nbest=nbest, confidences=True)
+        self._hotwords: Hotwords | None = None
+        self.use(rescorer)
+
+    def use(self, rescorer: Rescorer) -> None:
+        """Take these models, with no context."""
+        self._shared = rescorer
         self._loop = CausalLoop(rescorer, rescorer.output_beam(self._wanted))
         self._unknown: UnknownWords | None = UnknownWords()
-        self._number = 1
+        self.favour(self._hotwords)
 
-    @property
-    def id(self) -> str:
-        """That of the segment being spoken."""
-        return f"{self._name}-{self._number:04}"
+    def favour(self, hotwords: Hotwords | None) -> None:
+        """Replace the stream's hot words, and keep its context."""
+        self.rescorer = self._loop.rescorer = favouring(self._shared, hotwords)
+        self._hotwords = hotwords
 
-    def advance(self) -> None:
-        self._number += 1
-
-    def rescore(self, decoded: Decoded, evidence: Evidence) -> Result:
-        """The present segment's result, with its times moved on by `evidence.start`.
+    def rescore(self, id: str, decoded: Decoded, evidence: Evidence) -> Result:
+        """The next segment's result, with its times moved on by `evidence.start`.
 
         If it fails, its `error` is the bare cause.
         """
-        source = Source(self.id, self._name, partial(to_lattice, decoded, self.id, self._encoding))
-        utterance = Utterance(source, self._name, evidence)
-        outcome = self._loop.step(load(self._rescorer, utterance, go_on=True))
-        result = result_of(self._rescorer, outcome, self._wanted)
+        source = Source(id, self.name, partial(to_lattice, decoded, id, self._encoding))
+        utterance = Utterance(source, self.name, evidence)
+        outcome = self._loop.step(load(self.rescorer, utterance, go_on=True))
+        result = result_of(self.rescorer, outcome, self._wanted)
         if result.error is not None:
-            return replace(result, error=result.error.removeprefix(f"{self.id}: "))
+            return replace(result, error=result.error.removeprefix(f"{id}: "))
         warnings = (*result.warnings, *self._mismatches(result))
         return _moved(replace(result, offset=0.0, warnings=warnings), evidence.start)
 
@@ -62,7 +67,7 @@ class StreamRescorer:
             f"the model '{name}' lacks {share:.0%} of the decoder's words: "
             "their case, language and word units must agree"
             for name, share in shares.items()
-            if share > self._rescorer.config.max_unknown
+            if share > self.rescorer.config.max_unknown
         ]
 
 

@@ -91,7 +91,7 @@ class CausalLoop:
     def __init__(
         self, rescorer: Rescorer, lattice_beam: float | None, surveyed: Sequence[str] = ()
     ) -> None:
-        self._rescorer = rescorer
+        self.rescorer = rescorer
         self._causal = [name for name in rescorer.with_context if name not in surveyed]
         self._lattice_beam = None if self._causal else lattice_beam  # contexts need posteriors
         self._past: Contexts = {}
@@ -103,8 +103,8 @@ class CausalLoop:
         contexts = {**self._past, **(loaded.contexts or {})}
         evidence = loaded.utterance.evidence
         try:
-            scored = self._rescorer.score(loaded.lattice, evidence, contexts, self._lattice_beam)
-            self._past = self._rescorer.update_contexts(self._past, scored, self._causal)
+            scored = self.rescorer.score(loaded.lattice, evidence, contexts, self._lattice_beam)
+            self._past = self.rescorer.update_contexts(self._past, scored, self._causal)
         except Exception as error:
             return failure(loaded.utterance, error)
         return loaded._replace(scored=scored, contexts=contexts)

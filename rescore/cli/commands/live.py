@@ -38,6 +38,9 @@ def command(
     ] = None,
     as_json: Annotated[bool, Option("--json", help="Print one JSON object a line.")] = False,
     nbest: Annotated[int, Option(metavar="N", min=0, help="List N sentences in the JSON.")] = 0,
+    speech_events: Annotated[
+        bool, Option("--speech-events", help="Mark the start and end of speech in the JSON.")
+    ] = False,
     pause: Pause = PAUSE,
     whole: Annotated[
         bool, Option("--whole", help="Decode segments once they end, just as transcribe does.")
@@ -60,6 +63,8 @@ def command(
     """Recognise speech as it arrives, and print each sentence at its pause."""
     if channel and (source is None or channel.lower() in ("each", "all")):
         raise RescoreError("live takes one --channel of a file or a pipe; transcribe takes each")
+    if speech_events and not as_json:
+        raise RescoreError("--speech-events are lines of JSON: add --json")
     rescorer = load_rescorer(engine.apply(settings.to_config(None if engine.given else NO_CONFIG)))
     decoder = make_decoder(rescorer.config.decoder)
     marked = any(part.type == "boundary" for part in rescorer.config.components.values())
@@ -71,10 +76,10 @@ def command(
     with ExitStack() as stack:
         stopped = stack.enter_context(_interruptible())
         if decoder.has_own_input:
-            if source or save:
+            if source or save or speech_events:
                 raise RescoreError(
-                    f"{decoder.name} listens by itself, so it takes no AUDIO or --save "
-                    "(to send audio to Julius, give the decoder its adinnet port in the config)"
+                    f"{decoder.name} listens by itself, so it takes no AUDIO, --save or "
+                    "--speech-events (to send audio to Julius, give the decoder its adinnet port)"
                 )
             events = follow(decoder, rescorer, nbest, stopped)
         else:
@@ -95,6 +100,7 @@ def command(
                 nbest=nbest,
                 whole=whole,
                 save=save,
+                speech_events=speech_events,
                 decoder=stack.enter_context(decoder),
             )
             log.info("listening; Ctrl-C ends the last segment and stops")

@@ -13,9 +13,8 @@ from rescore.config.settings import Config
 from rescore.pipeline.rescorer import Rescorer
 from rescore.search.scorer import ArcScorer
 from tests.browser import Browser, find_chromium
-from tests.fake_decoder import RATE, FakeDecoder, bursts
+from tests.fake_decoder import RATE, FakeDecoder, bursts, slf
 from tests.serving import rescorer as rescorer
-from tests.serving import slf
 from tests.serving import start as start
 
 SCRIPT, IMAGE = "<script>alert(1)</script>", "<img/src=x>"

@@ -15,9 +15,9 @@ from rescore.live.events import Final
 from rescore.live.session import Session
 from rescore.pipeline.rescorer import Rescorer
 from rescore.search.scorer import ArcScorer
-from tests.fake_decoder import RATE, FakeDecoder, bursts
+from tests.fake_decoder import RATE, FakeDecoder, bursts, slf
 from tests.media import encoded
-from tests.serving import EOF, RESET, ask, closing, configure, connect, finals, receive, slf, stream
+from tests.serving import EOF, RESET, ask, closing, configure, connect, finals, receive, stream
 from tests.serving import rescorer as rescorer
 from tests.serving import start as start
 
