@@ -84,6 +84,7 @@ class CtcSearch {
     bool uniform;          // whether it may be an unknown word
     float guide;           // as a whole word; -inf if it cannot be one
     double plain, ahead, whole;  // factors: without boosts, with them, and exp(guide)
+    double reach;                // the most that `ahead` can be after one more byte
   };
   struct Hypothesis {
     double blank, spoken;  // the mass that ends in a blank, and in its last label
@@ -99,6 +100,8 @@ class CtcSearch {
     double mass, value;
   };
 
+  int32_t now() const { return ends_.n_frames - 1; }
+  double capped(double boost) const;
   void advance(const float* frame);
   void emit(const Hypothesis& from, int32_t label, size_t offset, double mass);
   void end_word(const Hypothesis& from, int32_t prefix, int32_t label, size_t offset, double mass);
@@ -116,6 +119,7 @@ class CtcSearch {
   std::vector<Hypothesis> active_, next_;
   std::vector<int32_t> table_;  // hashes into next_
   std::vector<Candidate> candidates_;
+  std::vector<double> again_;  // each label's probability in this frame, if it is a candidate
   std::vector<Ending> endings_;
   std::vector<double> values_, forward_;  // scratch; each word end's log score
   double best_ = 0, scale_ = 0;           // masses are relative to exp(scale_)

@@ -10,6 +10,7 @@ namespace {
 constexpr double kNever = -std::numeric_limits<double>::infinity();
 constexpr double kMargin = 2;  // shares are dropped only this far beyond the lattice beam
 constexpr size_t kMostStates = 24;  // with one earliest word end, unless the tolerance is 0
+constexpr double kMostMoved = 0.5;  // of the best path's probability, by a merge past that limit
 
 // A word end, and its part of all that a state's paths will go on to score.
 struct Share {
@@ -69,7 +70,8 @@ class Determiniser {
     const Shares start{{0, 1.0}};
     expand(node(0), start, 0, potential(start));
     for (std::vector<Arrival>& arrivals : waiting_) {
-      if (!arrivals.empty()) settle(arrivals);
+      if (arrivals.empty()) continue;
+      settle(arrivals);
       arrivals = {};
       arrivals.shrink_to_fit();
     }
@@ -132,7 +134,7 @@ class Determiniser {
       }
       const bool apart = least > floor(arrivals[i].regret);
       const bool full = options_.tolerance > 0 && leaders.size() >= kMostStates;
-      out_.crowded |= apart && full && arrivals[i].regret < options_.lattice_beam / 4;
+      out_.crowded |= full && least * std::exp(-arrivals[i].regret) > kMostMoved;
       if (apart && !full) nearest = leaders.size(), leaders.push_back(i);
       states.push_back(nearest);
     }

@@ -12,6 +12,7 @@ namespace {
 constexpr double kNever = -std::numeric_limits<double>::infinity();
 constexpr double kLeast = -200;     // of a word's guide, so that its factor never becomes 0
 constexpr double kMostBoost = 8;    // steers the search; the component gives the whole boost
+constexpr double kLabelMargin = 3;  // beyond the beam, as the likeliest label may spell a rare word
 
 double factor(double score) { return std::exp(std::clamp(score, kLeast, -kLeast)); }
 
@@ -24,12 +25,18 @@ CtcSearch::CtcSearch(const std::vector<CtcLabel>& labels, const WordTrie* lexico
       boosts_(boosts),
       options_(options),
       beam_(std::exp(-options.beam)),
-      table_(256),
       forward_{0.0} {
   for (size_t k = 0; k < labels.size(); ++k)
     if (labels[k].blank) blanks_.push_back(int32_t(k));
-  prefixes_.push_back({-1, lexicon ? 0 : -1, boosts ? 0 : -1, 0, -1, -1, 0, 0, true, 0, 1, 1, 1});
+  prefixes_.push_back({-1, lexicon ? 0 : -1, boosts ? 0 : -1, 0, -1, -1, 0, 0, true, 0, 1, 1, 1, 1});
+  if (boosts) prefixes_[0].reach = factor(capped(boosts->best_next(0)));
+  again_.assign(labels.size(), 0);
+  prefixes_.reserve(2048);
   active_.push_back({1, 0, 0, 0, 0, -1, 0, 0});
+}
+
+double CtcSearch::capped(double boost) const {
+  return std::clamp(boost, 0.0, std::min(kMostBoost, options_.beam / 2));
 }
 
 int32_t CtcSearch::child(int32_t parent, uint8_t byte, uint8_t script) {
@@ -54,22 +61,23 @@ int32_t CtcSearch::child(int32_t parent, uint8_t byte, uint8_t script) {
     if (node.score != WordTrie::kNoWord) whole = options_.lm_weight * node.score;
     plain = std::max(plain, whole);
   }
-  double ahead = plain;
+  double ahead = plain, gain = 0;
   if (p.boosted >= 0) {
     const WordTrie::Node& node = (*boosts_)[p.boosted];
-    const double most = std::min(kMostBoost, options_.beam / 2);
-    ahead = std::max(plain, options_.unknown) + std::min<double>(node.ahead, most);
+    ahead = std::max(plain, options_.unknown) + capped(node.ahead);
+    gain = std::max(capped(boosts_->best_next(p.boosted)) - capped(node.ahead), 0.0);
     if (node.score != WordTrie::kNoWord) {
       const bool known = p.known >= 0 && (*lexicon_)[p.known].score != WordTrie::kNoWord;
-      whole = (known ? whole : options_.unknown) + std::min<double>(node.score, most);
+      whole = (known ? whole : options_.unknown) + capped(node.score);
     }
   }
   if (!p.characters) plain = ahead = whole = -options_.word_penalty;  // marks alone are no word
   const double penalty = options_.word_penalty;
   p.plain = plain == kNever ? 0 : factor(plain + penalty);
-  p.ahead = ahead == kNever ? 0 : factor(ahead + penalty);
-  p.whole = whole == kNever ? 0 : factor(whole + penalty);
-  p.guide = float(std::log(p.whole));
+  p.ahead = ahead == plain ? p.plain : factor(ahead + penalty);
+  p.whole = whole == plain ? p.plain : whole == kNever ? 0 : factor(whole + penalty);
+  p.reach = gain ? p.ahead * factor(gain) : p.ahead;
+  p.guide = float(whole == kNever ? kNever : std::clamp(whole + penalty, kLeast, -kLeast));
   if (prefixes_.size() >= size_t(INT32_MAX)) throw std::length_error("too many spellings");
   prefixes_[parent].child = int32_t(prefixes_.size());
   prefixes_.push_back(p);
@@ -108,7 +116,7 @@ void CtcSearch::end_word(const Hypothesis& from, int32_t prefix, int32_t label, 
                          double mass) {
   const double value = mass * prefixes_[prefix].whole;
   if (!(value > best_ * beam_)) return;
-  const int32_t t = ends_.n_frames, first = from.prefix ? from.first : t;
+  const int32_t t = now(), first = from.prefix ? from.first : t;
   const int32_t last = prefix == from.prefix ? from.last : t;
   endings_.push_back({label, int32_t(offset), from.start, prefix, first, last + 1, mass, value});
 }
@@ -126,7 +134,7 @@ void CtcSearch::emit(const Hypothesis& from, int32_t k, size_t offset, double ma
     if (!prefixes_[prefix].ahead) return;
   }
   if (!(mass * prefixes_[prefix].ahead > best_ * beam_)) return;
-  const int32_t t = ends_.n_frames;
+  const int32_t t = now();
   add({0, mass, mass, from.start, prefix, k, from.prefix ? from.first : t, t});
 }
 
@@ -186,41 +194,47 @@ void CtcSearch::prune() {
 
 void CtcSearch::advance(const float* frame) {
   const float top = *std::max_element(frame, frame + width());
+  const double least = top - options_.beam - kLabelMargin;
   double blank = 0;
-  for (int32_t k : blanks_) blank += std::exp(double(frame[k]) - top);
+  for (int32_t k : blanks_)
+    if (frame[k] > least) blank += frame[k] == top ? 1 : std::exp(double(frame[k]) - top);
+  for (const Candidate& c : candidates_) again_[c.label] = 0;
   candidates_.clear();
   for (size_t k = 0; k < width(); ++k)
-    if (frame[k] > top - options_.beam && !labels_[k].blank)
-      candidates_.push_back({int32_t(k), std::exp(double(frame[k]) - top)});
+    if (frame[k] > least && !labels_[k].blank)
+      candidates_.push_back({int32_t(k), again_[k] = std::exp(double(frame[k]) - top)});
   std::sort(candidates_.begin(), candidates_.end(), [](const Candidate& a, const Candidate& b) {
     return std::tie(b.probability, a.label) < std::tie(a.probability, b.label);
   });
   scale_ += top;
+  if (++ends_.n_frames == INT32_MAX) throw std::length_error("too many frames");
 
-  size_t size = 256;
+  if (candidates_.empty()) {  // as in most frames; the ranking stays as it is
+    for (Hypothesis& h : active_) h.blank += h.spoken, h.spoken = 0;
+    scale_ += blank == 1 ? 0 : std::log(blank);
+    return;
+  }
+  size_t size = 64;
   while (size < 4 * active_.size()) size *= 2;
   table_.assign(size, -1);
   next_.clear();
   best_ = 0;
-  int32_t repeated = -1;
-  double again = 0;
   for (const Hypothesis& h : active_) {
-    const double mass = h.blank + h.spoken, ahead = prefixes_[h.prefix].ahead;
+    const double mass = h.blank + h.spoken;
+    const double ahead = prefixes_[h.prefix].ahead, reach = prefixes_[h.prefix].reach;
+    Hypothesis stay = h;
+    stay.blank = mass * blank, stay.spoken = h.spoken ? h.spoken * again_[h.label] : 0;
+    stay.lead = stay.blank + stay.spoken;
+    if (stay.spoken > stay.blank) stay.last = now();
+    if (stay.lead * ahead > best_ * beam_) add(stay);
     for (const Candidate& c : candidates_) {
-      if (!(mass * c.probability * ahead > best_ * beam_)) break;
+      if (!(mass * c.probability * reach > best_ * beam_)) break;
       const double before = c.label == h.label ? h.blank : mass;
       if (before > 0) emit(h, c.label, 0, before * c.probability);
     }
-    if (h.label != repeated) repeated = h.label, again = std::exp(double(frame[h.label]) - top);
-    Hypothesis stay = h;
-    stay.blank = mass * blank, stay.spoken = h.spoken * again;
-    stay.lead = stay.blank + stay.spoken;
-    if (stay.spoken > stay.blank) stay.last = ends_.n_frames;
-    if (stay.lead * ahead > best_ * beam_) add(stay);
   }
   start_words();
   prune();
-  if (++ends_.n_frames == INT32_MAX) throw std::length_error("too many frames");
 }
 
 void CtcSearch::push(const float* frames, size_t count) {

@@ -54,6 +54,14 @@ class WordTrie {
 
   const Node& operator[](int32_t node) const { return nodes_[node]; }
 
+  // The best look-ahead among a node's children.
+  float best_next(int32_t node) const {
+    float best = kNoWord;
+    for (int32_t i = 0; i < nodes_[node].count; ++i)
+      best = std::max(best, nodes_[nodes_[node].first + i].ahead);
+    return best;
+  }
+
   // The node after one more byte, or -1. From -1 it stays there.
   int32_t step(int32_t node, uint8_t byte) const {
     if (node < 0) return -1;

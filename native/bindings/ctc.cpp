@@ -53,7 +53,7 @@ void push(CtcSearch& search, In2<float> frames) {
   search.push(frames.data(), frames.shape(0));
 }
 
-// Words are numbered anew from 1, as indices into the spellings.
+// Words are numbered anew from 1, as indices into the spellings, which are a line each.
 auto finish(CtcSearch& search) {
   CtcLattice found;
   {
@@ -61,25 +61,46 @@ auto finish(CtcSearch& search) {
     found = search.finish();
   }
   std::unordered_map<int32_t, int32_t> numbers{{0, 0}};
-  std::vector<nb::bytes> spellings{nb::bytes("")};
+  std::string spellings;
   std::vector<int32_t> unknown{0};
   for (int32_t& word : found.word) {
     const auto [place, added] = numbers.try_emplace(word, int32_t(numbers.size()));
     if (added) {
-      const std::string text = search.spelling(word);
-      spellings.emplace_back(text.data(), text.size());
+      spellings += '\n' + search.spelling(word);
       unknown.push_back(search.unknown_characters(word));
     }
     word = place->second;
   }
   return std::tuple(to_numpy(std::move(found.source)), to_numpy(std::move(found.target)),
                     to_numpy(std::move(found.word)), to_numpy(std::move(found.acoustic)),
-                    to_numpy(std::move(found.frames)), std::move(spellings),
+                    to_numpy(std::move(found.frames)), nb::bytes(spellings.data(), spellings.size()),
                     to_numpy(std::move(unknown)), found.crowded || search.crowded_frames() > 0);
+}
+
+// For each arc, how much worse than the best way on from its source it is; and for each node, how
+// much worse than the best path the best way to it is, in the same terms. Arcs are sorted by source.
+auto path_losses(In<int32_t> source, In<int32_t> target, In<double> scores, size_t n_nodes) {
+  const size_t n = scores.size();
+  if (source.size() != n || target.size() != n || !n_nodes)
+    throw std::invalid_argument("the arcs' arrays differ in length");
+  for (size_t a = 0; a < n; ++a)
+    if (source(a) < 0 || source(a) >= target(a) || size_t(target(a)) >= n_nodes)
+      throw std::invalid_argument("an arc does not run upward");
+  constexpr double kFar = std::numeric_limits<double>::infinity();
+  std::vector<double> onward(n_nodes, -kFar), of_arcs(n), of_nodes(n_nodes, kFar);
+  onward.back() = of_nodes.front() = 0;
+  for (size_t a = n; a--;)
+    onward[source(a)] = std::max(onward[source(a)], scores(a) + onward[target(a)]);
+  for (size_t a = 0; a < n; ++a) {
+    of_arcs[a] = onward[source(a)] - (scores(a) + onward[target(a)]);
+    of_nodes[target(a)] = std::min(of_nodes[target(a)], of_nodes[source(a)] + of_arcs[a]);
+  }
+  return std::tuple(to_numpy(std::move(of_arcs)), to_numpy(std::move(of_nodes)));
 }
 
 const Binding binding([](nb::module_& m) {
   nb::class_<CtcLabels>(m, "CtcLabels").def("__init__", &make_labels, "rows"_a);
+  m.def("path_losses", &path_losses, "source"_a, "target"_a, "scores"_a, "n_nodes"_a);
   nb::class_<WordTrie>(m, "WordTrie")
       .def("__init__", &make_trie, "words"_a, "scores"_a, "by_share"_a);
   nb::class_<CtcSearch>(m, "CtcSearch")

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 import sys
+from itertools import chain, islice, repeat
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,7 +23,7 @@ from rescore.tokens import NULL, Token, split_tag
 UNKNOWN_LETTERS = "unknown_letters"  # minus the characters of a word that no model knows
 
 # Fitted on Common Voice English dev, with wav2vec2-base-960h and a trigram of books.
-SHIPPED = Weights({FIRST_PASS_LM: 0.5, UNKNOWN_LETTERS: 0.3}, 0.5)
+SHIPPED = Weights({FIRST_PASS_LM: 0.44, UNKNOWN_LETTERS: 0.95}, -2.4)
 
 _TOLERANCE = 0.05
 _MAX_ACTIVE = 1000
@@ -84,21 +85,29 @@ class CtcSearch:
                 raise LatticeError(str(error)) from None
         self._frames += len(matrix)
 
-    def _tokens(self, spelling: bytes) -> tuple[Token, ...]:
-        written = spelling.decode(errors="replace")
-        if not (key := key_of(written)):
+    def _choices(self, written: str, key: str) -> tuple[Token, ...]:
+        if not key:
             return (Token(written, written, "", False),) if written else (NULL,)
         forms = self._lexicon.forms(written) if self._lexicon else [key]
         return tuple(Token(form, written, split_tag(form)[1]) for form in forms)
 
+    def _tokens(self, spellings: str) -> tuple[list[Token], list[int] | None]:
+        """The tokens of words that are a line each and, if any has several, how many each has."""
+        written, keys = spellings.split("\n"), key_of(spellings).split("\n")
+        forms = self._lexicon.single_forms(keys) if self._lexicon else keys
+        if forms is not None and keys.count("") == 1:  # with no Python code for each word
+            rows = zip(forms, written, repeat(""), repeat(True))
+            return [NULL, *map(tuple.__new__, repeat(Token), islice(rows, 1, None))], None
+        choices = list(map(self._choices, written, keys))
+        return list(chain.from_iterable(choices)), list(map(len, choices))
+
     def finish(self, id: str) -> tuple[Lattice, tuple[str, ...]]:
         """The lattice, which has no weights yet, and any warning."""
         source, target, word, acoustic, frames, spellings, unknown, crowded = self._core.finish()
-        choices = list(map(self._tokens, spellings))
-        tokens = [token for some in choices for token in some]
+        tokens, sizes = self._tokens(spellings.decode(errors="replace"))
         label = word
-        if len(tokens) > len(choices):  # an arc for each part of speech
-            counts = np.array(list(map(len, choices)))
+        if sizes:  # an arc for each part of speech
+            counts = np.array(sizes)
             arcs = np.repeat(np.arange(len(word)), counts[word])
             source, target, word, acoustic = source[arcs], target[arcs], word[arcs], acoustic[arcs]
             label = (

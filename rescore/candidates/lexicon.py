@@ -80,6 +80,19 @@ class Lexicon:
             return [key.upper() if self._is_upper else key]
         return forms[:_MOST_TAGS] if split_tag(forms[0])[1] else forms[:1]
 
+    @cached_property
+    def _likeliest(self) -> dict[str, str] | None:
+        """Each key's one form, or None if the LM's words have parts of speech."""
+        likeliest = {key: forms[0] for key, forms in self._forms.items()}
+        tagged = any("+" in form and split_tag(form)[1] for form in likeliest.values())
+        return None if tagged else likeliest
+
+    def single_forms(self, keys: list[str]) -> Iterable[str] | None:
+        """`forms` for many keys at once, or None if a word may have several."""
+        if self._likeliest is None:
+            return None
+        return map(self._likeliest.get, keys, map(str.upper, keys) if self._is_upper else keys)
+
     def trie(self, case: str) -> _core.WordTrie:
         """For labels in this case."""
         if case not in self._tries:
