@@ -99,6 +99,7 @@ class Lattice:
         segment: Where the utterance lies in its recording, if that is known.
         failure: Why it has no arcs, if the decoder gave a cause.
         warnings: What the user should know of how it was made.
+        alphabet: All the characters that its recogniser can write, in lower case, if they are few.
     """
 
     id: str
@@ -115,6 +116,7 @@ class Lattice:
     segment: Segment | None = None
     failure: str | None = None
     warnings: tuple[str, ...] = ()
+    alphabet: str | None = None
 
     def __post_init__(self) -> None:
         for numbers in (self.source, self.target, self.label):

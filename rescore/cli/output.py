@@ -65,6 +65,7 @@ class Output:
     def write(self, batch: Batch) -> None:
         """Rescore, write and sum up. Exits with 1 if any utterance failed."""
         flags, summary = self.flags, Summary(self._references)
+        summary.follow_hotwords(batch.rescorer.components)
         scoring = [getattr(flags, field.name) for field in fields(ScoringFlags)]
         with batch.resumable(
             flags.output,
@@ -103,6 +104,7 @@ class Output:
             log.info("%s does not know %.1f%% of the lattices' words", name, 100 * share)
         if summary.failed:
             log.error("%d of %d utterances failed", len(summary.failed), summary.utterances)
+        after = None
         if self._references and summary.utterances:  # a shard may be empty
             try:
                 after, before = summary.scores()
@@ -111,6 +113,11 @@ class Output:
                 log.error("%s: %s", self.flags.ref, error)
             else:
                 record |= self._print_errors(after, before)
+        if summary.hotwords:
+            if after:
+                summary.hotwords.check(after)
+            record["hotwords"] = summary.hotwords.to_dict()
+            summary.hotwords.log()
         if self.flags.as_json:
             print(json.dumps(record, ensure_ascii=False)[self._inline :])
 

@@ -14,7 +14,7 @@ from typing import Any, ClassVar, Literal, Self
 from numpy.typing import ArrayLike
 
 from rescore.evidence import Evidence, EvidenceStream
-from rescore.lattice import Lattice
+from rescore.lattice import Lattice, Weights
 from rescore.search.scorer import Scorer
 from rescore.tokens import SENTENCE_END, SENTENCE_START, Token, parse_token
 
@@ -96,6 +96,12 @@ class Component(ABC):
         A language model gives its words with their unigram log probabilities, `<unk>` among them.
         Any other component gives the words and phrases that it favours, with their scores.
         """
+        return {}
+
+    def account(
+        self, given: Lattice, scored: Lattice, weights: Weights, words: Sequence[Token]
+    ) -> Mapping[str, Any]:
+        """JSON values for `Result.details`, from the lattice before and after, and the answer."""
         return {}
 
     def stream(self, rate: int) -> EvidenceStream | None:

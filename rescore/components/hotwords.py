@@ -8,121 +8,31 @@ subtracted again if the phrase fails: in a whole path, only complete matches cou
 
 from __future__ import annotations
 
-import logging
 import re
-from collections.abc import Mapping
-from functools import lru_cache
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import repeat
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from rescore import _core
 from rescore.components.base import Component, Evidence
-from rescore.errors import InputError, RescoreError
+from rescore.errors import RescoreError
+from rescore.formats.hotwords import HotwordList, fault_of, read_hotword_list
 from rescore.io.reading import PathLike
-from rescore.io.tables import parse_number, read_rows
-from rescore.lattice import Floats, Ints, Lattice
+from rescore.lattice import Floats, Ints, Lattice, Weights
 from rescore.search.scorer import ArcScorer, Scorer, States
-from rescore.text.characters import nfkc
+from rescore.text.phrases import PUNCTUATION, spelling, spellings, unpunctuated
 from rescore.text.scripts import UNSPACED
-from rescore.tokens import split_tag
+from rescore.tokens import Token
 
-log = logging.getLogger(__name__)
-
-_MOST_CHARACTERS = 200
-_MOST_BOOST = 1000
-# One character of a script without spaces (Thai, Lao, kana, kanji), or a word of any other.
-_PIECE = re.compile(f"([{UNSPACED}])|[^\\s{UNSPACED}]+")
-_AFTER_COLON = re.compile(r"(.*?[^\d\s]|.*\s)[:：]\s*([-+]?[\d.]+)")
-_HEADINGS = ("boost", "weight", "score", "重み")
-_PHRASE_HEADING = re.compile("phrase|word|term|name|text|語|表記|フレーズ")
-_MOST_TITLES = 5  # rows, with the header
-_BULLET = re.compile(
-    r"([-*+–—>]\s+(\[[ xX]\]\s+)?|[•・●○■◦▪①-⑳]\s*|[(（]?\d{1,4}([.．](?!\d)|[)）、])\s*)(?=\S)"
-)
-_THRESHOLD = re.compile(r"\s*/\s*[\d.]+(e[-+]?\d+)?\s*/$", re.IGNORECASE)  # PocketSphinx's
-_COMMENT = re.compile(r"\s+#\s.*")
-_QUOTES = ("“”", "‘’", "„“", "«»", "「」", "『』", '""', "''", "``", "**", "__", "[]", "【】")
-_NEVER_SPOKEN = re.compile(
-    r"[][(){}<>=|/\\*@:;“”«»「」『』【】、。，（）／：]|\s#|(^|\s)[-–—](\s|$)"
-)
-
-
-@lru_cache(maxsize=1 << 15)
-def _spelling(text: str) -> str:
-    """Text without case, width or tags, and with a space before each word of a spaced script."""
-    surfaces = " ".join(split_tag(word)[0] for word in text.split())
-    folded = nfkc(surfaces).casefold().replace("’", "'")
-    return "".join(piece[1] or f" {piece[0]}" for piece in _PIECE.finditer(folded))
-
-
-def _without_markup(phrase: str) -> str:
-    """A phrase without a list's bullet or number, its quotation marks and its last punctuation."""
-    if bullet := _BULLET.match(phrase):
-        phrase = phrase[bullet.end() :]
-    phrase = phrase.rstrip("。、，") or phrase
-    while len(phrase) > 2 and phrase[0] + phrase[-1] in _QUOTES:
-        phrase = phrase[1:-1].strip() or phrase[1:-1]
-    return phrase
-
-
-def _rows(path: PathLike) -> list[tuple[int, list[str]]]:
-    """A list's rows. Under a header that names the boosts: just the phrase and boost columns."""
-    rows = list(read_rows(path))
-    for n, (_, row) in enumerate(rows[:_MOST_TITLES]):
-        names = [cell.casefold() for cell in row]
-        boost = next((i for i, name in enumerate(names) if name in _HEADINGS), None)
-        others = [i for i, name in enumerate(names) if name and i != boost]
-        if boost is not None and others and all(parse_number(name) is None for name in names):
-            phrase = next((i for i in others if _PHRASE_HEADING.search(names[i])), others[0])
-            if n:
-                log.warning("%s: the lines above the header are taken as a title", path)
-            return [
-                (line, cells[phrase : phrase + 1] + cells[boost : boost + 1])
-                for line, cells in rows[n + 1 :]
-                if any(cells[phrase : phrase + 1])
-            ]
-    return rows
+_MARK = re.compile(f"[{re.escape(PUNCTUATION)}]")
 
 
 def read_hotwords(path: PathLike, default: float) -> dict[str, float]:
-    """Read one phrase a line, with its own boost, if any, after a tab, a comma or a colon."""
-    boosts: dict[str, float] = {}
-    thresholds = 0
-    for line, row in _rows(path):
-        phrase, *rest = (_COMMENT.sub("", cell) for cell in row if cell)
-        phrase, found = _THRESHOLD.subn("", phrase)
-        thresholds += found
-        if not rest and (match := _AFTER_COLON.fullmatch(phrase)):
-            phrase, rest = match[1].strip(), [match[2]]
-        phrase = _without_markup(phrase)
-        boost = parse_number(rest[0]) if rest else default
-        if boost is None or len(rest) > 1:
-            cause = f"after '{phrase[:60]}' should come one number, its boost, or nothing"
-            raise InputError(path, f"{cause}; put a phrase with a comma in double quotes", line)
-        if fault := _fault(phrase, boost):
-            raise InputError(path, fault, line)
-        *words, last = phrase.split()
-        if words and not rest and parse_number(last) is not None:
-            advice = "to make it the boost, put a tab or a comma before it"
-            log.warning("%s:%d: %s is taken as part of the phrase; %s", path, line, last, advice)
-        elif mark := _NEVER_SPOKEN.search(phrase):
-            cause = "is taken as part of the phrase, which matches only words that are spelled so"
-            log.warning("%s:%d: %r %s", path, line, mark[0].strip(), cause)
-        boosts[phrase] = boost
-    if thresholds:
-        log.warning("%s: a /threshold/ is no boost, so %d of them are ignored", path, thresholds)
-    if not boosts:
-        raise InputError(path, "the list has no words")
-    return boosts
-
-
-def _fault(phrase: str, boost: float) -> str | None:
-    if not 0 < len(_spelling(phrase)) <= _MOST_CHARACTERS:
-        return f"a phrase has from 1 to {_MOST_CHARACTERS} characters"
-    if not abs(boost) <= _MOST_BOOST:
-        return f"a boost is a natural log, between -{_MOST_BOOST} and {_MOST_BOOST}, not {boost}"
-    return None
+    """The phrases of a list, with their boosts."""
+    return read_hotword_list(path, default).boosts
 
 
 class Hotwords(Component):
@@ -132,38 +42,144 @@ class Hotwords(Component):
         words: The file of phrases, or the phrases with their boosts.
         boost: For a line that gives none. At the language model's weight, a boost of b makes a
             phrase e^b times as likely. A negative one suppresses it.
+        readings: How phrases are said, besides what the file tells.
+
+    Attributes:
+        readings: Those of each phrase that has any.
     """
 
-    def __init__(self, words: Path | Mapping[str, float], *, boost: float = 3.0) -> None:
-        listed = words if isinstance(words, Mapping) else read_hotwords(words, boost)
+    def __init__(
+        self,
+        words: Path | Mapping[str, float],
+        *,
+        boost: float = 3.0,
+        readings: Mapping[str, str | Sequence[str]] | None = None,
+    ) -> None:
+        listed, spoken = (
+            HotwordList(dict(words), {})
+            if isinstance(words, Mapping)
+            else read_hotword_list(words, boost)
+        )
+        self.readings = spoken | {
+            phrase: (each,) if isinstance(each, str) else tuple(each)
+            for phrase, each in (readings or {}).items()
+        }
+        for phrase in self.readings.keys() - listed.keys():
+            raise RescoreError(f"hot word {phrase[:60]!r} has a reading, but is not on the list")
         for phrase, value in listed.items():
-            if fault := _fault(phrase, value):
+            if fault := fault_of(phrase, value):
                 raise RescoreError(f"hot word {phrase[:60]!r}: {fault}")
-        self._listed = dict(listed)
-        self._boosts = {_spelling(phrase): float(value) for phrase, value in listed.items()}
-        for spelling, value in list(self._boosts.items()):
+        self._listed = listed
+        self._phrases = {spelling(phrase): phrase for phrase in listed}
+        for spelt, phrase in list(self._phrases.items()):
             # The mark may be the list's, as in `oven.`, or the word's, as in `mr.` and `yahoo!`.
-            if re.fullmatch(r" [\w ']*[a-z][.!?]", spelling):
-                self._boosts.setdefault(spelling[:-1], value)
+            if re.fullmatch(r" [\w ']*[a-z][.!?]", spelt):
+                self._phrases.setdefault(spelt[:-1], phrase)
+        self._boosts = {spelt: float(listed[phrase]) for spelt, phrase in self._phrases.items()}
+        self._marked = "\n".join(filter(_MARK.search, self._boosts))
+        self._characters = frozenset("".join(self._boosts)) - {" ", *PUNCTUATION}
         self._partial: dict[str, float] = {}
-        for spelling, value in self._boosts.items():
-            for size in range(1, len(spelling)):
+        for spelt, value in self._boosts.items():
+            for size in range(1, len(spelt)):
                 # A word of a spaced script is never continued by the next one.
-                if spelling[size] == " " or re.match(f"[{UNSPACED}]", spelling[size]):
-                    share = max(value, 0.0) * size / len(spelling)
-                    self._partial[spelling[:size]] = max(
-                        share, self._partial.get(spelling[:size], 0)
-                    )
+                if spelt[size] == " " or (
+                    not spelt.isascii() and re.match(f"[{UNSPACED}]", spelt[size])
+                ):
+                    share = max(value, 0.0) * size / len(spelt)
+                    self._partial[spelt[:size]] = max(share, self._partial.get(spelt[:size], 0))
+        self._openings = self._boosts.keys() | self._partial.keys()
 
     def lexicon(self) -> Mapping[str, float]:
         return self._listed
 
+    def _spellings(self, tokens: Sequence[Token]) -> list[str]:
+        """A recogniser's punctuation is set aside, unless a phrase has it too."""
+        spelt = spellings([token.shown if token.is_word else "" for token in tokens])
+        if not _MARK.search("".join(spelt)):
+            return spelt
+        return [each if each in self._marked else unpunctuated(each) for each in spelt]
+
     def bind(self, lattice: Lattice, evidence: Evidence, context: Any) -> Scorer:
-        spellings = [_spelling(token.shown) if token.is_word else "" for token in lattice.tokens]
-        if any(spelling in self._partial for spelling in spellings):
-            return _PhraseScorer(self._boosts, self._partial, spellings, lattice.label)
-        boosts = np.array([self._boosts.get(spelling, 0.0) for spelling in spellings])
-        return ArcScorer(boosts.take(lattice.label))
+        spelt = self._spellings(lattice.tokens)
+        scorer: Scorer
+        if not self._partial.keys().isdisjoint(spelt):
+            scorer = _PhraseScorer(self._boosts, self._partial, spelt, lattice.label)
+        else:
+            boosts = np.fromiter(map(self._boosts.get, spelt, repeat(0.0)), float, len(spelt))
+            scorer = ArcScorer(boosts.take(lattice.label))
+        scorer.needs_rivals = not self._openings.isdisjoint(spelt)
+        return scorer
+
+    def account(
+        self, given: Lattice, scored: Lattice, weights: Weights, words: Sequence[Token]
+    ) -> Mapping[str, Any]:
+        """The phrases that `won`, those that `lost`, and the characters that are `lacking`.
+
+        A phrase that the beam dropped lost by None.
+        """
+        won = self.occurrences(words)
+        lost = []
+        if rivals := self._held(given) - won.keys():
+            behind = self._losses(scored, scored.scores(weights), rivals)
+            lost = [{"phrase": phrase, "by": behind.get(phrase)} for phrase in sorted(rivals)]
+        lacking = self._characters.difference(given.alphabet) if given.alphabet else ()
+        told = {"won": won, "lost": lost, "lacking": "".join(sorted(lacking))}
+        return {key: value for key, value in told.items() if value}
+
+    def occurrences(self, words: Sequence[Token]) -> dict[str, int]:
+        """How often a sentence has each phrase that it has."""
+        counts: dict[str, int] = {}
+        begun: list[str] = []
+        for spelt in filter(None, self._spellings(words)):
+            begun = [text for before in (*begun, "") if (text := before + spelt) in self._openings]
+            for phrase in filter(None, map(self._phrases.get, begun)):
+                counts[phrase] = counts.get(phrase, 0) + 1
+        return counts
+
+    def _held(self, lattice: Lattice) -> set[str]:
+        """The phrases that lie on some path."""
+        zeros = np.zeros(lattice.n_arcs), np.zeros(lattice.n_nodes)
+        return {phrase for phrase, _ in self._matches(lattice, *zeros)}
+
+    def _losses(self, lattice: Lattice, scores: Floats, phrases: set[str]) -> dict[str, float]:
+        """How far behind the best path the best one with each of these phrases is."""
+        of_arcs, of_nodes = _core.path_losses(
+            lattice.source, lattice.target, scores, lattice.n_nodes
+        )
+        least: dict[str, float] = {}
+        for phrase, loss in self._matches(lattice, of_arcs, of_nodes):
+            if phrase in phrases:
+                least[phrase] = min(round(loss, 3), least.get(phrase, loss + 1))
+        return least
+
+    def _matches(
+        self, lattice: Lattice, of_arcs: Floats, of_nodes: Floats
+    ) -> Iterator[tuple[str, float]]:
+        """Phrases with what the paths through them lose. The least loss of each is among them."""
+        spelt = self._spellings(lattice.tokens)
+        opens = np.fromiter(map(self._openings.__contains__, spelt), bool, len(spelt))
+        arcs = np.flatnonzero(opens.take(lattice.label))
+        losses = of_nodes.take(lattice.source.take(arcs)) + of_arcs.take(arcs)
+        texts = map(spelt.__getitem__, lattice.label.take(arcs).tolist())
+        steps = list(zip(texts, lattice.target.take(arcs).tolist(), losses.tolist(), strict=True))
+        while steps:
+            begun: dict[tuple[str, int], float] = {}
+            for text, node, loss in steps:
+                if text in self._phrases:
+                    yield self._phrases[text], loss
+                if text in self._partial:
+                    begun[text, node] = min(loss, begun.get((text, node), loss))
+            steps = []
+            for (text, node), loss in begun.items():
+                leaving = slice(*lattice.source.searchsorted(np.array([node, node + 1], np.int32)))
+                arrays = (
+                    each[leaving].tolist() for each in (lattice.label, lattice.target, of_arcs)
+                )
+                steps += [
+                    (longer, target, loss + more)
+                    for label, target, more in zip(*arrays, strict=True)
+                    if (longer := text + spelt[label]) in self._openings
+                ]
 
 
 class _PhraseScorer(Scorer):
@@ -175,19 +191,14 @@ class _PhraseScorer(Scorer):
         self,
         boosts: Mapping[str, float],
         partial: Mapping[str, float],
-        spellings: list[str],
+        spelt: list[str],
         label: Ints,
     ) -> None:
-        self._boosts, self._partial, self._spellings, self._label = (
-            boosts,
-            partial,
-            spellings,
-            label,
-        )
+        self._boosts, self._partial, self._spellings, self._label = boosts, partial, spelt, label
         self._begun: list[tuple[str, ...]] = [()]
         self._numbers: dict[tuple[str, ...], int] = {(): 0}
         self._credit = [0.0]
-        self._next = np.full((1, len(spellings)), -1, np.int64)
+        self._next = np.full((1, len(spelt)), -1, np.int64)
         self._scores = np.zeros(self._next.shape)
 
     def advance(self, states: States, arcs: Ints) -> tuple[States, Floats]:
@@ -205,8 +216,8 @@ class _PhraseScorer(Scorer):
 
     def _find(self, state: int, token: int) -> None:
         earned, following = 0.0, state
-        if spelling := self._spellings[token]:  # a word that prints nothing breaks no phrase
-            spelled = [begun + spelling for begun in (*self._begun[state], "")]
+        if word := self._spellings[token]:  # a word that prints nothing breaks no phrase
+            spelled = [begun + word for begun in (*self._begun[state], "")]
             earned = sum(self._boosts.get(text, 0.0) for text in spelled)
             following = self._state(tuple(text for text in spelled if text in self._partial))
         self._next[state, token] = following

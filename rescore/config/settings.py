@@ -67,6 +67,18 @@ def is_language_model(part: Part) -> bool:
     return (ready or component_class(part.type)).language_model
 
 
+def _set_files(parts: dict[str, Part], kind: str, key: str, stem: str, given: Any) -> list[str]:
+    """Give files to the parts of a type in turn, and then to new ones. Returns their names."""
+    files = [given] if isinstance(given, str | Path) else list(given or ())
+    names = [name for name, part in parts.items() if part.type == kind][: len(files)]
+    spare = (stem, *(f"{stem}{n}" for n in range(2, len(parts) + len(files) + 2)))
+    names += [name for name in spare if name not in parts][: len(files) - len(names)]
+    for name, file in zip(names, files, strict=True):
+        part = parts.get(name, Part(kind))
+        parts[name] = replace(part, options={**part.options, key: Path(file).absolute()})
+    return names
+
+
 @dataclass(frozen=True, kw_only=True)
 class Config:
     """Everything that decides a transcript. The fields are the keys of a config file.
@@ -170,16 +182,12 @@ class Config:
             lm: N-gram files. The first replaces the model of the first `ngram` component, the
                 second that of the second, and any more are added as `lm`, `lm2` and so on.
             lm_scale: The weight that those share; without `lm`, that of the first language model.
-            settings: Any of the keys, or `classes` for the first `ngram` component.
+            settings: Any of the keys, or `classes` for the first `ngram` component, or `hotwords`:
+                files that take the places of the `hotwords` components' lists, as `lm` does.
         """
-        models = [lm] if isinstance(lm, str | Path) else list(lm or ())  # type: ignore[arg-type]
         parts = dict(self.components)
-        names = [name for name, part in parts.items() if part.type == "ngram"][: len(models)]
-        spare = ("lm", *(f"lm{n}" for n in range(2, len(parts) + len(models) + 2)))
-        names += [name for name in spare if name not in parts][: len(models) - len(names)]
-        for name, model in zip(names, models, strict=True):
-            part = parts.get(name, Part("ngram"))
-            parts[name] = replace(part, options={**part.options, "model": Path(model).absolute()})
+        names = _set_files(parts, "ngram", "model", "lm", lm)
+        _set_files(parts, "hotwords", "words", "hotwords", settings.pop("hotwords", None))
         if (classes := settings.pop("classes", None)) is not None:
             if (first := next((n for n, p in parts.items() if p.type == "ngram"), None)) is None:
                 raise RescoreError("--classes belongs to an N-gram: give that with --lm")

@@ -101,5 +101,6 @@ class Candidates:
             first_pass=given.first_pass,
             lm_columns=frozenset(),
             segment=given.segment,
+            alphabet=given.labels.alphabet,
             warnings=(*given.warnings, *warnings),
         )

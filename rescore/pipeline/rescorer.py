@@ -244,7 +244,8 @@ class Rescorer:
         weights, lm_total = self._early_weights(lattice, columns, late)
         unit = max(lm_total, 1.0)
         on_tree = unbounded and bool(late)
-        width = None if lattice_beam is None or on_tree else lattice_beam * unit
+        wide = on_tree or any(scorer.needs_rivals for scorer in scorers.values())
+        width = None if lattice_beam is None or wide else lattice_beam * unit
         expanded, tightened = compose(
             lattice,
             scorers,
@@ -331,6 +332,10 @@ class Rescorer:
             chosen = consensus(lattice, weights, scored.posterior_scale, mbr=mbr)
             factors = self.config.calibration
             words = calibrated(chosen.words, factors) if factors else chosen.words
+        given, details = self._respelled(original), dict(scored.details)
+        for name, component in self.components.items() if lattice.n_arcs else ():
+            if told := component.account(given, lattice, weights, [word.token for word in words]):
+                details[name] = {**details.get(name, {}), **told}
         return Result(
             id=original.id,
             words=words,
@@ -340,8 +345,8 @@ class Rescorer:
             network=chosen.network if chosen else (),
             first_pass=self._spoken(original.first_pass),
             lattice=lattice if wanted.lattice else None,
-            details=scored.details,
-            unknown=self._unknown(self._respelled(original)),
+            details=details,
+            unknown=self._unknown(given),
             warnings=(*scored.warnings, *(chosen.warnings if chosen else ())),
         )
 

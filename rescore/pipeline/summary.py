@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import logging
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from rescore.components.base import Component
 from rescore.formats.safeguards import PackedIds
 from rescore.pipeline.oov_check import UnknownWords
 from rescore.result import Result
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from rescore.formats.transcripts.collection import Entry
     from rescore.metrics.references import References
     from rescore.metrics.scoring import Scores
+    from rescore.pipeline.hotword_account import HotwordAccount
 
 log = logging.getLogger(__name__)
 
@@ -29,12 +31,20 @@ class Summary:
         self.utterances = 0
         self.failed: dict[str, str] = {}
         self.unknown = UnknownWords()
+        self.hotwords: HotwordAccount | None = None
         self._references = references
         self._ids = PackedIds()
         self._after: list[Entry] = []
         self._before: list[Entry] = []
         self._has_first_pass: set[bool] = set()
         self._warnings: Counter[str] = Counter()
+
+    def follow_hotwords(self, components: Mapping[str, Component]) -> None:
+        """Also keep the account of each phrase, if any of these has hot words."""
+        if any(type(each).account is not Component.account for each in components.values()):
+            from rescore.pipeline.hotword_account import HotwordAccount
+
+            self.hotwords = HotwordAccount.of(components)
 
     def watch(self, results: Iterable[Result]) -> Iterator[Result]:
         """Yield the results that did not fail."""
@@ -49,6 +59,8 @@ class Summary:
     def _add(self, result: Result) -> None:
         self.utterances += 1
         self.unknown.add(result)
+        if self.hotwords:
+            self.hotwords.add(result)
         if result.error is not None:
             self.failed[result.id] = result.error
             log.error("%s", result.error)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from rescore import _core
 from rescore.errors import RescoreError
+from rescore.text.phrases import spelling
 from rescore.text.scripts import is_unspaced
 from rescore.tokens import nfc
 
@@ -128,6 +129,15 @@ class Labels:
         letters = b"".join(p.text for p in self.pieces if len(p.text) != 1 or p.text.isascii())
         text = letters.decode(errors="ignore")
         return "lower" if text == text.lower() else "upper" if text == text.upper() else "mixed"
+
+    @cached_property
+    def alphabet(self) -> str | None:
+        """The characters that they write, in lower case. None if they can write any, by bytes."""
+        try:
+            text = "".join(piece.text.decode() for piece in self.pieces)
+        except UnicodeDecodeError:
+            return None
+        return "".join(sorted(set(spelling(text))))
 
     @cached_property
     def core(self) -> _core.CtcLabels:

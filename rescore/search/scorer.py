@@ -28,12 +28,15 @@ class Scorer(ABC):
             other becomes `component.name`.
         tokens_only: True if it looks at nothing of an arc but its token. The search then asks
             once for all the arcs that leave a node with one token, which is much quicker.
+        needs_rivals: True if its component's `account` needs the paths within the beam, and not
+            only the best.
         details: JSON values that explain the scores. They end up in `Result.details`.
         warnings: What the user should know about this utterance, such as missing audio.
     """
 
     columns: tuple[str, ...] = ("",)
     tokens_only: bool = False
+    needs_rivals: bool = False
     details: Mapping[str, Any] = MappingProxyType({})
     warnings: tuple[str, ...] = ()
 

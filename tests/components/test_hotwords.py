@@ -1,3 +1,4 @@
+import json
 import random
 import shutil
 from dataclasses import replace
@@ -6,6 +7,7 @@ from pathlib import Path
 import pytest
 from pytest import approx
 
+from rescore import Config, Rescorer, Wanted
 from rescore.components.base import Evidence
 from rescore.components.hotwords import Hotwords, read_hotwords
 from rescore.config.files import load_config
@@ -15,7 +17,7 @@ from rescore.pipeline.batch import run
 from rescore.search.compose import compose
 from rescore.search.paths import best_path
 from rescore.testing import check_component
-from rescore.tokens import parse_token
+from rescore.tokens import Token, parse_token
 from tests.random_lattices import all_paths, random_lattice, sausage, shown_on
 
 WEIGHTS = Weights({"hot": 1.0})
@@ -147,3 +149,61 @@ def test_the_example_config(example, tmp_path):
     lattice = next((example / "lattices").glob("kitchen-16*"))
     before, after = (next(run(lattice, settings)).text for settings in (plain, config))
     assert after.startswith("season the steak") and not before.startswith("season")
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "石破,いしば,5\nNguyen\twin\tnew yen\noven\n",
+        "石破\t5\tいしば\nNguyen\twin\nNguyen\tnew yen\noven\n",
+        "Boost,Word,Reading,sounds like\n5,石破,いしば\n,Nguyen,win,new yen\n,oven,\n",
+    ],
+)
+def test_readings(tmp_path, content):
+    (tmp_path / "list").write_text(content, "utf-8")
+    listed = Hotwords(tmp_path / "list")
+    assert listed.lexicon() == {"石破": 5, "Nguyen": 3, "oven": 3}
+    assert listed.readings == {"石破": ("いしば",), "Nguyen": ("win", "new yen")}
+
+
+def test_a_recognisers_punctuation_hides_no_phrase():
+    tokens = [Token(word, word) for word in ["“Turn", "right,", "Mr.", "C++.", "東京。"]]
+    listed = Hotwords(dict.fromkeys(["turn right", "mr.", "c++", "c", "東京"], 1))
+    assert listed.occurrences(tokens) == {"turn right": 1, "mr.": 1, "c++": 1, "東京": 1}
+
+
+@pytest.mark.parametrize("seed", range(15))
+def test_the_account_equals_brute_force(seed):
+    rng = random.Random(seed)
+    boosts = {" ".join(rng.choices("abcは", k=rng.randint(1, 3))): 0.2 for _ in range(12)}
+    rescorer = Rescorer(Config(beam=float("inf")), {"hot": Hotwords(boosts)})
+    lattice = random_lattice(seed)
+    whole = rescorer.rescore(lattice, wanted=Wanted(lattice=True)).lattice
+    result, scores, behind = rescorer.rescore(lattice), whole.scores(whole.weights), {}
+    for path in all_paths(whole):
+        text = f" {' '.join(shown_on(whole, path))} "
+        for phrase in (p for p in boosts if f" {p} " in text):
+            behind[phrase] = min(behind.get(phrase, 1e9), result.score - scores[path].sum())
+    told = result.details.get("hot", {})
+    assert set(told.get("won", ())) == {p for p in boosts if f" {p} " in f" {result.text} "}
+    found = {each["phrase"]: each["by"] for each in told.get("lost", ())}
+    assert found | dict.fromkeys(told.get("won", ()), 0) == approx(behind, abs=1e-3)
+
+
+def test_the_flag_tells_each_phrases_outcome_and_a_margin_that_is_true(
+    example, tmp_path, in_process
+):
+    def account(lines):
+        (tmp_path / "list").write_text(lines)
+        (lattice,) = (example / "lattices").glob("kitchen-16*")
+        flags = "--lm", example / "lm.arpa", "--lm-scale", 8, "--ref", example / "text", "--json"
+        out, err = in_process("run", lattice, "--hotwords", tmp_path / "list", *flags)
+        return json.loads(out)["hotwords"], err
+
+    told, err = account("season the steak, 0\nzorvex\n")
+    assert told["zorvex"]["outcome"] == "never in a lattice"
+    lost = told["season the steak"]
+    assert f"season the steak: lost by {lost['lost_by']:.1f} in kitchen-16; missed: 1" in err
+    for more, outcome in ((-0.01, "lost"), (0.01, "won")):
+        told, _ = account(f"season the steak, {lost['lost_by'] / 8 + more}\n")
+        assert told["season the steak"]["outcome"] == outcome

@@ -6,7 +6,15 @@ from typing import Annotated
 
 from typer import Option
 
-from rescore.cli.flags.run import AudioFolder, Classes, ConfigFile, LmScale, Segments, WordPenalty
+from rescore.cli.flags.run import (
+    AudioFolder,
+    Classes,
+    ConfigFile,
+    HotwordFiles,
+    LmScale,
+    Segments,
+    WordPenalty,
+)
 from rescore.config.files import as_config
 from rescore.config.settings import Config
 
@@ -20,6 +28,7 @@ class RankingFlags:
         list[Path] | None, Option(metavar="FILE", help="An N-gram to rank the paths with.")
     ] = None
     classes: Classes = None
+    hotwords: HotwordFiles = None
     lm_scale: LmScale = None
     word_penalty: WordPenalty = None
     audio: AudioFolder = None

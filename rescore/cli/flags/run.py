@@ -30,6 +30,10 @@ Segments = Annotated[Path | None, file_option("Lines of `utterance recording sta
 Classes = Annotated[
     Path | None, file_option("The words of a class N-gram: SRILM's file, or Julius's dictionary.")
 ]
+HotwordFiles = Annotated[
+    list[Path] | None,
+    file_option("Phrases to favour, a line each, with any readings and boosts. Can be repeated."),
+]
 
 
 @dataclass(frozen=True)
@@ -42,6 +46,7 @@ class ModelFlags:
         file_option("An N-gram: ARPA, or a binary of KenLM, Julius or ours. Can be repeated."),
     ] = None
     classes: Classes = None
+    hotwords: HotwordFiles = None
     lm_scale: LmScale = None
     word_penalty: WordPenalty = None
     word_map: Annotated[Path | None, file_option("Respell words, by lines like `mr mister`.")] = (
