@@ -81,6 +81,7 @@ class CtcSearch {
     int32_t parent, known, boosted, characters;  // the nodes of the two tries, or -1
     int32_t child = -1, sibling = -1;
     uint8_t byte, script;  // of its last character
+    uint8_t owed;          // the bytes that this character still lacks
     bool uniform;          // whether it may be an unknown word
     float guide;           // as a whole word; -inf if it cannot be one
     double plain, ahead, whole;  // factors: without boosts, with them, and exp(guide)

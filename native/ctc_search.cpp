@@ -28,7 +28,7 @@ CtcSearch::CtcSearch(const std::vector<CtcLabel>& labels, const WordTrie* lexico
       forward_{0.0} {
   for (size_t k = 0; k < labels.size(); ++k)
     if (labels[k].blank) blanks_.push_back(int32_t(k));
-  prefixes_.push_back({-1, lexicon ? 0 : -1, boosts ? 0 : -1, 0, -1, -1, 0, 0, true, 0, 1, 1, 1, 1});
+  prefixes_.push_back({-1, lexicon ? 0 : -1, boosts ? 0 : -1, 0, -1, -1, 0, 0, 0, true, 0, 1, 1, 1, 1});
   if (boosts) prefixes_[0].reach = factor(capped(boosts->best_next(0)));
   again_.assign(labels.size(), 0);
   prefixes_.reserve(2048);
@@ -45,6 +45,7 @@ int32_t CtcSearch::child(int32_t parent, uint8_t byte, uint8_t script) {
   const Prefix& before = prefixes_[parent];
   Prefix p = before;
   p.parent = parent, p.byte = byte, p.child = -1, p.sibling = before.child;
+  p.owed = script == kWithin ? before.owed - 1 : (byte >= 0xC0) + (byte >= 0xE0) + (byte >= 0xF0);
   if (lexicon_ && script != kMark) p.known = lexicon_->step(before.known, byte);
   if (boosts_ && script != kMark) p.boosted = boosts_->step(before.boosted, byte);
   if (script > kMark) {
@@ -127,7 +128,8 @@ void CtcSearch::emit(const Hypothesis& from, int32_t k, size_t offset, double ma
   int32_t prefix = from.prefix;
   if (prefix && (label.starts || labels_[from.label].ends)) return end_word(from, prefix, k, 0, mass);
   for (size_t i = offset; i < label.text.size(); ++i) {
-    const uint8_t script = label.scripts[i];
+    uint8_t script = label.scripts[i];
+    if (script == kWithin && !prefixes_[prefix].owed) script = kUnspaced;  // a stray byte is a word
     if (prefix && script > kMark && std::max(script, prefixes_[prefix].script) > kSpaced)
       end_word(from, prefix, k, i, mass);
     prefix = child(prefix, label.text[i], script);

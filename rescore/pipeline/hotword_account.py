@@ -1,4 +1,4 @@
-"""What became of each hot word over a whole run: it won, it lost by so much, or it had no chance."""
+"""What became of each hot word in a run: it won, it lost by so much, or it had no chance."""
 
 from __future__ import annotations
 
