@@ -82,7 +82,9 @@ class Candidates:
 
     def _of_sentences(self, given: NbestLattice) -> Lattice:
         lattice = sentences.spliced(given, self.cutter)
-        return replace(lattice, weights=sentences.shipped(given, bool(self._models)))
+        return replace(
+            lattice, weights=given.weights or sentences.shipped(given, bool(self._models))
+        )
 
     def __call__(self, given: Lattice) -> Lattice:
         if isinstance(given, NbestLattice):

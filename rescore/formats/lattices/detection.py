@@ -58,7 +58,15 @@ def detect_text(origin: Origin, blocks: Iterator[bytes], top: str | None) -> tup
         raise Unrecognised(path, "the file is empty")
     if _is_list(path, head):
         return TABLE["list"], head
-    known = "SLF, a Julius log, a Kaldi archive, a Sphinx lattice or a list of them"
+    if not top and not named:
+        from rescore.formats.recognisers.detection import guess
+
+        if name := guess(origin, head):
+            return TABLE[name], head
+    known = (
+        "SLF, a Julius log, a Kaldi archive, a Sphinx lattice, a list of them, N-best lists, or "
+        "transcripts with ids"
+    )
     raise Unrecognised(path, f"this does not look like {known}; name its format with --format")
 
 
@@ -108,7 +116,8 @@ def _is_posteriors(path: str) -> bool:
     return is_array and not _NO_POSTERIORS.fullmatch(os.path.basename(path))
 
 
-def _is_lattice(path: str, folder: str) -> bool:
+def is_lattice(path: str, folder: str) -> bool:
+    """Whether a folder's file holds lattices, by its name or its content."""
     if not folders.may_be_lattice(os.path.basename(path)):
         return False
     if folders.named_as_lattice(path):
@@ -136,9 +145,16 @@ def holding(folder: str, forced: Format | None) -> Holding:
     """A folder is read for its lattices. Only one that has none is read for another kind."""
     if forced and forced.kind == "lattice":
         return Holding(forced)
-    if not forced and any(_is_lattice(path, folder) for path in _unsorted(folder, set())):
+    if not forced and any(is_lattice(path, folder) for path in _unsorted(folder, set())):
         return Holding(None)
-    for held in [Holding(TABLE["posteriors"], _is_posteriors)]:
-        if forced is held.format or any(map(held.wanted, _unsorted(folder, set()))):
-            return held
+    if forced is TABLE["posteriors"] or (
+        not forced and any(map(_is_posteriors, _unsorted(folder, set())))
+    ):
+        return Holding(TABLE["posteriors"], _is_posteriors)
+    from rescore.formats.recognisers.detection import folder_choices
+
+    files = list(_unsorted(folder, set()))
+    for name, wanted in folder_choices():
+        if forced in (None, TABLE[name]) and any(map(wanted, files)):
+            return Holding(TABLE[name], wanted)
     return Holding(forced)

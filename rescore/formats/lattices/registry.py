@@ -120,7 +120,24 @@ _LIST = (
     rb"(?:\.\w{2,3})?\"?)[ \t]*$"
 )
 _ARRAYS = rb"(?s)\x93NUMPY|.{4}\0\0\0\0\{"
+_JSON = rb'\s*+(?:\[\s*+)*?(?:\{\s*+"(?!format"\s*:\s*"rescore-nbest)[^"\n]*+"\s*+:|\[\s*+")'
+_SHERPA = rb'\{ ?"(?:lang|text)": "[^\n]*"timestamps": ?\['
+# Whisper's heading, or our own N-best list. With numbers for ids, either could pass for Kaldi's.
+_NBEST = rb"\s*+(?:start[\t,]end[\t,](?:speaker[\t,])?text\n|[^\t\n]+\t1\t-?\d+\.\d+\t)"
 
+
+def _sentences(
+    name: str,
+    suffixes: tuple[str, ...],
+    sniff: Sniffer | None,
+    reader: str,
+    beside: str | None = None,
+) -> Format:
+    others = beside and f"recognisers.{beside}"
+    return Format(name, suffixes, sniff, f"recognisers.{reader}", kind="sentences", beside=others)
+
+
+_transcript = partial(Format, reader="recognisers.transcripts:scan_transcripts", kind="transcript")
 _slf = partial(Format, reader="lattices.slf_archive:scan_slf")
 _one_slf = partial(_slf, parser="lattices.slf.reader:parse_slf")
 TABLE = {
@@ -167,6 +184,15 @@ TABLE = {
             parser="recognisers.hypotheses:parse_nbest",
             kind="sentences",
         ),
+        _sentences("json", (".json", ".jsonl"), file_starting(_JSON), "json_files:scan_json"),
+        _sentences("sherpa-onnx", (), line_starting(_SHERPA), "json_files:scan_log"),
+        _sentences("nbest", (), file_starting(_NBEST), "tables:scan_table"),
+        _sentences("kaldi-nbest", (), None, "toolkits:scan_kaldi", "toolkits:kaldi_files"),
+        _sentences("espnet", (), None, "toolkits:scan_espnet", "toolkits:espnet_files"),
+        _transcript("ctm", (".ctm",), reader="recognisers.transcripts:scan_ctm"),
+        _transcript("subtitles", (".srt", ".vtt"), reader="recognisers.transcripts:scan_subtitles"),
+        _transcript("transcript"),
+        *(_transcript(name, options=(("name", name),)) for name in ("text", "lines", "whole")),
         Format("list", (".scp", ".list", ".lst"), file_starting(_LIST)),
     )
 }

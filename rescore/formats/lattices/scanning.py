@@ -19,6 +19,7 @@ from rescore.formats.lattices.detection import (
     detect_text,
     holding,
     identified,
+    is_lattice,
     is_regular,
 )
 from rescore.formats.lattices.entry import Origin, failed
@@ -124,16 +125,16 @@ class _Scanner:
     @cached_property
     def _beside_lattices(self) -> bool:
         """A transcript among lattices is their reference, which a wildcard or a slip brought in."""
-        return bool(self._folders) or any(map(folders.named_as_lattice, self._paths))
+        return any(not held.format for held in self._folders.values()) or any(
+            is_lattice(path, os.curdir) for path in filter(is_regular, self._paths)
+        )
 
     def __call__(self) -> Iterator[Source]:
         if self._ids is None:
             wanted = {path: held.wanted for path, held in self._folders.items()}
             self._ids = folders.longer_ids(self._paths, wanted)
         for path in self._paths:
-            if path in self._folders and self._format and self._format.kind == "transcript":
-                yield from self._format.scan(self._origin(path), None)
-            elif path in self._folders:
+            if path in self._folders:
                 yield from self._folder(path, self._folders[path])
             else:
                 yield from self._guarded(self._origin(path), self._format, "")
@@ -170,9 +171,9 @@ class _Scanner:
         path, regular = origin.path, is_regular(origin.path)
         with identified(origin, forced, top) as (format, text, blocks):
             if format.kind == "transcript" and not forced and self._beside_lattices:
-                cause = "this looks like a transcript, and other inputs are lattices or folders"
+                cause = "this looks like a transcript, and other inputs are lattices"
                 raise InputError(path, f"{cause}: to rescore it too, give it in a run of its own")
-            if format.kind == "lattice" and not format.kaldi:
+            if format.kind != "posteriors" and not (format.kaldi or format.name == "json"):
                 origin = origin._replace(frame_shift=None)
             if text and regular and format.parser:
                 opened = _Open((text.encoding, blocks))

@@ -20,14 +20,16 @@ _MARKUP = re.compile(
 _VTT_BLOCK = re.compile(r"(?:WEBVTT|NOTE|STYLE|REGION)\b")
 
 
-def read_subtitles(path: PathLike, lines: Lines) -> Transcripts:
-    """The cues' text without markup, under the name of the file."""
+def cues(path: PathLike, lines: Lines) -> list[tuple[int, str, str]]:
+    """Each cue's line number, its line of times, and its text without markup."""
     rows = [(number, line.strip()) for number, line in lines]
     is_vtt = next((line for _, line in rows if line), "").startswith("WEBVTT")
-    texts, in_cue, in_note, started = [], False, False, False
+    found: list[tuple[int, str, list[str]]] = []
+    in_cue = in_note = False
     for (number, line), (_, following) in zip(rows, [*rows[1:], (0, "")], strict=False):
         if CUE_TIMES.match(line):
-            in_cue, in_note, started = True, False, True
+            in_cue, in_note = True, False
+            found.append((number, line, []))
         elif not line:
             in_cue = in_note = False
         elif CUE_TIMES.match(following) and (line.isdecimal() or not in_cue):
@@ -36,7 +38,13 @@ def read_subtitles(path: PathLike, lines: Lines) -> Transcripts:
             in_note = True
         elif "-->" in line and not in_cue:
             raise InputError(path, "expected times, as in 00:00:01,000 --> 00:00:02,500", number)
-        elif started:
+        elif found:
             text = _MARKUP.sub("", line)
-            texts.append(html.unescape(text) if is_vtt else text)
-    return Transcripts({id_of(path): " ".join(texts)}, unnamed=True)
+            found[-1][2].append(html.unescape(text) if is_vtt else text)
+    return [(number, times, " ".join(texts)) for number, times, texts in found]
+
+
+def read_subtitles(path: PathLike, lines: Lines) -> Transcripts:
+    """The cues' text, under the name of the file."""
+    text = " ".join(text for _, _, text in cues(path, lines) if text)
+    return Transcripts({id_of(path): text}, unnamed=True)

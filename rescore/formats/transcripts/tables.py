@@ -24,9 +24,9 @@ _TITLE_LINES = 10
 _SAMPLE_ROWS = 200
 _SEPARATOR = re.compile("[,;\t|]")
 _LEADING_CELL = re.compile(r'\s*(?:"[^"]*"|[^,;\t|]*)\s*([,;\t|])')
-_REMARK = re.compile(r"```\w*\s*|# [^,;\t|]*[,;\t|]*")  # a Markdown fence, or a comment
+REMARK = re.compile(r"```\w*\s*|# [^,;\t|]*[,;\t|]*")  # a Markdown fence, or a comment
 _ID_AND_WORD = re.compile(r"\S*\d\S* ")
-_GUARDED = re.compile(r"^'(?='*[=+\-@])")  # how a cell is kept from being run as a formula
+GUARDED = re.compile(r"^'(?='*[=+\-@])")  # how a cell is kept from being run as a formula
 
 
 def find_heading(lines: Sequence[str], wanted: Wanted) -> tuple[int, str] | None:
@@ -108,7 +108,7 @@ def _has_unknown_heading(sample: Sequence[Row]) -> bool:
 
 def read_table(path: PathLike, lines: Lines, wanted: Wanted) -> Transcripts:
     """An id and a text in each row. Further columns can be grouped by."""
-    rest = (row for row in lines if not _REMARK.fullmatch(row[1]))
+    rest = (row for row in lines if not REMARK.fullmatch(row[1]))
     head = list(islice(rest, _SAMPLE_ROWS))
     texts = [line for _, line in head]
     heading = find_heading(texts, wanted)
@@ -139,7 +139,7 @@ def read_table(path: PathLike, lines: Lines, wanted: Wanted) -> Transcripts:
 
     def entries() -> Entries:
         for line, cells in chain(sample, rows):
-            values = dict(zip(names, (_GUARDED.sub("", cell) for cell in cells), strict=False))
+            values = dict(zip(names, (GUARDED.sub("", cell) for cell in cells), strict=False))
             id = values.get(layout.id or "")
             if cells[:width] == names or values.get("rank", "1") not in ("1", ""):
                 continue  # the heading of a table that was appended, or the rest of an N-best list
