@@ -59,8 +59,7 @@ def decode(files: Iterable[Path], out: Path, model: str, language: str, peer: bo
             continue
         samples = to_samples(read_audio(file, 16000))
         decoded, seconds = _timed(_ours(model, language).decode, samples)
-        nothing = b'{"format": "rescore-nbest", "version": 1, "segments": []}\n'
-        (out / name).write_bytes(decoded.lattice or nothing)
+        (out / name).write_bytes(decoded.lattice or Whisper.nothing)
         if peer:
             loaded = _peer(model, out.with_name("peer-model"))
             text, theirs = _timed(_peer_text, loaded, samples, language)

@@ -185,8 +185,9 @@ def spliced(given: NbestLattice, cutter: WordCutter) -> Lattice:
         stretches = _variants(part, sentences)
         for variants, last in zip(stretches, _ends(stretches), strict=True):
             graph.add(variants, last)
-    if not graph.arcs:
-        graph.add([_Variant([])], math.nan)
+    end = given.parts[-1].end if given.parts else None
+    if end is not None or not graph.arcs:  # so that it lasts as long as the audio
+        graph.add([_Variant([])], math.nan if end is None else end)
     names = [ACOUSTIC, OVERRULED, RANK] if is_scored(given) else [RANK, VOTES]
     names += [UNKNOWN_LETTERS] * cutter.has_lexicon
     if any(each.lm is not None for part in given.parts for each in part.sentences):
