@@ -126,9 +126,19 @@ def _fetch(prefetch: Callable[[], object]) -> None:
             raise
 
 
-def prefetch(sources: Iterable[Source], workers: Workers, progress: Progress | None = None) -> None:
-    """Have all the workers decode into the cache what one of them would otherwise decode alone."""
-    calls = [] if workers.here else [source.prefetch for source in sources if source.prefetch]
+def prefetch(
+    sources: Iterable[Source],
+    workers: Workers,
+    progress: Progress | None = None,
+    *,
+    alone: bool = False,
+) -> None:
+    """Have all the workers decode into the cache what one of them would otherwise decode alone.
+
+    Args:
+        alone: Do so even if there is only this process.
+    """
+    calls = [s.prefetch for s in sources if s.prefetch] if alone or not workers.here else []
     if calls:
         done = workers.map(_fetch, calls, lambda _: None)
         deque(progress(done, "decoding", calls.__len__) if progress else done, 0)

@@ -35,7 +35,7 @@ Counts = NDArray[np.int64]
 
 FOLDS = 5
 LATTICE_BEAM = 5.0  # in natural logs of LM probability: paths further behind weigh too little
-_LEAST_BLOCKS = 10
+LEAST_BLOCKS = 10
 _SHARD_SIZE = 16  # utterances, at least
 
 
@@ -184,7 +184,7 @@ class DevSet:
     def compare(self, before: Counts, after: Counts) -> Comparison:
         """The paired bootstrap over recordings or, if they are too few for that, utterances."""
         names = [row.recording for row in self.rows]
-        groups = names if len(set(names)) >= _LEAST_BLOCKS else None
+        groups = names if len(set(names)) >= LEAST_BLOCKS else None
         return paired_bootstrap(before, after, self.lengths, groups=groups)
 
     def oracle_errors(self) -> int:

@@ -34,6 +34,27 @@ class HeldOut(NamedTuple):
     change: Comparison
 
 
+class Judged(NamedTuple):
+    """One utterance of the set. Lengths and errors are in units.
+
+    Attributes:
+        recording, fold: What it shares context with, and what it is held out with.
+        first_pass: The errors of the decoder's own answer, if the lattice holds it.
+        said, heard: Its reference, and the words of its best path.
+        errors, held_out: Those of the tuned config, and of weights fitted without its fold.
+    """
+
+    id: str
+    recording: str
+    fold: int
+    length: int
+    first_pass: int | None
+    said: str
+    heard: str
+    errors: int
+    held_out: int | None
+
+
 def _plain(comparison: Comparison) -> dict[str, Any]:
     return {key: getattr(comparison, key) for key in ("change", "low", "high", "significant")}
 
@@ -55,6 +76,9 @@ class Tuned:
         rounds: With `regenerate`, the weights of each decoding, and the decoder's error rate.
         settled: False if the weights were still moving when the rounds ran out.
         failed: Why some utterances took no part.
+        savings: For each optional component, how far it lowers the held-out expected error rate.
+        dropped: Those that saved too little, and are not in the config.
+        judged: Each utterance's errors.
     """
 
     config: Config
@@ -72,6 +96,9 @@ class Tuned:
     rounds: tuple[Point, ...] = ()
     settled: bool = True
     failed: Mapping[str, str] = field(default_factory=dict)
+    savings: Mapping[str, float] = field(default_factory=dict)
+    dropped: tuple[str, ...] = ()
+    judged: tuple[Judged, ...] = field(default=(), repr=False)
 
     def save(self, path: PathLike) -> None:
         """Write the config, with a comment on how well it did."""

@@ -73,6 +73,8 @@ class Row(NamedTuple):
     fold: int
     length: int
     first_pass: int | None
+    said: str
+    heard: str
 
 
 class ShardSummary(NamedTuple):
@@ -210,7 +212,9 @@ class Shard:
         utterance, errors = case.outcome.utterance, None
         if case.outcome.lattice and (words := case.outcome.lattice.first_pass) is not None:
             errors = self._count(case, Hypothesis(words=words))
-        return Row(utterance.source.id, utterance.group, case.fold, len(case.reference), errors)
+        texts = " ".join(first_choice(case.said)), case.text
+        place = utterance.source.id, utterance.group, case.fold
+        return Row(*place, len(case.reference), errors, *texts)
 
     def _count(self, case: _Case, path: Hypothesis) -> int:
         return sum(step.kind != "hit" for step in self._metric.align(case.said, path.text))

@@ -29,13 +29,14 @@ from rescore.tuning.methods.base import Method
 from rescore.tuning.methods.emori import Emori
 from rescore.tuning.methods.grid import Axes, Grid, surface
 from rescore.tuning.methods.lbfgs import Lbfgs
-from rescore.tuning.outcome import HeldOut, Point, Tuned
+from rescore.tuning.methods.unchanged import Unchanged
+from rescore.tuning.outcome import HeldOut, Judged, Point, Tuned
 from rescore.tuning.parameters import WORD_PENALTY, owner, rounded
 from rescore.tuning.plot import axes_around, draw
 
 log = logging.getLogger(__name__)
 
-METHODS = ("default", "paper", "grid")
+METHODS = ("default", "paper", "grid", "none")
 
 
 @dataclass(frozen=True)
@@ -64,11 +65,17 @@ class _Plan:
             if self.method == "grid":
                 yield Grid(dev, config, self.axes)
             else:
-                yield (Emori if self.method == "paper" else Lbfgs)(dev, config)
+                yield {"paper": Emori, "none": Unchanged}.get(self.method, Lbfgs)(dev, config)
 
 
-def _fit(method: Method, models: ComponentCache, fixed: Sequence[str]) -> None:
+def _fit(
+    method: Method, models: ComponentCache, fixed: Sequence[str], optional: Sequence[str]
+) -> None:
     """Fit the cheap components first, so that those of unbounded history score only once."""
+    if isinstance(method, Unchanged):
+        method.dev.costly = True
+        method.fit_until_stable()
+        return
     whole = method.config.components
     loaded = models.rescorer(method.config).components
     open_ones = {n: c for n, c in loaded.items() if n not in fixed}
@@ -81,7 +88,9 @@ def _fit(method: Method, models: ComponentCache, fixed: Sequence[str]) -> None:
         raise RescoreError(
             "the lattices have no LM scores and no model was given: add one with --lm"
         )
-    if method.try_options({name: c for name, c in open_ones.items() if name in early}):
+    if method.select([name for name in optional if name in early]):
+        method.fit_until_stable()
+    if method.try_options({n: c for n, c in open_ones.items() if n in method.config.components}):
         method.fit_until_stable()
     if not late:
         return
@@ -89,17 +98,23 @@ def _fit(method: Method, models: ComponentCache, fixed: Sequence[str]) -> None:
     if not isinstance(method, Grid):  # so that the weights so far choose the sentences
         late = {n: p if n in fixed else replace(p, weight=0.0) for n, p in late.items()}
     parts, lm_scale = {**whole, **method.config.components, **late}, method.config.lm_scale
+    parts = {name: part for name, part in parts.items() if name not in method.dropped}
     method.config = replace(method.config, components=parts)
     method.dev.costly = True
     method.fit_until_stable(rounds=1)
-    method.config = replace(method.config, lm_scale=lm_scale)  # it may choose the sentences
+    if method.select([name for name in optional if name in late]):
+        late = {name: part for name, part in late.items() if name not in method.dropped}
+        method.dev.costly = bool(late)
+        method.fit_until_stable(rounds=1)
+    if late:
+        method.config = replace(method.config, lm_scale=lm_scale)  # it may choose the sentences
     if method.try_options({name: c for name, c in open_ones.items() if name in late}):
         method.fit_until_stable(rounds=1)
         method.config = replace(method.config, lm_scale=lm_scale)
 
 
-def _held_out(method: Method, start: Counts) -> HeldOut | None:
-    if (errors := method.held_out()) is None:
+def _held_out(method: Method, start: Counts, errors: Counts | None) -> HeldOut | None:
+    if errors is None:
         return None
     rate = method.dev.compare(np.zeros_like(errors), errors)
     return HeldOut(rate.after, rate.low, rate.high, method.dev.compare(start, errors))
@@ -109,7 +124,9 @@ def _conclude(method: Method, unit: str, choose_decode: bool) -> Tuned:
     """Judge the fitted weights, decode with them as `run` will, and calibrate the confidences."""
     dev, config = method.dev, method.config
     start = np.array([method.start.get(row.id, row.length) for row in dev.rows], np.int64)
-    start_rate, held_out, earnings = dev.rate(start), _held_out(method, start), method.earnings()
+    unseen, earnings = method.held_out(), method.earnings()
+    start_rate, held_out = dev.rate(start), _held_out(method, start, unseen)
+    by_id = {} if unseen is None else {r.id: int(n) for r, n in zip(dev.rows, unseen, strict=True)}
     if not dev.costly:
         dev.compose(config, None)
     scale = config.posterior_scale or 1 / max(dev.layout.lm_scale(method.weights), 1e-3)
@@ -133,6 +150,12 @@ def _conclude(method: Method, unit: str, choose_decode: bool) -> Tuned:
         path=(*method.path, method.point(method.weights, errors)),
         settled=method.settled,
         failed=dev.failed,
+        dropped=tuple(method.dropped),
+        savings=method.savings,
+        judged=tuple(
+            Judged(*row, errors=int(count), held_out=by_id.get(row.id))
+            for row, count in zip(dev.rows, errors, strict=True)
+        ),
     )
 
 
@@ -185,6 +208,7 @@ def tune(
     method: str = "default",
     grid: tuple[Sequence[float], Sequence[float]] | None = None,
     fix: Sequence[str] = (),
+    optional: Sequence[str] = (),
     regenerate: bool = False,
     choose_decode: bool = False,
     normaliser: Normaliser | None = None,
@@ -204,9 +228,11 @@ def tune(
         references: A file or a mapping: by utterance, by whole recording, or an STM.
         config: A config, its path or a `Rescorer`: the components, and the weights to start from.
         components: Ready-made ones, as for `Rescorer`.
-        method: "default", "paper" or "grid".
+        method: "default", "paper", "grid", or "none", which judges the weights as they are.
         grid: For that method, the LM scales and the word penalties to try.
         fix: What to leave as it is: components' or columns' names, "word_penalty" or "lm_scale".
+        optional: Components to leave out unless they lower the expected errors on held-out
+            folds. The last is tried first.
         regenerate: Tune the decoder's weights first, by decoding the audio again and again.
         choose_decode: Take whichever of "map" and "mbr" makes fewer errors.
         normaliser: What counts as an error. By default, words after NFKC.
@@ -248,6 +274,10 @@ def tune(
     )
     config = replace(cache.detached(rescorer.config), calibration=None)
     fixed = _fixed_columns(fix, config)
+    for name in (name for name in optional if name not in config.components):
+        raise RescoreError(unknown("optional component", name, config.components))
+    if optional and method != "default":
+        raise RescoreError("only the default method can leave out optional components")
     rounds: list[Point] = []
     settled = True
     with ExitStack() as stack:
@@ -265,7 +295,7 @@ def tune(
         run = stack.enter_context(
             plan.begin(sources, replace(working, causal=config.causal), fixed)
         )
-        _fit(run, plan.models, fixed)
+        _fit(run, plan.models, fixed, optional)
         for name in (name for name in fixed if "." in name and name not in run.weights):
             raise RescoreError(unknown("weight to fix", name, run.weights))
         tuned = _conclude(run, said.metric.normaliser.unit, choose_decode)

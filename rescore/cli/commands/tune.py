@@ -97,7 +97,7 @@ def command(
         bool, Option("--regenerate", help="Tune the decoder too, decoding until it settles.")
     ] = False,
     method: Annotated[
-        str, Option(metavar="default|paper|grid", help="Ours, Emori et al.'s, or a grid search.")
+        str, Option(metavar="NAME", help="default; paper (Emori et al.); grid; none.")
     ] = "default",
     grid: Annotated[
         str | None,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -33,6 +33,7 @@ class Method(ABC):
         path: The weights of each composition.
         start: The errors at the first weights, by id.
         options: The components' options that it has changed.
+        savings, dropped: As in `Tuned`.
     """
 
     lattice_beam: float | None = LATTICE_BEAM
@@ -44,6 +45,8 @@ class Method(ABC):
         self.path: list[Point] = []
         self.start: dict[str, int] = {}
         self.options: dict[str, float] = {}
+        self.savings: dict[str, float] = {}
+        self.dropped: list[str] = []
         self.settled = False
 
     @abstractmethod
@@ -82,6 +85,10 @@ class Method(ABC):
             return None
         vectors = {fold: self.refit(fold) for fold in sorted(folds)}
         return self.dev.errors(*(vectors.get(fold, np.zeros(0)) for fold in range(FOLDS)))
+
+    def select(self, optional: Sequence[str]) -> bool:
+        """Drop those of these components that do not help, if the method can. True if it did."""
+        return False
 
     def try_options(self, components: Mapping[str, Component]) -> bool:
         """Search these components' `tunable` options, if the method can. True if it composed."""

@@ -13,12 +13,13 @@ from rescore.lattice import FIRST_PASS_LM, Floats
 from rescore.metrics.bootstrap import Comparison
 from rescore.tuning.methods.base import Method
 from rescore.tuning.optimiser import Fit, fit
-from rescore.tuning.parameters import WORD_PENALTY, owner
+from rescore.tuning.parameters import WORD_PENALTY, owner, rounded
 
 log = logging.getLogger(__name__)
 
 _NEAR = 0.06  # as `Fit.angle` measures
 _LEAST_GAIN = 0.5  # expected errors that another value of an option must save
+_LEAST_SHARE = 2e-4  # of the references' length: what a component must save, if that is more
 # The likelihood flattens the posteriors, to leave room for oracle paths that are far behind.
 # Confidences and minimum Bayes risk decoding do best with sharper ones.
 _FOR_DECODING = 1.5
@@ -54,6 +55,43 @@ class Lbfgs(Method):
     def refit(self, without: int) -> Floats:
         assert self._fit
         return fit(self.dev, self._fit.likeliest, without=without).vector
+
+    def _held_out_risk(self, folds: Sequence[int], lacking: Sequence[str]) -> float:
+        assert self._fit
+        dev, total = self.dev, 0.0
+        for fold in folds:
+            vector = fit(dev, self._fit.likeliest, without=fold, lacking=lacking).vector
+            total += dev.risk(vector)[0] - dev.risk(vector, fold)[0]
+        return total
+
+    def select(self, optional: Sequence[str]) -> bool:
+        """Backward elimination. Expected errors judge, as counted ones hide small gains in noise.
+
+        The last language model stays, since the lattices' own scores are no longer there.
+        """
+        dev, dropped = self.dev, list[str]()
+        folds = sorted({row.fold for row in dev.rows})
+        if len(folds) < 2 or not optional:
+            return False
+        models, length = set(map(owner, dev.layout.language_models)), float(dev.lengths.sum())
+        risk = self._held_out_risk(folds, ())
+        for name in reversed(optional):
+            if models - set(dropped) == {name}:
+                continue
+            without = self._held_out_risk(folds, [*dropped, name])
+            log.info("%s: %+.1f expected errors on held-out folds", name, risk - without)
+            self.savings[name] = (without - risk) / length
+            if without - risk < max(_LEAST_GAIN, _LEAST_SHARE * length):
+                risk = without
+                dropped.append(name)
+        if dropped:
+            assert self._fit
+            self.adopt(dev.layout.named(fit(dev, self._fit.likeliest, lacking=dropped).vector))
+            parts = {n: part for n, part in self.config.components.items() if n not in dropped}
+            scale = rounded(_FOR_DECODING * self._fit.scale)
+            self.config = replace(self.config, components=parts, posterior_scale=scale)
+            self.dropped += dropped
+        return bool(dropped)
 
     def try_options(self, components: Mapping[str, Component]) -> bool:
         """Try each option's values in turn, for as long as the expected errors fall."""
