@@ -13,7 +13,7 @@ from rescore.components.base import Component, Evidence
 from rescore.lattice import WORD_CLASS, Lattice
 from rescore.lm.ngram.model import NgramModel
 from rescore.lm.ngram.word_map import WordMapper
-from rescore.search.scorer import NativeScorer, Scorer
+from rescore.search.scorer import NativeScorer
 from rescore.tokens import Token
 
 
@@ -60,7 +60,7 @@ class Ngram(Component):
 
             self._speller = Speller(self.model.words)
 
-    def bind(self, lattice: Lattice, evidence: Evidence, context: Any) -> Scorer:
+    def bind(self, lattice: Lattice, evidence: Evidence, context: Any) -> NativeScorer:
         model = self.model
         ids = self.mapper.ids(lattice.tokens)
         unknown = np.flatnonzero(ids < 0)

@@ -11,6 +11,7 @@ BUILT_IN = {
         "lattice": "lattice_scores:LatticeScores",
         "ngram": "ngram:Ngram",
         "pocketsphinx": "sphinx:SphinxModel",
+        "text": "text:Text",
         "mixture": "mixture:Mixture",
         "cache": "cache:Cache",
         "rescaling": "rescaling:Rescaling",

@@ -79,6 +79,29 @@ def _set_files(parts: dict[str, Part], kind: str, key: str, stem: str, given: An
     return names
 
 
+def _with_text(parts: Mapping[str, Part], texts: Sequence[PathLike]) -> dict[str, Part]:
+    """The components with raw text mixed into the first N-gram, or else beside the first LM."""
+    files, parts = [Path(text).absolute() for text in texts], dict(parts)
+    models = {name: part for name, part in parts.items() if is_language_model(part)}
+    for kind in ("text", "ngram", "pocketsphinx"):
+        for name, part in ((name, part) for name, part in models.items() if part.type == kind):
+            options = dict(part.options)
+            if kind == "text":
+                options["files"] = [*options.get("files", ()), *files]
+            else:
+                model = {"model": options.pop("model")} if "model" in options else {}
+                options = {"files": files, **model, **({"general": options} if options else {})}
+            return parts | {name: Part("text", options, part.weight)}
+    weight = None
+    for name, part in list(models.items())[:1]:
+        if isinstance(part.weight, int | float):
+            parts[name] = replace(part, weight=(weight := part.weight / 2))
+    name = "text"
+    while name in parts:
+        name += "_"
+    return parts | {name: Part("text", {"files": files}, weight)}
+
+
 @dataclass(frozen=True, kw_only=True)
 class Config:
     """Everything that decides a transcript. The fields are the keys of a config file.
@@ -182,8 +205,9 @@ class Config:
             lm: N-gram files. The first replaces the model of the first `ngram` component, the
                 second that of the second, and any more are added as `lm`, `lm2` and so on.
             lm_scale: The weight that those share; without `lm`, that of the first language model.
-            settings: Any of the keys, or `classes` for the first `ngram` component, or `hotwords`:
-                files that take the places of the `hotwords` components' lists, as `lm` does.
+            settings: Any of the keys; `classes` for the first `ngram` component; `hotwords`, files
+                that take the places of the `hotwords` components' lists, as `lm` does; or `text`,
+                files of raw text to mix with the first language model.
         """
         parts = dict(self.components)
         names = _set_files(parts, "ngram", "model", "lm", lm)
@@ -197,6 +221,8 @@ class Config:
             names = [n for n, p in parts.items() if is_language_model(p)][:1]
         if lm_scale is not None:
             parts |= {name: replace(parts[name], weight=lm_scale / len(names)) for name in names}
+        if text := settings.pop("text", None):
+            parts = _with_text(parts, [text] if isinstance(text, str | Path) else text)
         for key in settings.keys() - {each.name for each in fields(self)}:
             raise SettingError(unknown("key", key, (each.name for each in fields(self))))
         given = {"lm_scale": lm_scale, **settings}

@@ -12,6 +12,7 @@ from rescore.decoding.decoders import to_lattice
 from rescore.evidence import Evidence
 from rescore.lattice import Word
 from rescore.live.hotwords import favouring
+from rescore.pipeline.model_fit import FitCheck
 from rescore.pipeline.oov_check import ENOUGH_ARCS, UnknownWords
 from rescore.pipeline.recording import CausalLoop, load, result_of
 from rescore.pipeline.rescorer import Rescorer, Wanted
@@ -35,6 +36,7 @@ class StreamRescorer:
         self._loop = CausalLoop(rescorer, rescorer.output_beam(self._wanted))
         self._unknown: UnknownWords | None = UnknownWords()
         self.favour(self._hotwords)
+        self._fit = FitCheck(rescorer)
 
     def favour(self, hotwords: Hotwords | None) -> None:
         """Replace the stream's hot words, and keep its context."""
@@ -53,6 +55,8 @@ class StreamRescorer:
         if result.error is not None:
             return replace(result, error=result.error.removeprefix(f"{id}: "))
         warnings = (*result.warnings, *self._mismatches(result))
+        if misfit := self._fit.add(result):
+            warnings += (misfit,)
         return _moved(replace(result, offset=0.0, warnings=warnings), evidence.start)
 
     def _mismatches(self, result: Result) -> list[str]:

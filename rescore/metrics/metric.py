@@ -74,14 +74,16 @@ class Metric:
         )
         keys = said.keys(), heard.keys()
         numbers = dict(zip({*keys[0], *keys[1]}, count()))
-        graphs = [
+        ours, theirs = [
             (list(map(numbers.__getitem__, own)), graph.kinds, graph.links)
             for own, graph in zip(keys, (said, heard), strict=True)
         ]
         matches = [(numbers[a], numbers[b]) for a, b in fragment_matches(said, heard)]
         optional = _SCLITE_OPTIONAL_COST * as_sclite
         with length_limit():
-            found = _core.align_graphs(*graphs, matches, *costs(self.weights), optional, as_sclite)
+            found = _core.align_graphs(
+                ours, theirs, matches, *costs(self.weights), optional, as_sclite
+            )
         return _Path(said, heard, *found)
 
     def align(self, reference: Content, hypothesis: Content) -> tuple[Step, ...]:

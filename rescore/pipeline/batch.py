@@ -20,6 +20,7 @@ from rescore.formats.lattices import scanner
 from rescore.io.reading import PathLike
 from rescore.lattice import Lattice
 from rescore.parallel import DIED, Workers
+from rescore.pipeline.model_fit import check_fit
 from rescore.pipeline.oov_check import check_oov_rate
 from rescore.pipeline.recording import ends_the_run, placed, rescore_recording
 from rescore.pipeline.rescorer import (
@@ -172,7 +173,7 @@ def rescore_sources(
         else:
             jobs = ([utterance] for utterance in map(UtteranceResolver(config).place, sources()))
         batches = work(jobs) if journal is None else _resumed(work, jobs, journal)
-    return check_oov_rate(chain.from_iterable(batches), config.max_unknown)
+    return check_fit(check_oov_rate(chain.from_iterable(batches), config.max_unknown), rescorer)
 
 
 @dataclass(frozen=True)

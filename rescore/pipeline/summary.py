@@ -27,7 +27,7 @@ _REPEATS = 5  # of one warning, before the rest are only counted
 class Summary:
     """Counts results and logs their failures. It keeps their words only if it has references."""
 
-    def __init__(self, references: References | None = None, *, keep_words: bool = False) -> None:
+    def __init__(self, references: References | None = None) -> None:
         self.utterances = 0
         self.failed: dict[str, str] = {}
         self.unknown = UnknownWords()

@@ -8,9 +8,7 @@ from typing import NamedTuple
 from rescore.config.settings import Config
 from rescore.errors import RescoreError, unknown
 from rescore.lattice import ACOUSTIC, DECODER_COLUMNS, FIRST_PASS_LM, WORD_CLASS, Lattice, Weights
-
-# Usual for decoders whose acoustic scores are unscaled natural logs.
-DEFAULT_LM_SCALE = 10.0
+from rescore.search.scale import DEFAULT_LM_SCALE, first_pass_scale
 
 
 class Weighting(NamedTuple):
@@ -28,14 +26,6 @@ def _stated(lattice: Lattice, config: Config) -> tuple[dict[str, float], float]:
     untouched &= config.word_penalty is None
     unit = 1.0 if untouched else weights.of(ACOUSTIC) or 1.0  # ours are relative to the acoustic
     return {name: weight / unit for name, weight in columns.items()}, weights.word_penalty / unit
-
-
-def first_pass_scale(lattice: Lattice) -> float | None:
-    """The LM scale that a lattice states, relative to its acoustic scores."""
-    if lattice.weights is None:
-        return None
-    stated = sum(map(lattice.weights.of, lattice.language_models or [FIRST_PASS_LM]))
-    return stated / (lattice.weights.of(ACOUSTIC) or 1.0) if stated > 0 else None
 
 
 def further_columns(lattice: Lattice) -> list[str]:

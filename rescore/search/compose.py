@@ -105,9 +105,17 @@ def compose(
             stateful[name] = scorer
     names = [column for item in stateful.items() for column in column_names(*item)]
     # A lattice that was rescored before may hold columns that are now replaced.
-    fixed = guess = lattice.scores(
+    fixed = lattice.scores(
         Weights({**weights.columns, **dict.fromkeys(names, 0.0)}, weights.word_penalty)
     )
+    between = {
+        name: scorer.between_words
+        for name, scorer in stateful.items()
+        if isinstance(scorer, NativeScorer) and scorer.between_words is not None
+    }
+    for name, values in between.items():
+        fixed = fixed + weights.of(name) * values
+    guess = fixed
     for name, scorer in stateful.items() if beam < math.inf else ():
         rows = _look_ahead(name, scorer, lattice)
         for column, values in zip(column_names(name, scorer), rows.T, strict=True):
@@ -135,6 +143,7 @@ def compose(
     assert found is not None
     arcs, source, target, scores = found
     added = dict(zip(names, scores.reshape(len(names), len(arcs)), strict=True))
+    added |= {name: added[name] + values[arcs] for name, values in between.items()}
     return Composed(lattice.follow(arcs, source, target).with_columns(added), tightened)
 
 

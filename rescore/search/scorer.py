@@ -76,9 +76,14 @@ class ArcScorer(Scorer):
 
 
 class NativeScorer(Scorer):
-    """A scorer in C++, which the search calls without going through Python."""
+    """A scorer in C++, which the search calls without going through Python.
+
+    Attributes:
+        between_words: For one column, what it also gives each arc: 0 on those that carry a word.
+    """
 
     tokens_only = True
+    between_words: Floats | None = None
 
     def __init__(
         self, core: _core.Scorer, look_ahead: Floats | None = None, columns: tuple[str, ...] = ("",)

@@ -16,7 +16,8 @@ from numpy.typing import NDArray
 from rescore.config.settings import Config
 from rescore.lattice import ACOUSTIC, FIRST_PASS_LM, Floats, Lattice, Weights
 from rescore.pipeline.rescorer import Rescorer
-from rescore.pipeline.weights import DEFAULT_LM_SCALE, first_pass_scale, further_columns
+from rescore.pipeline.weights import further_columns
+from rescore.search.scale import DEFAULT_LM_SCALE, first_pass_scale
 
 WORD_PENALTY = "word_penalty"
 

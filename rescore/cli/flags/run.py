@@ -45,6 +45,10 @@ class ModelFlags:
         list[Path] | None,
         file_option("An N-gram: ARPA, or a binary of KenLM, Julius or ours. Can be repeated."),
     ] = None
+    text: Annotated[
+        list[Path] | None,
+        file_option("Raw text on the speech's subject, to mix in. A folder too. Can be repeated."),
+    ] = None
     classes: Classes = None
     hotwords: HotwordFiles = None
     lm_scale: LmScale = None

@@ -8,6 +8,7 @@ from contextlib import suppress
 from dataclasses import replace
 from itertools import repeat
 from operator import itemgetter
+from typing import Any
 
 from rescore.errors import InputError
 from rescore.formats.transcripts.collection import Content, Entry, Transcripts
@@ -54,7 +55,8 @@ def read_text(path: PathLike, lines: Lines) -> Transcripts:
     # Most files need no more than this, which is twice as fast as the loop below.
     with suppress(ValueError):
         rows = filter(None, texts)
-        contents: dict[str, Content] = dict(map(str.split, rows, repeat(None), repeat(1)))  # type: ignore[arg-type]
+        pairs: Any = map(str.split, rows, repeat(None), repeat(1))
+        contents: dict[str, Content] = dict(pairs)
         if len(contents) == len(texts) - texts.count("") and ";;" not in " ".join(contents):
             found = Transcripts(contents)
 

@@ -18,7 +18,7 @@ _SYMBOLS = str.maketrans(
     {"%": " percent ", "&": " and ", "@": " at ", "+": " plus ", "=": " equals ", "×": " times "}
     | {"°": " degrees ", "¢": " cents ", "±": " plus or minus "}
 )
-_PLAIN = str.maketrans("‘ʼ`‐‑−–⁄", "'''----/")
+_PLAIN = str.maketrans("‘’ʼ`‐‑−–⁄", "''''----/")
 _TOKEN = re.compile(
     rf"{_SIGN}|[0-9]+(?:st|nd|rd|th|s)(?![a-z])|{_AMOUNT}|[^\W0-9_]+(?:'[^\W0-9_]+)*"
 )

@@ -15,7 +15,7 @@ import numpy as np
 from rescore.config.settings import Config
 from rescore.errors import RescoreError
 from rescore.lattice import Floats
-from rescore.pipeline.weights import DEFAULT_LM_SCALE
+from rescore.search.scale import DEFAULT_LM_SCALE
 from rescore.tuning.dev_set import Counts, DevSet
 from rescore.tuning.methods.base import Method
 from rescore.tuning.parameters import WORD_PENALTY, ParameterLayout, configured, rounded
