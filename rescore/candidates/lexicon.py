@@ -34,10 +34,11 @@ class Lexicon:
 
     Attributes:
         unknown: The LM's log probability for a word that it lacks.
+        unigrams: The score of every form, as it was given.
     """
 
     def __init__(self, scores: Mapping[str, float], *, boosts: bool = False) -> None:
-        self._boosts = boosts
+        self.unigrams, self._boosts = scores, boosts
         self.unknown = next(
             (scores[name] for name in (UNKNOWN, UNKNOWN.upper()) if scores.get(name, -999) > -99),
             _UNKNOWN_LOG_PROB,

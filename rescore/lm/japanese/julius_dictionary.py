@@ -10,6 +10,7 @@ from rescore.lm.japanese.readings import Readings
 from rescore.lm.japanese.tokeniser import PAUSES, JapaneseTokeniser
 from rescore.lm.training.corpus import MARKERS
 from rescore.text.characters import katakana, nfkc
+from rescore.text.japanese.morae import LETTER_NAMES, SOUND_CHANGES
 from rescore.tokens import split_tag
 
 _JULIUS_WORDS = 65535
@@ -42,19 +43,6 @@ _MORA = re.compile("|".join([*sorted(_MORAE, key=len, reverse=True), "."]))
 # models lack the triphones of an emphatic すっごい, and it will not start if a word needs one.
 _LOANWORD = r"(?:(?<=[aiueo] )q g u|(?<=u )q z u|(?<=[ai] )q j i)(?!:)"
 _NOT_DOUBLED = re.compile(rf"(?!{_LOANWORD})q (?=[aiueoNgjmnrwyz]|hy|dy)")
-_LETTER_NAMES = {
-    "A": "エー", "B": "ビー", "C": "シー", "D": "ディー", "E": "イー", "F": "エフ", "G": "ジー",
-    "H": "エイチ", "I": "アイ", "J": "ジェー", "K": "ケー", "L": "エル", "M": "エム", "N": "エヌ",
-    "O": "オー", "P": "ピー", "Q": "キュー", "R": "アール", "S": "エス", "T": "ティー", "U": "ユー",
-    "V": "ブイ", "W": "ダブリュー", "X": "エックス", "Y": "ワイ", "Z": "ゼット",
-}  # fmt: skip
-# MeCab does not record how numerals, counters and the う of ましょう change with their neighbours.
-_SOUND_CHANGES = {
-    "〇": "ゼロ レー", "一": "イチ イッ", "四": "ヨン ヨ シ", "六": "ロク ロッ", "七": "ナナ シチ",
-    "八": "ハチ ハッ", "九": "キュー ク", "十": "ジュー ジュッ", "千": "セン ゼン",
-    "百": "ヒャク ビャク ピャク ヒャッ", "本": "ホン ボン ポン", "分": "フン プン",
-    "匹": "ヒキ ビキ ピキ", "杯": "ハイ バイ パイ", "う+助動詞": "オ",
-}  # fmt: skip
 
 log = logging.getLogger(__name__)
 
@@ -79,14 +67,14 @@ def pronunciations(word: str, tokeniser: JapaneseTokeniser) -> list[str]:
         return ["sp"]
     surface, pos = split_tag(word)
     readings = tokeniser.readings(surface, pos) or [_spelled_out(surface)]
-    readings += _SOUND_CHANGES.get(surface if pos in ("名詞", "接尾辞") else word, "").split()
+    readings += SOUND_CHANGES.get(surface if pos in ("名詞", "接尾辞") else word, "").split()
     return [said for said in dict.fromkeys(map(phones, readings)) if said]
 
 
 def _spelled_out(surface: str) -> str:
     """An unknown word's own kana, with capital letters read one by one."""
     plain = nfkc(surface)
-    return "".join(_LETTER_NAMES.get(letter, letter) for letter in plain)
+    return "".join(LETTER_NAMES.get(letter, letter) for letter in plain)
 
 
 def dictionary_lines(

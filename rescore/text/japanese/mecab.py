@@ -62,6 +62,12 @@ class Analyser:
         found = self._tagger.nbestToNodeList(word[:_LONGEST], _ANALYSES)
         return [list(map(self._word, nodes)) for nodes in found]
 
+    def entries(self, word: str) -> list[Word]:
+        """The dictionary's words of just this spelling, the likeliest first."""
+        found = self._tagger.nbestToNodeList(word[:_LONGEST], _ANALYSES)
+        whole = (self._word(nodes[0]) for nodes in found if len(nodes) == 1)
+        return [entry for entry in whole if entry.kana]
+
     def _pieces(self, text: str) -> Iterator[Word]:
         start = 0
         while start < len(text):
