@@ -1,12 +1,14 @@
-"""The neural component: a causal language model from transformers, on a tree of sentences.
+"""The neural component: a language model from transformers, on a tree of sentences.
 
 A word's score is the log probability of the sentence's text up to and with it, less that of the
 text before it. The sum along a path is therefore the model's own score for the whole sentence,
-even where tokens straddle words, as they do in Japanese.
+even where tokens straddle words, as they do in Japanese. A masked model scores only whole
+sentences.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
@@ -43,6 +45,9 @@ class Neural(Component):
         case: "natural" restores capitals, "lower" removes them, and "keep" leaves words alone.
         precision: "float32" gives the model's own scores. The others are faster.
         device: As torch names it. By default a GPU, if there is one.
+        masked: The model is one like BERT. It reads each sentence alone, with no context or prompt.
+        neighbours: With `masked`, a token is scored once for all the sentences in which so many
+            tokens on each side of it are the same. None scores every token of every sentence.
     """
 
     unbounded = True
@@ -57,13 +62,25 @@ class Neural(Component):
         case: Case = "natural",
         precision: Literal["float32", "bfloat16", "int8"] = "float32",
         device: str | None = None,
+        masked: bool = False,
+        neighbours: int | None = 1,
     ) -> None:
         if context < 0:
             raise RescoreError(f"context is a number of tokens, 0 or more, not {context}")
         for library in ("torch", "transformers"):
             import_extra(library, "neural")
+        from rescore.lm.neural.masked import MaskedModel
         from rescore.lm.neural.model import CausalModel
 
+        self._masked, self._context, self._silence = None, 0, _Said((), "")
+        if masked:
+            if prompt:
+                raise RescoreError("a masked model takes no prompt")
+            if neighbours is not None and neighbours < 0:
+                raise RescoreError(f"neighbours is a number of tokens, 0 or more, not {neighbours}")
+            self._masked = MaskedModel(model, precision, device, neighbours)
+            self._writer = Writer(self._masked.encode, case)
+            return
         self._model = CausalModel(model, precision, device)
         self._writer = Writer(self._model.encode, case)
         self._opening = (self._model.start, *self._model.encode(prompt.strip()))
@@ -87,6 +104,8 @@ class Neural(Component):
         return _Said(tokens, text[-1])
 
     def bind(self, lattice: Lattice, evidence: Evidence, context: Any) -> Scorer:
+        if self._masked:
+            return _SentenceScorer(lattice, self._writer, self._masked.score)
         said: _Said = context or self._silence
         tree = TokenTree((self._opening + said.tokens)[-1])
         prefixes = _Prefixes(lattice, tree, self._writer, said.last)
@@ -146,6 +165,32 @@ class _TreeScorer(NextWordScorer):
         steps = zip(states.tolist(), self._label[arcs].tolist(), strict=True)
         following = np.array([self._following[step] for step in steps], np.int64)
         return following, self._totals[following] - self._totals[states]
+
+    def finish(self, states: States) -> Floats:
+        return self._ends[states]
+
+    def look_ahead(self) -> Floats:
+        return np.zeros(len(self._label))
+
+
+class _SentenceScorer(Scorer):
+    """A state is a prefix, and the whole score comes at the sentence's end."""
+
+    tokens_only = True
+
+    def __init__(
+        self, lattice: Lattice, writer: Writer, score: Callable[[Sequence[tuple[int, ...]]], Floats]
+    ) -> None:
+        tree = TokenTree(0)
+        prefixes = _Prefixes(lattice, tree, writer, "")
+        self._label, self._following = lattice.label, prefixes.following
+        self._ends = np.zeros(len(prefixes.nodes))
+        paths = (tree.path(end)[1:] for end in prefixes.ends.values())
+        self._ends[list(prefixes.ends)] = score([tuple(tree.tokens[n] for n in p) for p in paths])
+
+    def advance(self, states: States, arcs: Ints) -> tuple[States, Floats]:
+        steps = zip(states.tolist(), self._label[arcs].tolist(), strict=True)
+        return np.array([self._following[step] for step in steps], np.int64), np.zeros(len(arcs))
 
     def finish(self, states: States) -> Floats:
         return self._ends[states]

@@ -28,7 +28,7 @@ _WINDOW_KEYS = (
 )  # fmt: skip
 _WEIGHTS = ("model.safetensors", "model.safetensors.index.json")
 _USUAL_LENGTH = 2048
-_SAMPLE = (
+SAMPLE = (
     "It was late in the evening when Mary came back from London and nobody had thought to wait "
     "for her. I don't know what you mean said the old man but we shall see about that tomorrow. "
     "The price of water rose by twenty per cent last year, which is more than they expected. "
@@ -41,7 +41,7 @@ if hasattr(os, "register_at_fork"):
 
 
 @contextmanager
-def _quiet() -> Iterator[None]:
+def quiet() -> Iterator[None]:
     logs = transformers.utils.logging
     verbosity, bars = logs.get_verbosity(), logs.is_progress_bar_enabled()
     logs.set_verbosity_error()
@@ -54,8 +54,10 @@ def _quiet() -> Iterator[None]:
             logs.enable_progress_bar()
 
 
-def _load(name: str | Path, dtype: Any) -> tuple[Any, Any]:
+def load(name: str | Path, masked: bool = False) -> tuple[Any, Any]:
     """The model and its tokeniser. Pickled weights and a model's own code are never run."""
+    kind = "masked" if masked else "causal"
+    loader = transformers.AutoModelForMaskedLM if masked else transformers.AutoModelForCausalLM
     if isinstance(name, Path) and not (name / "config.json").is_file():
         raise RescoreError(f"{name}: not a model's folder, as it has no config.json")
     try:
@@ -63,9 +65,9 @@ def _load(name: str | Path, dtype: Any) -> tuple[Any, Any]:
         find = partial(transformers.utils.cached_file, _raise_exceptions_for_missing_entries=False)
         if not any(find(name, weights) for weights in _WEIGHTS):
             raise FileNotFoundError(f"it has no {_WEIGHTS[0]}")
-        model, report = transformers.AutoModelForCausalLM.from_pretrained(
+        model, report = loader.from_pretrained(
             name,
-            dtype=dtype,
+            dtype=torch.float32,
             use_safetensors=True,
             trust_remote_code=False,
             output_loading_info=True,
@@ -78,18 +80,18 @@ def _load(name: str | Path, dtype: Any) -> tuple[Any, Any]:
                 import_extra(library, "neural")
         raise RescoreError(
             f"cannot load the model {name}: {cause}\nIt must be a folder, or a name on Hugging "
-            "Face, of a causal language model with safetensors weights and no code of its own"
+            f"Face, of a {kind} language model with safetensors weights and no code of its own"
         ) from error
     if missing := sorted(report["missing_keys"]):
-        raise RescoreError(f"{name} is not a whole causal language model: it lacks {missing[0]}")
+        raise RescoreError(f"{name} is not a whole {kind} language model: it lacks {missing[0]}")
     return model.eval().requires_grad_(False), tokeniser
 
 
-def _limits(config: Any, keys: tuple[str, ...]) -> list[int]:
+def limits(config: Any, keys: tuple[str, ...]) -> list[int]:
     return [n for key in keys if isinstance(n := getattr(config, key, None), int) and n > 0]
 
 
-def _device(name: str | None) -> Any:
+def device_named(name: str | None) -> Any:
     found = torch.accelerator.current_accelerator(check_available=True)
     try:
         device = torch.device(name or found or "cpu")
@@ -109,17 +111,17 @@ class CausalModel:
     """
 
     def __init__(self, name: str | Path, precision: str, device: str | None) -> None:
-        where = _device(device)
+        where = device_named(device)
         on_cpu = where.type == "cpu"
         batch = 256 if on_cpu else 1024
-        with _quiet(), torch.no_grad():
-            model, self._tokeniser = _load(name, torch.float32)
+        with quiet(), torch.no_grad():
+            model, self._tokeniser = load(name)
             config = model.to(where).config.get_text_config()
-            self.length: int = min(_limits(config, _LENGTH_KEYS), default=_USUAL_LENGTH)
+            self.length: int = min(limits(config, _LENGTH_KEYS), default=_USUAL_LENGTH)
             # A tree's mask replaces the model's own, so it is right only within a sliding window.
-            self._tree_length = min([self.length, *_limits(config, _WINDOW_KEYS)])
+            self._tree_length = min([self.length, *limits(config, _WINDOW_KEYS)])
             self.start = self._start(name, config)
-            sample = (self.start, *self.encode(_SAMPLE))[: self.length]
+            sample = (self.start, *self.encode(SAMPLE))[: self.length]
             if len(sample) == 1 or max(sample) >= model.get_input_embeddings().num_embeddings:
                 raise RescoreError(f"{name}: its tokeniser is missing, or is another model's")
             self._whole = WholeSentences(model, self.length, batch)
@@ -134,7 +136,7 @@ class CausalModel:
                 precision = "float32" if precision == "int8" else precision
             layers.fuse_activations(model)
             try:
-                _speed_up(model, precision, on_cpu, sample)
+                speed_up(model, precision, on_cpu, sample)
                 self._whole.score(sample[:1], self._trial_tree(sample))
             except RuntimeError as error:
                 cause = str(error).partition("\n")[0]
@@ -153,7 +155,8 @@ class CausalModel:
         short.extend(0, sample[1:3])
         long.extend(0, sample[1:8])
         if not _agree(self._whole.score((), short), self._whole.score((), long)[: len(short)]):
-            raise RescoreError(f"{name} is not a causal language model: it reads ahead")
+            cause = f"{name} is not a causal language model: it reads ahead"
+            raise RescoreError(f"{cause}. For a masked one, such as BERT, set masked: true")
 
     def _trial_tree(self, sample: Tokens) -> TokenTree:
         tree = TokenTree(self.start)
@@ -200,7 +203,7 @@ def _halve(model: Any) -> None:
         weight.data = weight.data.bfloat16()
 
 
-def _speed_up(model: Any, precision: str, on_cpu: bool, sample: Tokens) -> None:
+def speed_up(model: Any, precision: str, on_cpu: bool, sample: Tokens) -> None:
     """A precision that the hardware would have to emulate gives way to the nearest it has."""
     if not on_cpu:
         if precision != "float32":
