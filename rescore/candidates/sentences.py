@@ -23,23 +23,25 @@ from rescore.recognisers.hypotheses import NbestLattice, Part, Timed, placed
 from rescore.tokens import NULL, Token
 
 RANK = "rank"  # minus the log of the rank of the first hypothesis that has a variant
-VOTES = "votes"  # the log of the share of the hypotheses that have it, repeats included
+AGREEMENT = "agreement"  # minus its mean edit distance from the hypotheses, repeats included
 OVERRULED = "overruled"  # minus a variant's lead in score over the first choice, if it has one
 
 SCORED = Weights({FIRST_PASS_LM: 0.2, UNKNOWN_LETTERS: 0.0, RANK: 0.0, OVERRULED: 0.0}, 0.5)
-UNSCORED = Weights({FIRST_PASS_LM: 0.2, UNKNOWN_LETTERS: 0.0, RANK: 1.0, VOTES: 0.0}, 0.5)
+UNSCORED = Weights({FIRST_PASS_LM: 0.2, UNKNOWN_LETTERS: 0.0, RANK: 1.0, AGREEMENT: 0.0}, 0.5)
 # With no LM the recogniser's order stands, although it may not be that of the scores.
 SCORED_ALONE = Weights({FIRST_PASS_LM: SCORED.of(FIRST_PASS_LM), OVERRULED: 1.0})
 UNSCORED_ALONE = Weights({FIRST_PASS_LM: UNSCORED.of(FIRST_PASS_LM), RANK: 1.0})
 
 _Words = Sequence[tuple[Written, Timed]]
 _MARGIN = 0.01
+_MOST_VOTERS = 100  # so that a long list costs time in proportion
 
 
 @dataclass
 class _Variant:
     words: _Words
     scores: dict[str, float] = field(default_factory=lambda: defaultdict(float))
+    votes: int = 0
 
 
 def _shared(best: _Words, other: _Words) -> dict[int, int]:
@@ -78,6 +80,10 @@ def _stretches(sentences: Sequence[_Words]) -> Iterator[list[_Words]]:
         yield [words[a:b] for words, a, b in zip(sentences, starts, ends, strict=True)]
 
 
+def _forms(words: _Words) -> tuple[str, ...]:
+    return tuple(form for word, _ in words for form in word.forms)
+
+
 def _variants(part: Part, sentences: Sequence[_Words]) -> list[list[_Variant]]:
     """Each stretch's distinct variants with their scores, the first choice's first."""
     stretches = list(_stretches(sentences))
@@ -85,11 +91,10 @@ def _variants(part: Part, sentences: Sequence[_Words]) -> list[list[_Variant]]:
     for rank, sentence in enumerate(part.sentences):
         path, new = [], []
         for variants, stretch in zip(known, stretches, strict=True):
-            forms = tuple(form for word, _ in stretch[rank] for form in word.forms)
-            if forms not in variants:
+            if (forms := _forms(stretch[rank])) not in variants:
                 new.append(variants.setdefault(forms, _Variant(stretch[rank])))
             path.append(variants[forms])
-            variants[forms].scores[VOTES] += 1 / len(sentences)
+            variants[forms].votes += 1
         for name, total in ((ACOUSTIC, sentence.score), (FIRST_PASS_LM, sentence.lm)):
             if total is not None and new:
                 share = (total - sum(variant.scores[name] for variant in path)) / len(new)
@@ -97,15 +102,25 @@ def _variants(part: Part, sentences: Sequence[_Words]) -> list[list[_Variant]]:
                     variant.scores[name] = share
         for variant in new:
             variant.scores[RANK] = -math.log(rank + 1)
-    listed = [list(variants.values()) for variants in known]
-    for first, *others in listed:
-        for variant in others:
-            lead = variant.scores[ACOUSTIC] - first.scores[ACOUSTIC]
-            variant.scores[OVERRULED] = -max(lead + _MARGIN, 0.0)
-        for variant in (first, *others):
-            variant.scores[VOTES] = math.log(variant.scores[VOTES])
-            variant.scores[UNKNOWN_LETTERS] = -sum(word.unknown for word, _ in variant.words)
-    return listed
+    for variants in known:
+        _compare(variants, part.sentences[0].score is not None)
+    return [list(variants.values()) for variants in known]
+
+
+def _compare(variants: Mapping[tuple[str, ...], _Variant], scored: bool) -> None:
+    """Add the scores that depend on the other variants of a stretch."""
+    from rapidfuzz.distance import Levenshtein
+
+    voters = list(variants.items())[:_MOST_VOTERS]
+    first, votes = voters[0][1], sum(voter.votes for _, voter in voters)
+    for forms, variant in variants.items():
+        scores = variant.scores
+        scores[UNKNOWN_LETTERS] = -sum(word.unknown for word, _ in variant.words)
+        if not scored:
+            distances = (v.votes * Levenshtein.distance(forms, other) for other, v in voters)
+            scores[AGREEMENT] = -sum(distances) / votes
+        elif variant is not first:
+            scores[OVERRULED] = min(first.scores[ACOUSTIC] - scores[ACOUSTIC] - _MARGIN, 0.0)
 
 
 class _Graph:
@@ -188,7 +203,7 @@ def spliced(given: NbestLattice, cutter: WordCutter) -> Lattice:
     end = given.parts[-1].end if given.parts else None
     if end is not None or not graph.arcs:  # so that it lasts as long as the audio
         graph.add([_Variant([])], math.nan if end is None else end)
-    names = [ACOUSTIC, OVERRULED, RANK] if is_scored(given) else [RANK, VOTES]
+    names = [ACOUSTIC, OVERRULED, RANK] if is_scored(given) else [RANK, AGREEMENT]
     names += [UNKNOWN_LETTERS] * cutter.has_lexicon
     if any(each.lm is not None for part in given.parts for each in part.sentences):
         names.append(FIRST_PASS_LM)
