@@ -24,7 +24,7 @@ lint: $(VENV)/.with-lint stubs
 bench-%: $(VENV)/.with-bench
 	$(BIN)/python -m benchmarks.$(subst -,_,$*) $(ARGS)
 
-bench-english bench-neural: $(VENV)/.with-neural
+bench-ctc bench-english bench-neural: $(VENV)/.with-neural
 
 stubs: $(VENV)/.with-base
 	$(BIN)/python -m nanobind.stubgen -q -m rescore._core -o rescore/_core.pyi

@@ -12,6 +12,7 @@ DECODER_TYPES = {
     "julius-module": "julius_module.JuliusModule",
     "htk": "htk.Htk",
     "command": "command.Command",
+    "ctc": "ctc.Ctc",
     "whisper": "whisper.Whisper",
 }
 

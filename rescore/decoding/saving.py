@@ -17,18 +17,23 @@ from rescore.io.writing import hidden_beside, write_binary, write_text
 from rescore.lattice import Segment
 
 _SUFFIXES = (".slf", ".log")
+_SHARED = (".json", ".safetensors")  # with other programs' files
 
 
 def _files(folder: Path, id: str) -> list[Path]:
     if Path(id).name != id or id.startswith("."):
         raise InputError(folder, f"the id {id!r} cannot be the name of a file here")
-    lists = filter(_is_ours, [folder / f"{id}.json"])
+    lists = filter(_is_ours, (folder / f"{id}{suffix}" for suffix in _SHARED))
     return [*(folder / f"{id}{suffix}" for suffix in _SUFFIXES), *lists]
 
 
 def _is_ours(path: Path) -> bool:
-    """Other programs keep JSON beside audio under its name."""
+    """Other programs keep JSON and arrays beside audio under its name."""
     with suppress(OSError), open(path, "rb") as file:
+        if path.suffix == ".safetensors":
+            from decoder_bridge.ctc import MARK
+
+            return MARK.encode() in file.read(min(int.from_bytes(file.read(8), "little"), 1 << 24))
         return detect(file.read(100)) is TABLE["rescore-nbest"]
     return False
 
@@ -39,7 +44,7 @@ def save_lattice(folder: Path, id: str, decoded: Decoded, decoder: Decoder) -> N
     as_it_is = decoder.suffix if output else None
     path = folder / f"{id}{as_it_is or '.slf'}"
     stale = set(_files(folder, id)) - {path}
-    if as_it_is == ".json" and path.exists() and not _is_ours(path):
+    if as_it_is in _SHARED and path.exists() and not _is_ours(path):
         raise InputError(path, "it is another program's file, and is left as it is")
     if as_it_is:
         with write_binary(path) as file:

@@ -39,6 +39,8 @@ def as_matrix(values: Any, labels: Labels) -> Array:
             "give one utterance at a time"
         )
     rows, columns = matrix.shape
+    if not rows:  # as for silence
+        return matrix.reshape(0, len(labels))
     if columns != len(labels):
         added = " with a blank after them" * (len(labels) > len(labels.names))
         cure = "transpose the matrix" if rows == len(labels) else "are they this model's?"
