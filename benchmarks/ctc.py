@@ -248,7 +248,10 @@ def with_neural_model() -> None:
     config = tuned("neural", replace(trigram(), components=parts, tree_size=30))
     (run,) = ours("test", config, repeats=1)
     row = ["trigram and SmolLM2-135M", rate(errors("test", run.texts))]
-    print_table(["Models", "Word errors", "ms a clip"], [[*row, f"{1000 * run.seconds / len(run.texts):.0f}"]])
+    print_table(
+        ["Models", "Word errors", "ms a clip"],
+        [[*row, f"{1000 * run.seconds / len(run.texts):.0f}"]],
+    )
 
 
 def an_hour() -> None:
@@ -258,12 +261,19 @@ def an_hour() -> None:
     for minutes in (0, 15, 30, 60):
         np.save(HOME / "long.npy", np.resize(clips, (max(minutes * 3000, 1), clips.shape[1])))
         cost = measure([*RESCORE, "run", HOME / "long.npy", "--lm", model])
-        rows.append([minutes, len(cost.output.split()) - 1, f"{cost.cpu:.2f}", f"{cost.megabytes:.0f}"])
+        rows.append(
+            [minutes, len(cost.output.split()) - 1, f"{cost.cpu:.2f}", f"{cost.megabytes:.0f}"]
+        )
     (HOME / "long.npy").unlink()
     print_table(["Minutes", "Words", "CPU s", "Peak MB"], rows)
 
 
-PARTS = {"errors": compare_errors, "hotwords": compare_hotwords, "neural": with_neural_model, "hour": an_hour}
+PARTS = {
+    "errors": compare_errors,
+    "hotwords": compare_hotwords,
+    "neural": with_neural_model,
+    "hour": an_hour,
+}
 
 if __name__ == "__main__":
     for part in sys.argv[1:] or PARTS:

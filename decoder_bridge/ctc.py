@@ -92,7 +92,9 @@ class Ctc(Decoder):
     @cached_property
     def _adapter(self) -> Path | None:
         """A model without adapters has one set of weights, whatever the language."""
-        if not (self.language and hub.read_json(self._folder / "config.json").get("adapter_attn_dim")):
+        if not (
+            self.language and hub.read_json(self._folder / "config.json").get("adapter_attn_dim")
+        ):
             return None
         known = hub.read_json(self._folder / "vocab.json")
         if self.language not in known:

@@ -8,6 +8,8 @@ from __future__ import annotations
 
 import math
 import sys
+from collections.abc import Sequence
+from dataclasses import replace
 from itertools import chain, islice, repeat
 from typing import Any, NamedTuple
 
@@ -15,9 +17,10 @@ import numpy as np
 
 from rescore import _core
 from rescore.candidates.lexicon import Lexicon, key_of
-from rescore.lattice import ACOUSTIC, FIRST_PASS_LM, Lattice, LatticeError, Weights
+from rescore.errors import RescoreError
+from rescore.lattice import ACOUSTIC, FIRST_PASS_LM, Lattice, LatticeError, Weights, Word
 from rescore.recognisers.labels import Labels
-from rescore.recognisers.posteriors import as_matrix, log_probabilities
+from rescore.recognisers.posteriors import as_matrix, greedy_words, log_probabilities
 from rescore.tokens import NULL, Token, split_tag
 
 UNKNOWN_LETTERS = "unknown_letters"  # minus the characters of a word that no model knows
@@ -31,16 +34,24 @@ _CROWDED = (
     "its posteriors are so uncertain that the CTC search had to drop likely spellings: "
     "check that the labels and the audio fit the model"
 )
+_PIECES = (
+    "the language model is one of letters or subword pieces, and CTC posteriors are searched for "
+    "words: build one from plain text with `rescore lm build`"
+)
 
 
 class Guide(NamedTuple):
-    """What steers the search. Weights are those that the lattice will be scored with."""
+    """What steers the search. Weights are those that the lattice will be scored with.
+
+    `stated` are those that it is to state, which a config may override.
+    """
 
     lexicon: Lexicon | None = None
     boosts: Lexicon | None = None
     lm_weight: float = 0.0
     word_penalty: float = 0.0
     unknown_letter: float = 0.0
+    stated: Weights | None = None
 
 
 class CtcSearch:
@@ -60,7 +71,10 @@ class CtcSearch:
         lattice_beam: float,
     ) -> None:
         self._labels, self._shift, self._lexicon = labels, frame_shift, guide.lexicon
-        self._frames = 0
+        self._stated, self._frames = guide.stated, 0
+        self._likeliest = [np.zeros(0, np.intp)]
+        if guide.lexicon and guide.lexicon.is_of_pieces:
+            raise RescoreError(_PIECES)
         exact, weight = beam == math.inf, max(guide.lm_weight, 0.0)
         self._core = _core.CtcSearch(
             labels.core,
@@ -77,12 +91,14 @@ class CtcSearch:
         )
 
     def push(self, frames: Any) -> None:
+        """Add frames: an array or a tensor of frames by labels."""
         matrix = as_matrix(frames, self._labels)
         for block in log_probabilities(matrix, self._frames):
             try:
                 self._core.push(block)
             except ValueError as error:
                 raise LatticeError(str(error)) from None
+            self._likeliest.append(block.argmax(axis=1))
         self._frames += len(matrix)
 
     def _choices(self, written: str, key: str) -> tuple[Token, ...]:
@@ -101,8 +117,10 @@ class CtcSearch:
         choices = list(map(self._choices, written, keys))
         return list(chain.from_iterable(choices)), list(map(len, choices))
 
-    def finish(self, id: str) -> tuple[Lattice, tuple[str, ...]]:
-        """The lattice, which has no weights yet, and any warning."""
+    def finish(self, id: str = "utterance", first_pass: Sequence[Word] | None = None) -> Lattice:
+        """End the utterance. The lattice's `first_pass` is by default the greedy transcript."""
+        if first_pass is None:
+            first_pass = greedy_words(np.concatenate(self._likeliest), self._labels, self._shift)
         source, target, word, acoustic, frames, spellings, unknown, crowded = self._core.finish()
         tokens, sizes = self._tokens(spellings.decode(errors="replace"))
         label = word
@@ -120,4 +138,11 @@ class CtcSearch:
         lattice = Lattice.build(
             id, source, target, label, tokens, columns, times=times, start=1, end=0
         )
-        return lattice, (_CROWDED,) * crowded
+        return replace(
+            lattice,
+            weights=self._stated,
+            first_pass=tuple(first_pass),
+            lm_columns=frozenset(),
+            alphabet=self._labels.alphabet,
+            warnings=(_CROWDED,) * crowded,
+        )

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from functools import cached_property
+from itertools import islice
 from operator import itemgetter
 
 import numpy as np
 
 from rescore import _core
 from rescore.recognisers.labels import MARKS
-from rescore.text.scripts import join_words
+from rescore.text.scripts import is_unspaced, join_words
 from rescore.tokens import UNKNOWN, parse_token, split_tag
 
 _MOST_TAGS = 3  # of one spelling; the likeliest are offered to the models
@@ -51,6 +52,7 @@ class Lexicon:
                 self._scores.setdefault(key, score)
                 self._forms.setdefault(key, []).append(form)
         self._scores.pop("", None)
+        self._sample = list(islice(scores, 0, None, len(scores) // 500 + 1))
         self._tries: dict[str, _core.WordTrie] = {}
 
     @classmethod
@@ -68,6 +70,14 @@ class Lexicon:
 
     def __contains__(self, written: str) -> bool:
         return key_of(written) in self._scores
+
+    @cached_property
+    def is_of_pieces(self) -> bool:
+        """Whether it holds marked subwords, letters, or the code points that NeMo gives its ids."""
+        words = self._sample
+        marked = sum(word.startswith(("▁", "Ġ", "##")) or word.endswith("@@") for word in words)
+        letters = sum(len(word) == 1 and not is_unspaced(word) for word in words)
+        return len(words) >= 20 and (marked > 0.1 * len(words) or letters > 0.8 * len(words))
 
     @cached_property
     def _is_upper(self) -> bool:

@@ -20,6 +20,7 @@ from rescore.config.settings import Config
 from rescore.lattice import ACOUSTIC, FIRST_PASS_LM, Lattice, Weights
 from rescore.pipeline.weights import weigh
 from rescore.recognisers.hypotheses import NbestLattice
+from rescore.recognisers.labels import Labels
 from rescore.recognisers.posteriors import CtcLattice
 
 _LATTICE_BEAM = 0.8  # of the search's beam
@@ -73,7 +74,12 @@ class Candidates:
             sum(map(weights.of, models)),
             weights.word_penalty,
             weights.of(ctc.UNKNOWN_LETTERS),
+            stated,
         )
+
+    def ctc_search(self, labels: Labels, frame_shift: float) -> ctc.CtcSearch:
+        beam = self._config.ctc_beam
+        return ctc.CtcSearch(labels, frame_shift, self._ctc_guide, beam, _LATTICE_BEAM * beam)
 
     @cached_property
     def cutter(self) -> WordCutter:
@@ -91,18 +97,7 @@ class Candidates:
             return self._of_sentences(given)
         if not isinstance(given, CtcLattice):
             return given
-        beam = self._config.ctc_beam
-        search = ctc.CtcSearch(
-            given.labels, given.frame_shift, self._ctc_guide, beam, _LATTICE_BEAM * beam
-        )
+        search = self.ctc_search(given.labels, given.frame_shift)
         search.push(given.frames)
-        lattice, warnings = search.finish(given.id)
-        return replace(
-            lattice,
-            weights=self._weights(ctc.SHIPPED),
-            first_pass=given.first_pass,
-            lm_columns=frozenset(),
-            segment=given.segment,
-            alphabet=given.labels.alphabet,
-            warnings=(*given.warnings, *warnings),
-        )
+        lattice = search.finish(given.id, given.first_pass)
+        return replace(lattice, segment=given.segment, warnings=given.warnings + lattice.warnings)

@@ -65,14 +65,10 @@ def ends_the_run(error: Exception) -> bool:
 def load(rescorer: Rescorer, utterance: Utterance, *, go_on: bool = False) -> Outcome:
     """Read or decode an utterance. With `go_on`, as in a live stream, nothing ends the run."""
     try:
-        lattice = utterance.source.load()
+        lattice = rescorer.candidates(utterance.source.load())
     except Exception as error:
         if ends_the_run(error) and not go_on:
             raise
-        return failure(utterance, error)
-    try:
-        lattice = rescorer.candidates(lattice)
-    except Exception as error:
         return failure(utterance, error)
     segment = utterance.segment or lattice.segment
     if segment != lattice.segment or lattice.origin is not None:  # its arcs are those "as read"

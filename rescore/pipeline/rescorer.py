@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -28,6 +28,10 @@ from rescore.search.paths import best_path, nbest
 from rescore.search.scorer import Scorer
 from rescore.source import Source
 from rescore.tokens import with_non_words
+
+if TYPE_CHECKING:
+    from rescore.candidates.ctc import CtcSearch
+    from rescore.pipeline.candidates import Candidates
 
 Contexts = Mapping[str, Any]  # by component name; one that is absent knows nothing yet
 
@@ -157,7 +161,7 @@ class Rescorer:
         return UtteranceResolver(self.config)
 
     @cached_property
-    def _candidates(self) -> Callable[[Lattice], Lattice]:
+    def _candidates(self) -> Candidates:
         from rescore.pipeline.candidates import Candidates
 
         return Candidates(self.config, self.components)
@@ -165,6 +169,22 @@ class Rescorer:
     def candidates(self, given: Lattice) -> Lattice:
         """The word lattice for what a recogniser gave, which may be one already."""
         return given if type(given) is Lattice else self._candidates(given)
+
+    def ctc_search(
+        self,
+        labels: Iterable[str] | Mapping[str, int],
+        *,
+        frame_shift: float | None = None,
+        blank: int | None = None,
+    ) -> CtcSearch:
+        """A search for one utterance whose posteriors come in chunks: `push` each, and `finish`.
+
+        The arguments are those of `Lattice.of_posteriors`.
+        """
+        from rescore.recognisers.labels import as_labels
+        from rescore.recognisers.posteriors import checked_shift
+
+        return self._candidates.ctc_search(as_labels(labels, blank), checked_shift(frame_shift))
 
     def evidence_of(self, lattice: Lattice) -> Evidence:
         """A lattice's audio, if the config names a folder of it."""

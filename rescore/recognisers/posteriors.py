@@ -19,6 +19,12 @@ FRAME_SHIFT = 0.02  # seconds, as in wav2vec2 and its relatives
 _BLOCK = 1 << 20  # values that are normalised at a time
 
 
+def checked_shift(given: float | None) -> float:
+    if not 0 < (shift := given or FRAME_SHIFT) <= 1:
+        raise LatticeError(f"the frame shift is in seconds, such as 0.02, not {shift:g}")
+    return shift
+
+
 def as_matrix(values: Any, labels: Labels) -> Array:
     """An array or a tensor as frames by labels, with no copy where none is needed."""
     if hasattr(values, "detach"):
@@ -127,9 +133,7 @@ class CtcLattice(Lattice):
         length: int | None = None,
     ) -> CtcLattice:
         """See `Lattice.of_posteriors`."""
-        frames, shift = as_matrix(values, labels), frame_shift or FRAME_SHIFT
-        if not 0 < shift <= 1:
-            raise LatticeError(f"the frame shift is in seconds, such as 0.02, not {shift:g}")
+        frames, shift = as_matrix(values, labels), checked_shift(frame_shift)
         if length is not None and not 0 <= length <= len(frames):
             raise LatticeError(
                 f"its length is {length} frames, but the posteriors have {len(frames)}"

@@ -10,7 +10,6 @@ import pytest
 
 import rescore
 from rescore import Config, Lattice, Part, RescoreError, Rescorer, Wanted
-from rescore.candidates.ctc import CtcSearch, Guide
 from rescore.components.hotwords import Hotwords
 from rescore.recognisers.labels import as_labels
 
@@ -141,15 +140,15 @@ LETTERS = ["<pad>", "|", *"abcdefghijklmnopqrstuvwxyz'"]
 
 @pytest.mark.parametrize("size", [1, 3, 7])
 def test_chunks_give_the_same_lattice_as_the_whole(size):
-    logs, labels = peaked("__the|_red_|ca_rr__|", LETTERS, noise=2.0), as_labels(LETTERS)
+    logs = peaked("__the|_red_|ca_rr__|", LETTERS, noise=2.0)
 
     def arrays(chunks):
-        search = CtcSearch(labels, 0.02, Guide(), 12.0, 8.0)
+        search = Rescorer().ctc_search(LETTERS)
         for chunk in chunks:
             search.push(chunk)
-        lattice, _ = search.finish("u")
+        lattice = search.finish()
         numbers = lattice.source, lattice.target, lattice.times, lattice.columns["acoustic"]
-        return [lattice.tokens[k] for k in lattice.label], *map(list, numbers)
+        return [lattice.tokens[k] for k in lattice.label], *map(list, numbers), lattice.first_pass
 
     whole = arrays([logs])
     assert len(whole[0]) > 20

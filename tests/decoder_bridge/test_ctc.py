@@ -118,4 +118,7 @@ def test_without_torch_posteriors_are_searched_and_the_decoder_names_its_extra(t
         return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
 
     assert run("run", "u.npy").stdout == "u ab\n"
-    assert "pip install 'lattice-rescore[ctc]'" in run("transcribe", "a.wav", "--decoder", "ctc").stderr
+    assert (
+        "pip install 'lattice-rescore[ctc]'"
+        in run("transcribe", "a.wav", "--decoder", "ctc").stderr
+    )
