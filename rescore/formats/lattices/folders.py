@@ -52,7 +52,7 @@ def may_be_lattice(name: str) -> bool:
 def _is_candidate(entry: os.DirEntry[str], wanted: Wanted) -> bool:
     if wanted is None:
         return may_be_lattice(entry.name)
-    return not is_hidden(entry.name) and (entry.is_dir() or wanted(entry.path))
+    return not is_hidden(entry.name) and (entry.is_dir() or bool(wanted(entry.path)))
 
 
 def _missing_jobs(folder: str, jobs: set[int]) -> Iterator[InputError]:

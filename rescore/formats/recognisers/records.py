@@ -177,7 +177,8 @@ def listed_part(
     records = list(map(_as_record, hypotheses))
     if not records:
         raise LatticeError("its list of hypotheses is empty")
-    score = next((role for role in _SCORES if value_of(records[0], role) is not None), None)
+    given = (role for role in _SCORES for each in records if value_of(each, role) is not None)
+    score = next(given, None)
     if len(records) == 1 and score == "probability":
         score = None  # it has no rival to be weighed against
     if score == "probability" and any(value_of(each, score) is None for each in records):

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from itertools import chain, islice, pairwise
 
 from rescore.errors import InputError
 from rescore.formats.lattices.entry import Origin
 from rescore.formats.recognisers.reading import (
-    Line,
     at,
     in_recording,
     numbered_lines,
@@ -36,6 +36,7 @@ Row = tuple[int, list[str]]
 _SAMPLE_LINES = 200
 _TITLE_LINES = 10
 _MARKS = "\t|;,"
+_RANK = re.compile(r"\d+(?:\.0)?")
 _NUMBER = re.compile(r"\s*(?:[-+−]?[\d.,]+(?:e[-+]?\d+)?|-inf|nan|tensor\(.*\))\s*", re.IGNORECASE)
 
 
@@ -50,25 +51,33 @@ def _heading(lines: Sequence[str]) -> tuple[int, str, tuple[str, ...]] | None:
     return None
 
 
-def _unheaded(lines: Sequence[str]) -> tuple[str, ...] | None:
-    """The columns of a table between tabs, by which of them most lines have numbers in."""
-    rows = [line.split("\t") for line in lines if line.strip()]
+def _columns(rows: Sequence[Sequence[str]]) -> tuple[str, ...] | None:
+    """The columns of a table with no heading, by which of them most rows have numbers in."""
+    shapes = ["".join("n" if _NUMBER.fullmatch(c) else "t" if c else "-" for c in r) for r in rows]
 
     def mostly(shape: str) -> bool:
-        shapes = ("".join("n" if _NUMBER.fullmatch(c) else "t" for c in row) for row in rows)
-        return 2 * sum(bool(re.fullmatch(shape, each)) for each in shapes) > len(rows)
+        return 2 * sum(bool(re.fullmatch(f"{shape}-*", each)) for each in shapes) > len(rows)
 
+    is_ranked = all(_RANK.fullmatch(r[1]) for r in rows if len(r) > 2 and _NUMBER.fullmatch(r[1]))
     if mostly(".nn."):
-        is_rank = all(row[1].strip().isdecimal() for row in rows if len(row) == 4)
-        return ("id", "rank", "score", "text") if is_rank else None
+        return ("id", "rank", "score", "text") if is_ranked else None
     repeats = len({row[0] for row in rows}) < len(rows)
     if mostly(".nt") and repeats:
-        is_rank = all(row[1].strip().isdecimal() for row in rows if len(row) == 3)
-        return "id", "rank" if is_rank else "score", "text"
+        return "id", "rank" if is_ranked else "score", "text"
     if mostly(".tn") and repeats:
         return "id", "text", "score"
-    if mostly("tn") and any(re.fullmatch(r"-\d+\.\d+", row[-1].strip()) for row in rows):
+    if mostly("tn") and any(re.fullmatch(r"-\d+\.\d+", row[-1]) for row in rows):
         return "text", "score"
+    return None
+
+
+def _unheaded(lines: Sequence[str]) -> tuple[str, tuple[str, ...]] | None:
+    """The separator and the columns. Only tabs and the four columns of ours are sure signs."""
+    for mark in "\t;,":
+        with suppress(InputError):
+            names = _columns([cells for _, cells in split_rows("", enumerate(lines), mark)])
+            if names and (mark == "\t" or len(names) == 4):
+                return mark, names
     return None
 
 
@@ -100,6 +109,8 @@ def _record(names: Sequence[str], cells: Sequence[str], mark: str) -> Record:
     least = max(names.index(found[role]) for role in ("id", "text", "start") if role in found)
     if len(cells) < least + (mark != "\t") or any(cells[len(names) :]):
         raise LatticeError(f"expected {len(names)} columns, but found {listed(cells)}")
+    if "rank" in found and not "".join(cells[names.index(found["rank"]) :][:1]):
+        raise LatticeError(f"this row has no rank: {listed(cells)}")
     padded = chain((GUARDED.sub("", cell) for cell in cells), [""] * len(names))
     return {name: cell for name, cell in zip(names, padded, strict=False) if name}
 
@@ -119,10 +130,14 @@ def _source(origin: Origin, names: Sequence[str], mark: str, rows: Sequence[Row]
 
 def _in_seconds(records: list[Record], names: Sequence[str]) -> list[Record]:
     """Whisper's and whisper.cpp's tables have whole milliseconds, and no segment is that short."""
-    times = [record[name] for record in records for name in names]
-    if not all(map(str.isdecimal, times)) or max(map(int, times)) < 100 * len(records):
+    times = [{name: parse_number(record[name]) for name in names} for record in records]
+    known = [time for each in times for time in each.values() if time is not None]
+    if not all(map(float.is_integer, known)) or max(known, default=0) < 100 * len(records):
         return records
-    return [{**each, **{name: int(each[name]) / 1000 for name in names}} for each in records]
+    return [
+        {**record, **{name: time / 1000 for name, time in each.items() if time is not None}}
+        for record, each in zip(records, times, strict=True)
+    ]
 
 
 def _by_manifest(origin: Origin, rows: Sequence[Row]) -> Iterator[Source]:
@@ -143,14 +158,8 @@ def _by_manifest(origin: Origin, rows: Sequence[Row]) -> Iterator[Source]:
         cause = f"its {len(rows)} rows are not lists of one length for the {len(ids)} utterances"
         raise InputError(origin.path, f"{cause} of {origin.manifest}", None if rest else line)
     for k, id in enumerate(ids):
-        some = [(line, ["", *cells][-2:]) for line, cells in rows[k * size : (k + 1) * size]]
+        some = [(line, cells[:2]) for line, cells in rows[k * size : (k + 1) * size]]
         yield _source(at(origin, id, some[0][0]), ("text", "score"), "\t", some)
-
-
-def _rows(origin: Origin, lines: Iterable[Line], mark: str) -> Iterator[Row]:
-    if mark == "\t":  # a recogniser's quotation marks are plain text, unless a heading says CSV
-        return ((n, [c.strip() for c in line.split("\t")]) for n, line in lines if line.strip())
-    return split_rows(origin.path, lines, mark)
 
 
 def scan_table(origin: Origin, blocks: Iterable[bytes]) -> Iterator[Source]:
@@ -160,14 +169,13 @@ def scan_table(origin: Origin, blocks: Iterable[bytes]) -> Iterator[Source]:
     texts = [text for _, text in head]
     if heading := _heading(texts):
         skipped, mark, names = heading
-        rest = chain(head[skipped + 1 :], lines)
-        is_whispers = "id" not in roles(names)
-        rows = _rows(origin, rest, mark) if is_whispers else split_rows(origin.path, rest, mark)
+        del head[: skipped + 1]
     elif unheaded := _unheaded(texts):
-        mark, names, rows = "\t", unheaded, _rows(origin, chain(head, lines), "\t")
+        mark, names = unheaded
     else:
         cause = "the table needs a heading that names its columns, such as 'id', 'score', 'text'"
         raise InputError(origin.path, cause, head[0][0] if head else None)
+    rows = split_rows(origin.path, chain(head, lines), mark)
     if names == ("text", "score"):
         yield from _by_manifest(origin, list(rows))
         return
