@@ -1,0 +1,86 @@
+"""How far each source can be trusted, judged with no references from how the sources agree.
+
+Where two recognisers err independently, their disagreement is about the sum of their error rates.
+Three or more give enough such equations to solve for each rate. Two cannot be told apart.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from functools import lru_cache
+from itertools import combinations
+
+import numpy as np
+
+from rescore.candidates.fusion.words import as_unit
+from rescore.text.english.aloud import english_words
+from rescore.text.characters import nfkc
+from rescore.text.japanese.numerals import spoken_numbers
+from rescore.text.scripts import is_unspaced
+
+UNRELATED = 0.85  # of the shorter text's units. Different speech differs in more
+_PRIOR_ERRORS = 4.0  # added to each source's, so that a short text tells little
+_TAG = re.compile(r"\+[^\s!-~]+|<unk>|\[\w+\]")
+_WORD = re.compile(r"\w+(?:'\w+)*")
+
+
+@lru_cache(1 << 16)
+def _word_units(word: str) -> str:
+    words = _WORD.findall(word) if word.isalpha() or not word.isascii() else english_words(word)
+    return "".join(map(as_unit, words))
+
+
+def compared(text: str) -> str:
+    """A character for each word, or for each letter of a script without spaces."""
+    text = _TAG.sub("", nfkc(text).casefold())
+    if is_unspaced(text):
+        return "".join(filter(str.isalnum, spoken_numbers("".join(text.split()))))
+    return "".join(map(_word_units, text.split()))
+
+
+class Agreement:
+    """The differences between each two sources, summed over utterances."""
+
+    def __init__(self, sources: int) -> None:
+        self._edits, self._longer, self._shorter = np.zeros((3, sources, sources))
+
+    def add(self, texts: Sequence[str | None]) -> Agreement:
+        """One utterance as `compared` gives it, with None for a source that lacks it."""
+        from rapidfuzz.distance import Levenshtein
+
+        given = [(number, text) for number, text in enumerate(texts) if text is not None]
+        for (a, one), (b, other) in combinations(given, 2):
+            shorter, longer = sorted([len(one), len(other)])
+            pair = [a, b], [b, a]
+            self._edits[pair] += Levenshtein.distance(one, other, score_hint=longer // 6)
+            self._longer[pair] += longer
+            self._shorter[pair] += shorter
+        return self
+
+    @property
+    def size(self) -> int:
+        """The most units in which two sources were compared."""
+        return int(self._shorter.max())
+
+    def strangers(self, least: int) -> list[int]:
+        """The sources that are unlike all others, in so many units. Of two, it is the second."""
+        judged = self._shorter >= least
+        differing = self._edits - (self._longer - self._shorter)
+        alike = judged & (differing <= UNRELATED * self._shorter)
+        apart = np.flatnonzero(judged.any(axis=1) & ~alike.any(axis=1)).tolist()
+        return list(apart if alike.any() else apart[1:])
+
+    def error_rates(self) -> list[float | None]:
+        """Each source's, or None for one that was compared with no other."""
+        pairs = np.argwhere(np.triu(self._longer) > 0)
+        if not len(pairs):
+            return [None] * len(self._longer)
+        sizes = self._longer[tuple(pairs.T)]
+        rates = self._edits[tuple(pairs.T)] / sizes
+        sums = np.eye(len(self._longer))[pairs].sum(axis=1)
+        half = float(rates.mean()) / 2
+        found = half + np.linalg.lstsq(sums, rates - 2 * half, rcond=None)[0]
+        errors = half * sizes.mean()
+        found = (np.maximum(found, half / 4) * errors + _PRIOR_ERRORS * half) / (errors + _PRIOR_ERRORS)
+        return [float(rate) if sums[:, n].any() else None for n, rate in enumerate(found)]
