@@ -242,6 +242,21 @@ class Lattice:
 
         return NbestLattice.of_texts(id, texts, scores, means)
 
+    @staticmethod
+    def of_sources(
+        sources: Iterable[Lattice | str], id: str | None = None, names: Sequence[str] | None = None
+    ) -> Lattice:
+        """Several recognisers' output for the same speech. It is fused when it is rescored.
+
+        Args:
+            sources: Lattices of any kind, or transcripts. The first gives the times and the way
+                of writing.
+            names: What messages and the report call them.
+        """
+        from rescore.recognisers.several import SeveralLattice
+
+        return SeveralLattice.of_each(sources, id, names)
+
     @property
     def n_nodes(self) -> int:
         return len(self.times)

@@ -27,6 +27,7 @@ class Source:
         decoder: A hash of the settings and models of its decoder, if it has one.
         prefetch: Does the slow part of `load` ahead of time, in any process, into a cache.
         frame_shift: The seconds that a frame was taken to last, if its file counts in frames.
+        others: The further sources that `load` reads, to be fused with it.
     """
 
     id: str
@@ -40,6 +41,7 @@ class Source:
     decoder: str | None = None
     prefetch: Callable[[], object] | None = field(default=None, repr=False)
     frame_shift: float | None = None
+    others: tuple[Source, ...] = field(default=(), repr=False)
 
     def load(self) -> Lattice:
         """Read or decode the lattice.

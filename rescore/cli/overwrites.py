@@ -160,7 +160,8 @@ def _read_through(flag: str, name: str, given: Mapping[str, Any]) -> Iterator[ob
     from rescore.formats.lattices import files_read
 
     yield name
-    of_lattices = flag in ("lattices", "--script") or (flag == "inputs" and "--regenerate" in given)
+    of_lattices = flag in ("lattices", "--script", "--with")
+    of_lattices |= flag == "inputs" and "--regenerate" in given
     if of_lattices:
         yield list(files_read([name], data=given.get("--data")))
     if flag in ("files", "audio", "source", "inputs", "--audio", "--script"):

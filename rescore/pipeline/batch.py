@@ -43,6 +43,7 @@ log = logging.getLogger(__name__)
 
 Item = TypeVar("Item")
 Lattices = PathLike | Lattice | Iterable[PathLike | Lattice]
+Others = PathLike | Iterable[Lattices | Mapping[str, str]]  # further recognisers, an item each
 # Lists the sources from the start each time that it is called.
 Sources = Callable[[], Iterable[Source]]
 _Results = Iterable[Result]
@@ -261,8 +262,30 @@ def listed(inputs: Lattices) -> list[PathLike | Lattice]:
     return items
 
 
+def _further(others: Others) -> list[list[PathLike | Lattice]]:
+    """The items of each further source. A mapping has transcripts by id."""
+    is_one = isinstance(others, str | os.PathLike | Lattice | Mapping)
+    each: list[Any] = [others] if is_one else list(others)  # type: ignore[arg-type]
+    return [
+        [Lattice.of_hypotheses(text, id=id) for id, text in source.items()]
+        if isinstance(source, Mapping)
+        else listed(source)
+        for source in each
+    ]
+
+
+def _names(sources: Sequence[Sequence[PathLike | Lattice]]) -> list[str]:
+    """Each source's one path, or else its number."""
+    return [
+        os.fspath(items[0])
+        if len(items) == 1 and not isinstance(items[0], Lattice)
+        else f"source {number}"
+        for number, items in enumerate(sources, 1)
+    ]
+
+
 def lattice_sources(
-    inputs: Lattices, config: Config, **reading: Any
+    inputs: Lattices, config: Config, others: Others = (), **reading: Any
 ) -> tuple[Sources | Iterator[Source], Config]:
     """The lattices in files, folders and memory, and the config as they need it.
 
@@ -270,6 +293,14 @@ def lattice_sources(
     """
     items = listed(inputs)
     paths = [item for item in items if not isinstance(item, Lattice)]
+    if further := _further(others):
+        from rescore.pipeline.sources import with_others
+
+        first, working = lattice_sources(items, config, **reading)
+        shared = {k: reading[k] for k in ("words", "frame_shift", "labels") if k in reading}
+        found = [lattice_sources(each, config, **shared)[0] for each in further]
+        later = [each() if callable(each) else each for each in found]
+        return with_others(first, later, _names([items, *further]), config), working
 
     parts: list[Sources] = []
     for in_memory, group in groupby(items, lambda item: isinstance(item, Lattice)):
@@ -312,6 +343,7 @@ def run(
     frame_shift: float | None = None,
     data: PathLike | None = None,
     labels: PathLike | None = None,
+    others: Others = (),
 ) -> Iterator[Result]:
     """Rescore lattices, or their files, folders or `-`, yielding a result for each utterance.
 
@@ -329,8 +361,10 @@ def run(
             they are found as a recipe lays them out.
         labels: The columns of CTC posteriors: a file such as `vocab.json`, or a model's folder or
             name. By default they are found beside the posteriors.
+        others: Other recognisers' output for the same speech, to be fused with it. Each is given
+            as `lattices` is, or as a mapping from ids to transcripts.
     """
     reading: dict[str, Any] = {"format": format, "encoding": encoding, "words": words}
-    reading |= {"frame_shift": frame_shift, "data": data, "labels": labels}
+    reading |= {"frame_shift": frame_shift, "data": data, "labels": labels, "others": others}
     models, workers = with_components(config, components), Workers(jobs, scheduler)
     return lattice_batch(lattices, models, workers, shard, **reading).results(wanted or Wanted())

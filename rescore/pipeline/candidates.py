@@ -10,6 +10,7 @@ import threading
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 from weakref import finalize
 
 from rescore.candidates import ctc, sentences
@@ -22,6 +23,10 @@ from rescore.pipeline.weights import weigh
 from rescore.recognisers.hypotheses import NbestLattice
 from rescore.recognisers.labels import Labels
 from rescore.recognisers.posteriors import CtcLattice
+from rescore.recognisers.several import SeveralLattice
+
+if TYPE_CHECKING:
+    from rescore.pipeline.fusion import Fusion
 
 _LATTICE_BEAM = 0.8  # of the search's beam
 
@@ -92,7 +97,19 @@ class Candidates:
             lattice, weights=given.weights or sentences.shipped(given, bool(self._models))
         )
 
+    @cached_property
+    def _fused(self) -> Fusion:
+        """Posteriors are searched under their own weights, as the config's are the fusion's."""
+        from rescore.pipeline.fusion import Fusion
+
+        parts = {name: replace(part, weight=None) for name, part in self._config.components.items()}
+        plain = Config(components=parts, ctc_beam=self._config.ctc_beam)
+        search = Candidates(plain, self._components)
+        return Fusion(self._config, self._components, self.lexicon, self.cutter, search)
+
     def __call__(self, given: Lattice) -> Lattice:
+        if isinstance(given, SeveralLattice):
+            return self._fused(given)
         if isinstance(given, NbestLattice):
             return self._of_sentences(given)
         if not isinstance(given, CtcLattice):

@@ -4,10 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import cache
 
 from rescore.candidates.fusion import hypotheses
 from rescore.candidates.fusion.fuser import Fuser
 from rescore.candidates.fusion.hypotheses import Heard
+from rescore.candidates.lexicon import Lexicon
+from rescore.candidates.sound_alikes import SoundAlikes
+from rescore.candidates.written import WordCutter
 from rescore.components.base import Component
 from rescore.config.settings import DEFAULT_BEAM, Config, Part
 from rescore.evidence import Evidence
@@ -18,10 +22,12 @@ from rescore.recognisers.posteriors import CtcLattice
 from rescore.recognisers.several import Kind, Output, SeveralLattice
 from rescore.search.compose import compose
 from rescore.text.scripts import join_words
-from rescore.tokens import with_non_words
+from rescore.text.sounds import sounds_for
+from rescore.tokens import parse_token, with_non_words
 
 HMM_FLATTENING = 0.45  # of the usual posterior scale, since a decoder is too sure of itself
 CTC_FLATTENING = 1.0
+_PAUSES = ("、+記号", "、")
 
 
 def kind_of(piece: Lattice) -> Kind:
@@ -35,18 +41,33 @@ def lacks_lm(piece: Lattice) -> bool:
     return ACOUSTIC in piece.columns and not (piece.language_models or is_end_to_end(piece))
 
 
+def _first_pass(piece: Lattice) -> list[lists.Part]:
+    words = hypotheses.timed(piece.first_pass or ())
+    return [lists.Part([lists.Sentence(join_words(word.text for word in words), 0.0, words)])]
+
+
+def first_choice(piece: Lattice) -> str:
+    """The recogniser's own answer."""
+    if isinstance(piece, lists.NbestLattice):
+        parts = list(piece.parts)
+    else:
+        parts = _first_pass(piece) if piece.first_pass or not piece.n_arcs else parts_of(piece)
+    return Heard("", "text", parts).text
+
+
 def parts_of(piece: Lattice, model: Component | None = None) -> list[lists.Part]:
-    """A list's or a word lattice's sentences. `model` stands in for LM scores that it lacks."""
+    """Its sentences, of which posteriors give only one. `model` gives LM scores that it lacks."""
     if isinstance(piece, lists.NbestLattice):
         return list(map(hypotheses.of_list, piece.parts)) or [lists.Part([lists.Sentence("", 0.0)])]
+    if isinstance(piece, CtcLattice):
+        return _first_pass(piece)
     if lacks_lm(piece) and model:
         config = Config(components={"lm": Part("")})
         weights, total = weigh(piece, config, {"lm": ["lm"]}, ["lm"])
         scorers = {"lm": model.bind(piece, Evidence(), None)}
         piece = compose(piece, scorers, weights, beam=DEFAULT_BEAM * total).lattice
     elif lacks_lm(piece) and piece.first_pass is not None:
-        words = hypotheses.timed(piece.first_pass)
-        return [lists.Part([lists.Sentence(join_words(w.text for w in words), 0.0, words)])]
+        return _first_pass(piece)
     else:
         weights, total = weigh(piece, Config(), {}, [])
     flattening = CTC_FLATTENING if is_end_to_end(piece) else HMM_FLATTENING
@@ -62,20 +83,35 @@ class Fusion:
 
     def __init__(
         self,
-        fuser: Fuser,
         config: Config,
         components: Mapping[str, Component],
+        lexicon: Lexicon | None,
+        cutter: WordCutter,
         search: Callable[[Lattice], Lattice],
     ) -> None:
-        self._fuser, self._search, self._non_words = fuser, search, config.non_words
+        self._lexicon, self._search, self._non_words = lexicon, search, config.non_words
+        models = [each for each in components.values() if each.language_model]
+        self._lists = tuple(c for c in components.values() if c not in models and c.lexicon())
+        pauses = (parse_token(form) for form in _PAUSES if lexicon and form in lexicon.unigrams)
+        self._fuser = Fuser(cutter, bool(models), lexicon, cache(self._alikes), next(pauses, None))
         alone = (c for c in components.values() if c.reach == "utterance" and not c.unbounded)
         self._model = next((c for c in alone if c.language_model and not c.replaces), None)
+
+    def _alikes(self, language: str) -> SoundAlikes | None:
+        if not (self._lexicon or self._lists):
+            return None
+        boosts = {phrase: boost for each in self._lists for phrase, boost in each.lexicon().items()}
+        readings = {p: r for each in self._lists for p, r in getattr(each, "readings", {}).items()}
+        return SoundAlikes(sounds_for(language), self._lexicon, boosts, readings)
 
     def _heard(self, output: Output, start: float, warnings: list[str]) -> Heard:
         parts: list[lists.Part] = []
         kind, cause = output.kind, output.failure or "it lacks this utterance"
         for piece in output.pieces:
-            kind, offset = kind or kind_of(piece), piece.segment.start - start if piece.segment else 0
+            kind, offset = (
+                kind or kind_of(piece),
+                piece.segment.start - start if piece.segment else 0,
+            )
             piece = self._search(piece) if isinstance(piece, CtcLattice) else piece
             warnings += (f"{output.name}: {text}" for text in piece.warnings)
             if not piece.n_arcs:
@@ -91,6 +127,13 @@ class Fusion:
         return Heard(output.name, kind or "text", parts, output.error_rate)
 
     def __call__(self, given: SeveralLattice) -> Lattice:
+        key = self._lexicon, self._lists, self._fuser.has_lm, self._non_words
+        if (lattice := given.fused.get(key)) is None:
+            given.fused.clear()
+            given.fused[key] = lattice = self._fuse(given)
+        return lattice
+
+    def _fuse(self, given: SeveralLattice) -> Lattice:
         warnings = list(given.warnings)
         placed = (p.segment for output in given.outputs[:1] for p in output.pieces if p.segment)
         start = next(placed, None) if len(given.outputs[0].pieces) == 1 else None

@@ -350,7 +350,7 @@ class Rescorer:
             from rescore.search.mbr import consensus
 
             chosen = consensus(lattice, weights, scored.posterior_scale, mbr=mbr)
-            factors = self.config.calibration
+            factors = self.config.calibration or self._stated_calibration(original)
             words = calibrated(chosen.words, factors) if factors else chosen.words
         given, details = self._respelled(original), dict(scored.details)
         for name, component in self.components.items() if lattice.n_arcs else ():
@@ -369,6 +369,10 @@ class Rescorer:
             unknown=self._unknown(given),
             warnings=(*scored.warnings, *(chosen.warnings if chosen else ())),
         )
+
+    def _stated_calibration(self, lattice: Lattice) -> tuple[float, ...] | None:
+        """A fused lattice's, which holds at the posterior scale of its own weights."""
+        return None if self.config.posterior_scale else getattr(lattice, "calibration", None)
 
     def _unknown(self, lattice: Lattice) -> dict[str, tuple[int, int]]:
         models = {n: c for n, c in self.components.items() if type(c).knows is not Component.knows}

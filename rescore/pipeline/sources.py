@@ -127,7 +127,9 @@ def _text_of(source: Source) -> str:
     return ""
 
 
-def _recut(other: _Index, pieces: Sequence[Source], lead: _Index, utterances: Sequence[Source]) -> Iterator[_Share]:
+def _recut(
+    other: _Index, pieces: Sequence[Source], lead: _Index, utterances: Sequence[Source]
+) -> Iterator[_Share]:
     """A source's share in each of a recording's utterances."""
     parts: list[Part] = []
     kind: Kind | None = None
@@ -188,7 +190,9 @@ def _check_overlap(indexes: Sequence[_Index], paired: Sequence[list[_Share]]) ->
         if paired and not any(shares[number].pieces or shares[number].failure for shares in paired):
             for each in (*index.sources[:1], *indexes[0].sources[:1]):
                 each.load()  # a file that cannot be read says so
-            ids = [repr(each.sources[0].id) if each.sources else "none" for each in (index, indexes[0])]
+            ids = [
+                repr(each.sources[0].id) if each.sources else "none" for each in (index, indexes[0])
+            ]
             raise RescoreError(
                 f"{index.name} has none of the utterances of {indexes[0].name}: their first ids "
                 f"are {ids[0]} and {ids[1]}. If one is cut into segments, give --segments or "

@@ -103,7 +103,7 @@ class UtteranceResolver:
         self._audio = _AudioFolder(config.audio) if config.audio else None
         self._unwarned_folder = config.audio
 
-    def _segment(self, source: Source) -> Segment | None:
+    def segment(self, source: Source) -> Segment | None:
         """A decoder's span is what was decoded. Otherwise the user's table comes first."""
         return (not source.audio and self._places.segment(source.id)) or source.segment
 
@@ -113,7 +113,7 @@ class UtteranceResolver:
             return speaker
         if self._pattern and (match := self._pattern.search(nfc(source.id))):
             return (match[1] if self._pattern.groups else match[0]) or "all"
-        segment = self._segment(source)
+        segment = self.segment(source)
         if segment and segment.channel and not source.speaker:  # a channel has its own speaker
             return f"{segment.recording}-{segment.channel}"
         return source.speaker or (segment.recording if segment else source.recording) or source.id
@@ -148,7 +148,7 @@ class UtteranceResolver:
             self._unwarned_folder = None
 
     def place(self, source: Source) -> Utterance:
-        group, segment = self.group(source), self._segment(source)
+        group, segment = self.group(source), self.segment(source)
         evidence = self._evidence(source, segment)
         if not source.audio and (self._audio or any(self._places.tables[:3])):
             self._warn_if_unmatched(source, evidence)

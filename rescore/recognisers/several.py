@@ -46,6 +46,9 @@ class SeveralLattice(Lattice):
     def __repr__(self) -> str:
         return f"<Lattice {self.id!r}: {len(self.outputs)} sources>"
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "fused": {}}
+
     @classmethod
     def of(cls, id: str, outputs: Iterable[Output]) -> SeveralLattice:
         """The first source gives the times, the first pass and the manner of writing."""

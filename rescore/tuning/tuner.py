@@ -6,6 +6,7 @@ import logging
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from rescore.lattice import DECODER_COLUMNS, FIRST_PASS_LM, Lattice
 from rescore.metrics.normalisers import Normaliser
 from rescore.metrics.references import References
 from rescore.parallel import Workers
-from rescore.pipeline.batch import Lattices, lattice_sources, listed
+from rescore.pipeline.batch import Lattices, Others, lattice_sources, listed
 from rescore.pipeline.rescorer import Models, Rescorer, with_components
 from rescore.plots import check_plot
 from rescore.source import Source
@@ -220,6 +221,8 @@ def tune(
     words: PathLike | None = None,
     frame_shift: float | None = None,
     data: PathLike | None = None,
+    labels: PathLike | None = None,
+    others: Others = (),
 ) -> Tuned:
     """Fit a config's weights, options and confidences to lattices or audio, and their references.
 
@@ -239,7 +242,7 @@ def tune(
         plot: Where to draw the weights' path over the error surface.
         jobs: The number of processes, 0 being one for each core. The result does not depend on it.
         scheduler: The address of a Dask scheduler, whose workers take their place.
-        format, encoding, words, frame_shift, data: As for `run`.
+        format, encoding, words, frame_shift, data, labels, others: As for `run`.
 
     Raises:
         RescoreError: Also if the comparison with the references is plainly broken, as when they
@@ -256,6 +259,8 @@ def tune(
     audio = is_audio(paths)
     if audio and len(paths) < len(items):
         raise RescoreError(f"{paths[0]} is audio, and others are lattices: give just one kind")
+    if audio and others:
+        raise RescoreError("--with fuses what recognisers wrote: for audio, repeat --decoder")
     if regenerate and not audio:
         raise RescoreError("--regenerate decodes again, so it needs audio files and not lattices")
     said = References.of(references, normaliser)
@@ -289,8 +294,14 @@ def tune(
             )
             working = plan.for_decoder(config)
         else:
-            reading = {"format": format, "encoding": encoding, "words": words, "data": data}
-            found, working = lattice_sources(items, config, frame_shift=frame_shift, **reading)
+            reading: dict[str, Any] = {
+                "format": format,
+                "encoding": encoding,
+                "words": words,
+                "data": data,
+            }
+            reading |= {"frame_shift": frame_shift, "labels": labels}
+            found, working = lattice_sources(items, config, others, **reading)
             sources = list(found() if callable(found) else found)
         run = stack.enter_context(
             plan.begin(sources, replace(working, causal=config.causal), fixed)

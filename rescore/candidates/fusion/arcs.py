@@ -133,7 +133,8 @@ class Arcs:
         """The arcs worth a search: those that the unigram favours, each in its closest reading."""
         start, end, entry = self.spans
         words = [each.word for each in self.entries]
-        scores = self.boosts[entry] + weights.word_penalty * self.each([len(w.forms) for w in words])
+        scores = weights.word_penalty * self.each([len(word.forms) for word in words])
+        scores += weights.of(FIRST_PASS_LM) * self.boosts[entry]
         for name, column in columns.items():
             scores += weights.of(name) * column
         if lexicon:

@@ -6,6 +6,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import NamedTuple
 
+import numpy as np
+
 from rescore.candidates.fusion import shipped
 from rescore.candidates.fusion.arcs import Arcs
 from rescore.candidates.fusion.graph import assembled
@@ -15,7 +17,7 @@ from rescore.candidates.fusion.network import Network
 from rescore.candidates.fusion.reliability import Agreement, compared
 from rescore.candidates.fusion.words import Voice, cut, spelt, voice_of
 from rescore.candidates.lexicon import Lexicon
-from rescore.candidates.sound_alikes import SoundAlikes
+from rescore.candidates.sound_alikes import Alike, SoundAlikes
 from rescore.candidates.written import WordCutter
 from rescore.lattice import Lattice, LatticeError, Word
 from rescore.text.scripts import is_unspaced
@@ -90,7 +92,9 @@ class Fuser:
         texts = [each.text for each in sources]
         sample = " ".join(text[:500] for text in texts)
         language = "ja" if self.pause and is_unspaced(sample) else language_of(sample)
-        units = [compared(t) if each.parts else None for t, each in zip(texts, sources, strict=True)]
+        units = [
+            compared(t) if each.parts else None for t, each in zip(texts, sources, strict=True)
+        ]
         agreement = Agreement(len(sources)).add(units)
         sources = self._of_same_speech(sources, agreement, language, warnings)
         voices = self._voices(sources, language, warnings)
@@ -101,8 +105,7 @@ class Fuser:
         weights = shipped.weights_of(row, kinds, factors)
         if any(voice.hypotheses[0] for voice in voices):
             network = Network(voices, sounds_for(language), language)
-            finder = self.alikes(language)
-            arcs = Arcs.of(network, finder.find(network.slots()) if finder else (), language)
+            arcs = Arcs.of(network, self._sound_alikes(network, language), language)
             columns = arcs.columns(network, voices, factors)
             kept = arcs.likely(columns, weights, self.lexicon)
             is_spoken = [each.kind != "text" for each in sources]
@@ -122,6 +125,13 @@ class Fuser:
         )
         values = {each.name: getattr(lattice, each.name) for each in fields(Lattice)}
         return FusedLattice(**values, sources=said, calibration=row.calibration)
+
+    def _sound_alikes(self, network: Network, language: str) -> list[Alike]:
+        """Where words are written apart, they begin and end only where a source's do."""
+        if (finder := self.alikes(language)) is None:
+            return []
+        edges = None if language == "ja" else np.union1d(network.starts, network.ends).tolist()
+        return finder.find(network.slots(), edges=edges)
 
     @staticmethod
     def _of_same_speech(

@@ -46,7 +46,9 @@ def _pauses(network: Network, sources: int) -> Floats:
     return support
 
 
-def _tokens(network: Network, arcs: Arcs, kept: NDArray[np.intp], lead: int, manner: Manner) -> list[list[Token]]:
+def _tokens(
+    network: Network, arcs: Arcs, kept: NDArray[np.intp], lead: int, manner: Manner
+) -> list[list[Token]]:
     """Those of each arc. `lead` is the row whose manner it is."""
     cases = [case_of(network.rows[row].spelt) for row in network.first_choices]
     origins = arcs.origin[kept]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -23,6 +24,7 @@ LIST_SCALE = 1.0
 _NEVER_DRAWN = 0.01  # the count of a best path that was not drawn
 _DENSITY = 5.0  # a score beyond this for each character is an HMM's, and no log probability
 _HMM_SCALE = 0.05
+_TAG = re.compile(r"\+\w*(?:詞|記号|フィラー)(?: |$)")
 
 
 class Heard(NamedTuple):
@@ -36,12 +38,19 @@ class Heard(NamedTuple):
     @property
     def text(self) -> str:
         """Its first choice."""
-        return join_words(part.sentences[0].text for part in self.parts)
+        return join_words(untagged(part.sentences[0].text) for part in self.parts)
+
+
+def untagged(text: str) -> str:
+    """A sentence without the parts of speech that a lattice's words keep in it."""
+    return _TAG.sub("", text)
 
 
 def _text(tokens: Iterable[Token]) -> str:
     """Words that have tags stay apart, and the others run on, to be cut for the models."""
-    shown = [token for token in tokens if token.is_word and token.shown.lower() not in ("", UNKNOWN)]
+    shown = [
+        token for token in tokens if token.is_word and token.shown.lower() not in ("", UNKNOWN)
+    ]
     if shown and all(token.pos.endswith(("詞", "記号", "フィラー")) for token in shown):
         return " ".join(f"{token.shown}+{token.pos}" for token in shown)
     return join_words(token.shown for token in shown)

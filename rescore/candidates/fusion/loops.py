@@ -54,7 +54,10 @@ def without_loops(
         return confirmed and loop.copies <= _MOST_MEANT
 
     text = "".join(letters)
-    if len(text) - len({text[i : i + 3] for i in range(min(len(text), 2000))}) < _FEWEST_LETTERS - 2:
+    if (
+        len(text) - len({text[i : i + 3] for i in range(min(len(text), 2000))})
+        < _FEWEST_LETTERS - 2
+    ):
         return words, []
     loops = [loop for loop in _loops(text) if not was_said(loop)]
     if not loops:

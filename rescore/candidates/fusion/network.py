@@ -160,7 +160,9 @@ class Network:
     def _shares(self, source: int) -> Floats:
         voice, row = self._voices[source], self.first_choices[source]
         before = np.searchsorted(self.starts[self.words_of(row)], np.arange(self.size), "right")
-        shares: Floats = voice.shares[:, np.array([*(voice.parts[:1] or [0]), *voice.parts])[before]]
+        shares: Floats = voice.shares[
+            :, np.array([*(voice.parts[:1] or [0]), *voice.parts])[before]
+        ]
         edges = np.concatenate([[-1], self.slots_of(row), [self.size]])
         for gap in np.flatnonzero(np.diff(edges) > _ABSENCE).tolist():
             span = edges[gap] + 1, edges[gap + 1]

@@ -43,7 +43,9 @@ def _by_time(words: Sequence[Timed], spans: Sequence[Segment]) -> tuple[Counts, 
     middles = np.maximum.accumulate([((w.start or 0) + (w.end or 0)) / 2 for w in words])
     starts = np.array([span.start for span in spans])
     ends = np.array([math.inf if span.end is None else span.end for span in spans])
-    between = np.maximum.accumulate((np.minimum(ends, np.roll(starts, -1)) + np.roll(starts, -1))[:-1] / 2)
+    between = np.maximum.accumulate(
+        (np.minimum(ends, np.roll(starts, -1)) + np.roll(starts, -1))[:-1] / 2
+    )
     firsts = np.maximum(starts - _OUTSIDE, [-math.inf, *between])
     lasts = np.minimum(ends + _OUTSIDE, [*between, math.inf])
     return middles.searchsorted(firsts), middles.searchsorted(lasts)
@@ -75,7 +77,9 @@ def recut(
         firsts, lasts = np.array([0, *inner]), np.array([*inner, len(flat)])
     shares: list[list[Part]] = [[] for _ in texts]
     edges = np.cumsum([0, *map(len, words)])
-    for part, each, timed, (low, high) in zip(parts, sentences, words, pairwise(edges), strict=True):
+    for part, each, timed, (low, high) in zip(
+        parts, sentences, words, pairwise(edges), strict=True
+    ):
         (touched,) = np.nonzero(np.maximum(firsts, low) < np.minimum(lasts, high))
         cuts = np.clip([firsts[touched], lasts[touched]], low, high) - low
         best, places = each[0], [cuts]

@@ -14,14 +14,14 @@ from itertools import combinations
 import numpy as np
 
 from rescore.candidates.fusion.words import as_unit
-from rescore.text.english.aloud import english_words
 from rescore.text.characters import nfkc
+from rescore.text.english.aloud import english_words
 from rescore.text.japanese.numerals import spoken_numbers
 from rescore.text.scripts import is_unspaced
 
 UNRELATED = 0.85  # of the shorter text's units. Different speech differs in more
 _PRIOR_ERRORS = 4.0  # added to each source's, so that a short text tells little
-_TAG = re.compile(r"\+[^\s!-~]+|<unk>|\[\w+\]")
+_TAG = re.compile(r"<unk>|\[\w+\]")
 _WORD = re.compile(r"\w+(?:'\w+)*")
 
 
@@ -82,5 +82,7 @@ class Agreement:
         half = float(rates.mean()) / 2
         found = half + np.linalg.lstsq(sums, rates - 2 * half, rcond=None)[0]
         errors = half * sizes.mean()
-        found = (np.maximum(found, half / 4) * errors + _PRIOR_ERRORS * half) / (errors + _PRIOR_ERRORS)
+        found = (np.maximum(found, half / 4) * errors + _PRIOR_ERRORS * half) / (
+            errors + _PRIOR_ERRORS
+        )
         return [float(rate) if sums[:, n].any() else None for n, rate in enumerate(found)]

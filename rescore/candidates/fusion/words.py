@@ -13,10 +13,10 @@ import numpy as np
 
 from rescore.candidates.fusion.hypotheses import Heard
 from rescore.candidates.written import WordCutter, Written
-from rescore.text.english.aloud import english_words
 from rescore.lattice import Floats
 from rescore.recognisers.hypotheses import Timed, placed
 from rescore.text.characters import nfkc
+from rescore.text.english.aloud import english_words
 from rescore.text.japanese.numerals import spoken_numbers
 from rescore.text.scripts import is_unspaced
 from rescore.tokens import UNKNOWN, split_tag

@@ -76,7 +76,7 @@ class Manner:
                 bare = led.bare
             elif led.bare[:1].isupper() and bare.islower():
                 starts = begins_sentence(self._words[first - 1] if first else None)
-                if starts or (is_first or case != "mixed") and led.bare[1:2].islower():
+                if starts or ((is_first or case != "mixed") and led.bare[1:2].islower()):
                     bare = bare[0].upper() + bare[1:]
         for led in self._words[self._ended[start] : self._ended[end]]:
             closing = led.closing or closing

@@ -1,7 +1,7 @@
 """`rescore run`."""
 
 from rescore.cli.flags.output import OutputFlags
-from rescore.cli.flags.reading import Lattices, ReadingFlags
+from rescore.cli.flags.reading import FusingFlags, Lattices
 from rescore.cli.flags.run import ConfigFlags, ShardFlags, grouped
 from rescore.cli.output import Output
 from rescore.pipeline.batch import lattice_batch
@@ -12,7 +12,7 @@ def command(
     settings: ConfigFlags,
     outputs: OutputFlags,
     where: ShardFlags,
-    reading: ReadingFlags,
+    reading: FusingFlags,
     lattices: Lattices = None,
 ) -> None:
     """Rescore lattices and print the better transcripts."""

@@ -10,7 +10,7 @@ import numpy as np
 from typer import Argument, Exit, Option
 
 from rescore.cli.flags.decoder import DecoderFlags
-from rescore.cli.flags.reading import ReadingFlags
+from rescore.cli.flags.reading import FusingFlags
 from rescore.cli.flags.run import ConfigFlags, WorkerFlags, grouped
 from rescore.cli.flags.scoring import ScoringFlags
 from rescore.errors import RescoreError
@@ -90,7 +90,7 @@ def command(
     ],
     settings: ConfigFlags,
     where: WorkerFlags,
-    reading: ReadingFlags,
+    reading: FusingFlags,
     engine: DecoderFlags,
     scoring: ScoringFlags,
     regenerate: Annotated[

@@ -69,3 +69,21 @@ class ReadingFlags:
         if not (paths := [*(arguments or ()), *(self.script or ())]):
             raise RescoreError("no input: name files, folders or -, or a list of files with -S")
         return paths
+
+
+@dataclass(frozen=True, kw_only=True)
+class FusingFlags(ReadingFlags):
+    """The same for a command that fuses recognisers."""
+
+    others: Annotated[
+        list[str] | None,
+        Option(
+            "--with",
+            metavar="INPUT",
+            help="Another recogniser's output for the same speech, to fuse. Repeatable.",
+        ),
+    ] = None
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        return super().keywords | ({"others": self.others} if self.others else {})

@@ -13,6 +13,7 @@ from rescore.fingerprints import fingerprint
 from rescore.formats.lattices.entry import Origin
 from rescore.pipeline.rescorer import Rescorer, Wanted
 from rescore.pipeline.utterances import Utterance
+from rescore.source import Source
 
 _OURS = ("rescore", "rescore._core", "prosody", "decoder_bridge")
 
@@ -34,13 +35,17 @@ def of_settings(rescorer: Rescorer, wanted: Wanted, others: Iterable[object]) ->
     return fingerprint(config, code, replace(wanted, explain=None), bool(wanted.explain), *others)
 
 
+def _files(source: Source) -> list[Path]:
+    arguments = source.loader.args if isinstance(source.loader, partial) else ()
+    tables = [each.words for each in arguments if isinstance(each, Origin) and each.words]
+    return list(map(Path, filter(None, (source.path, *tables))))
+
+
 def _described(utterance: Utterance) -> tuple[object, ...]:
     source = utterance.source
     if source.decoder:  # its lattice follows from the audio, which the evidence names
         return source.id, source.decoder, utterance.group, utterance.segment, utterance.evidence
-    arguments = source.loader.args if isinstance(source.loader, partial) else ()
-    tables = [each.words for each in arguments if isinstance(each, Origin) and each.words]
-    return utterance, *map(Path, (source.path, *tables))
+    return utterance, *(file for each in (source, *source.others) for file in _files(each))
 
 
 def of_job(job: Sequence[Utterance]) -> str:
