@@ -175,6 +175,16 @@ class DevSet:
         errors = [row.first_pass for row in self.rows]
         return None if None in errors else self.rate(np.array(errors))
 
+    def source_errors(self) -> list[tuple[str, Counts]]:
+        """Each fused source's name, and the errors of its first choices."""
+        rows = list(chain.from_iterable(self._shards.ask(Shard.source_errors)))
+        names = [name for name, _ in max(rows, key=len)]
+        counts = [
+            [errors for _, errors in row] if len(row) == len(names) else [each.length] * len(names)
+            for row, each in zip(rows, self.rows, strict=True)
+        ]
+        return list(zip(names, np.array(counts, np.int64).T, strict=True))
+
     def rate(self, errors: Counts) -> float:
         return float(errors.sum() / self.lengths.sum())
 

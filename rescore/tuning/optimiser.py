@@ -86,6 +86,8 @@ def _likeliest(
     """The scale is fitted as its log, so that it stays positive. The prior is a unit normal."""
     is_lm = dev.layout.is_lm[moving]
     centre = is_lm / max(is_lm.sum(), 1)
+    stated = dev.layout.stated[moving]
+    centre = np.where(np.isnan(stated), centre, stated)
     centre[0] = -math.log(dev.layout.usual_scale)  # give or take a factor of e
 
     def vector_at(point: Floats) -> Floats:

@@ -34,6 +34,14 @@ class HeldOut(NamedTuple):
     change: Comparison
 
 
+class Alone(NamedTuple):
+    """One fused source's own error rate, and the change from it to the fusion's held-out rate."""
+
+    name: str
+    rate: float
+    change: Comparison | None
+
+
 class Judged(NamedTuple):
     """One utterance of the set. Lengths and errors are in units.
 
@@ -78,6 +86,7 @@ class Tuned:
         failed: Why some utterances took no part.
         savings: For each optional component, how far it lowers the held-out expected error rate.
         dropped: Those that saved too little, and are not in the config.
+        sources: Each source alone, if several were fused.
         judged: Each utterance's errors.
     """
 
@@ -98,6 +107,7 @@ class Tuned:
     failed: Mapping[str, str] = field(default_factory=dict)
     savings: Mapping[str, float] = field(default_factory=dict)
     dropped: tuple[str, ...] = ()
+    sources: tuple[Alone, ...] = ()
     judged: tuple[Judged, ...] = field(default=(), repr=False)
 
     def save(self, path: PathLike) -> None:
@@ -120,6 +130,9 @@ class Tuned:
             **{key: getattr(self, key) for key in counts.split()},
             "held_out": held_out and held_out._asdict() | {"change": _plain(held_out.change)},
             "earnings": {name: _plain(change) for name, change in self.earnings.items()},
+            "sources": [
+                s._asdict() | {"change": s.change and _plain(s.change)} for s in self.sources
+            ],
             "path": [point._asdict() for point in self.path],
             "rounds": [point._asdict() for point in self.rounds],
             "failed": dict(self.failed),

@@ -8,7 +8,8 @@ the first.
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +21,9 @@ from rescore.pipeline.weights import further_columns
 from rescore.search.scale import DEFAULT_LM_SCALE, first_pass_scale
 
 WORD_PENALTY = "word_penalty"
+
+# The deviation of a fused lattice's weight: this much, and this share of what is stated.
+_LEEWAY, _SHARE = 0.1, 0.3
 
 
 def owner(column: str) -> str:
@@ -41,12 +45,15 @@ class ParameterLayout:
         free: Those that are fitted, in the order of the vector's entries after the first.
         language_models: The columns whose weights add up to the LM scale.
         usual_scale: The LM scale to expect of this first pass. It centres the prior and the grid.
+        priors: For a fused lattice, the mean and the deviation of each weight that it states. A
+            vector has such a weight in deviations, and its first entry is then about 1.
     """
 
     weights: Mapping[str, float]
     free: tuple[str, ...]
     language_models: frozenset[str]
     usual_scale: float = DEFAULT_LM_SCALE
+    priors: Mapping[str, tuple[float, float]] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -74,7 +81,26 @@ class ParameterLayout:
         given[WORD_PENALTY] = weights.word_penalty / unit
         free = (name for name in given if name not in fixed and owner(name) not in fixed)
         usual = DEFAULT_LM_SCALE if not stated or stated == 1 or 3 <= stated <= 40 else stated
+        if lattice and lattice.weights and hasattr(lattice, "sources"):
+            means = {name: lattice.weights.of(name) for name in own}
+            means[WORD_PENALTY] = lattice.weights.word_penalty
+            priors = {name: (mean, _LEEWAY + _SHARE * abs(mean)) for name, mean in means.items()}
+            if FIRST_PASS_LM in given:
+                given[FIRST_PASS_LM] = usual  # what hot words are weighed by
+            else:
+                priors |= dict.fromkeys(models, (usual / len(models), usual))
+            return cls(given, tuple(free), frozenset(models), 1.0, priors)
         return cls(given, tuple(free), frozenset(models), usual)
+
+    @cached_property
+    def _units(self) -> Floats:
+        return np.array([1.0, *(self.priors.get(name, (0.0, 1.0))[1] for name in self.free)])
+
+    @property
+    def stated(self) -> Floats:
+        """The vector of the priors' means, with NaN where there is none."""
+        means = (self.priors.get(name, (np.nan,))[0] for name in self.free)
+        return np.array([np.nan, *means]) / self._units
 
     @property
     def is_lm(self) -> NDArray[np.bool_]:
@@ -85,11 +111,11 @@ class ParameterLayout:
         return sum(weight for name, weight in weights.items() if name in self.language_models)
 
     def vector(self, weights: Mapping[str, float], scale: float = 1.0) -> Floats:
-        return np.array([scale, *(scale * weights[name] for name in self.free)], np.float64)
+        return np.array([scale, *(scale * weights[name] for name in self.free)]) / self._units
 
     def named(self, vector: Floats) -> dict[str, float]:
         """All the weights, with a vector's in place of the free ones."""
-        fitted = map(rounded, vector[1:] / vector[0])
+        fitted = map(rounded, (vector * self._units)[1:] / vector[0])
         return {**self.weights, **dict(zip(self.free, fitted, strict=True))}
 
     def features(self, lattice: Lattice, weights: Weights) -> Floats:
@@ -100,7 +126,7 @@ class ParameterLayout:
         table[:, 0] = lattice.scores(held) / (weights.of(ACOUSTIC) or 1.0)
         for i, name in enumerate(self.free, 1):
             table[:, i] = columns.get(name, 0.0)
-        return table
+        return table * self._units
 
 
 def _with(weights: Weights, changes: Mapping[str, float]) -> Weights:

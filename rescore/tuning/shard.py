@@ -196,7 +196,7 @@ class Shard:
             )
         warnings = [text for case in self._cases for text in case.scored.warnings]
         columns = {name for case in self._cases for name in case.scored.lattice.columns}
-        has_lm = bool(layout and layout.language_models & columns)
+        has_lm = bool(layout and (layout.language_models & columns or layout.priors))
         heard += (entry_of(case.outcome.utterance, case.text) for case in self._cases)
         return ShardSummary(layout, heard, failed, warnings, has_lm)
 
@@ -215,6 +215,16 @@ class Shard:
         texts = " ".join(first_choice(case.said)), case.text
         place = utterance.source.id, utterance.group, case.fold
         return Row(*place, len(case.reference), errors, *texts)
+
+    def source_errors(self) -> list[list[tuple[str, int]]]:
+        """For each utterance, its fused sources' names and errors."""
+        return [
+            [
+                (said.name, self._count(case, Hypothesis(words=said.words)))
+                for said in getattr(case.outcome.lattice, "sources", ())
+            ]
+            for case in self._cases
+        ]
 
     def _count(self, case: _Case, path: Hypothesis) -> int:
         return sum(step.kind != "hit" for step in self._metric.align(case.said, path.text))

@@ -31,7 +31,7 @@ from rescore.tuning.methods.emori import Emori
 from rescore.tuning.methods.grid import Axes, Grid, surface
 from rescore.tuning.methods.lbfgs import Lbfgs
 from rescore.tuning.methods.unchanged import Unchanged
-from rescore.tuning.outcome import HeldOut, Judged, Point, Tuned
+from rescore.tuning.outcome import Alone, HeldOut, Judged, Point, Tuned
 from rescore.tuning.parameters import WORD_PENALTY, owner, rounded
 from rescore.tuning.plot import axes_around, draw
 
@@ -121,12 +121,26 @@ def _held_out(method: Method, start: Counts, errors: Counts | None) -> HeldOut |
     return HeldOut(rate.after, rate.low, rate.high, method.dev.compare(start, errors))
 
 
+def _against_sources(dev: DevSet, unseen: Counts | None) -> tuple[Alone, ...]:
+    """Each fused source's own errors, with a warning if the fusion makes more than the best."""
+    found = tuple(
+        Alone(name, dev.rate(errors), None if unseen is None else dev.compare(errors, unseen))
+        for name, errors in dev.source_errors()
+    )
+    best = min(found, key=lambda each: each.rate, default=None)
+    if best and best.change and best.change.change > 0 and len(found) > 1:
+        cause = "on held-out data the fusion makes more errors than %s alone: %s"
+        log.warning(cause, best.name, best.change)
+    return found
+
+
 def _conclude(method: Method, unit: str, choose_decode: bool) -> Tuned:
     """Judge the fitted weights, decode with them as `run` will, and calibrate the confidences."""
     dev, config = method.dev, method.config
     start = np.array([method.start.get(row.id, row.length) for row in dev.rows], np.int64)
     unseen, earnings = method.held_out(), method.earnings()
     start_rate, held_out = dev.rate(start), _held_out(method, start, unseen)
+    sources = _against_sources(dev, unseen)
     by_id = {} if unseen is None else {r.id: int(n) for r, n in zip(dev.rows, unseen, strict=True)}
     if not dev.costly:
         dev.compose(config, None)
@@ -151,6 +165,7 @@ def _conclude(method: Method, unit: str, choose_decode: bool) -> Tuned:
         path=(*method.path, method.point(method.weights, errors)),
         settled=method.settled,
         failed=dev.failed,
+        sources=sources,
         dropped=tuple(method.dropped),
         savings=method.savings,
         judged=tuple(
@@ -294,13 +309,8 @@ def tune(
             )
             working = plan.for_decoder(config)
         else:
-            reading: dict[str, Any] = {
-                "format": format,
-                "encoding": encoding,
-                "words": words,
-                "data": data,
-            }
-            reading |= {"frame_shift": frame_shift, "labels": labels}
+            reading: dict[str, Any] = {"format": format, "encoding": encoding, "words": words}
+            reading |= {"frame_shift": frame_shift, "data": data, "labels": labels}
             found, working = lattice_sources(items, config, others, **reading)
             sources = list(found() if callable(found) else found)
         run = stack.enter_context(

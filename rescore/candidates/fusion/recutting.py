@@ -21,7 +21,7 @@ _OUTSIDE = 0.5  # seconds. A word further from every utterance belongs to none
 
 
 class _Text:
-    """A text as the pieces between which it may be cut: words, or characters if it has no spaces."""
+    """A text as the pieces that are never cut: words, or characters if it has no spaces."""
 
     def __init__(self, text: str) -> None:
         pattern = rf"\W*(?:[{UNSPACED}]|[^\s{UNSPACED}]+)[^\w\s]*\s*"

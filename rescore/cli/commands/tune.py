@@ -47,21 +47,25 @@ def _lines(tuned: Tuned) -> list[tuple[str, str]]:
         )
         for number, point in enumerate(tuned.rounds, 1)
     ]
+    earnings = dict(tuned.earnings)
     for name, value in {**tuned.weights, **tuned.options}.items():
-        earned = tuned.earnings.get(name.partition(".")[0]) if name in tuned.weights else None
+        earned = earnings.pop(name.partition(".")[0], None) if name in tuned.weights else None
         lines.append((name, f"{value:<9g}" + (f"changes errors by {earned}" if earned else "")))
     if config.posterior_scale:
         lines.append(("posterior_scale", f"{config.posterior_scale:g}"))
     lines.append(("decode", config.decode))
     size = f"in the {tuned.total} {UNIT_NAMES[tuned.unit][1]} of {tuned.utterances} utterances"
     lines.append((f"{tuned.unit} errors", size))
-    if tuned.first_pass_rate is not None:
+    lines += ((f"  {each.name}", f"{each.rate:.2%}") for each in tuned.sources)
+    if tuned.first_pass_rate is not None and not tuned.sources:
         lines.append(("  first pass", f"{tuned.first_pass_rate:.2%}"))
     lines += [("  at the start", f"{tuned.start_rate:.2%}"), ("  tuned", f"{tuned.rate:.2%}")]
     if held_out:
         interval = f"[{100 * held_out.low:.2f}, {100 * held_out.high:.2f}]"
         text = f"{held_out.rate:.2%} {interval}; against the start {held_out.change}"
         lines.append(("  held out", text))
+    if best := min(tuned.sources, key=lambda each: each.rate, default=None):
+        lines += [("", f"against {best.name} {best.change}")] * (best.change is not None)
     return lines
 
 

@@ -128,7 +128,8 @@ class Lbfgs(Method):
         earned = {
             name: dev.compare(dev.errors(fit(dev, start, lacking=[name]).vector), errors)
             for name in names
-            if name not in (WORD_PENALTY, FIRST_PASS_LM) or name in self.config.components
+            if name in self.config.components
+            or name not in (WORD_PENALTY, FIRST_PASS_LM, *dev.layout.priors)
         }
         # A lone LM chose the paths that are held, so an ablation on them understates its gain.
         models = set(map(owner, dev.layout.language_models))
