@@ -60,6 +60,7 @@ class AudioEntry:
         shown: What messages call the file, if not by its path.
         fault: Why it cannot be read, if that is already known.
         cache: Where its lattice is kept, if anywhere.
+        started: Whether `decoder` itself is started and at hand, so that no copy is needed.
     """
 
     id: str
@@ -72,6 +73,7 @@ class AudioEntry:
     fault: str | None = None
     decoder: Decoder = field(repr=False)
     cache: LatticeCache | None = field(default=None, repr=False)
+    started: bool = False
 
     @property
     def segment(self) -> Segment:
@@ -113,8 +115,11 @@ class AudioEntry:
         with self._samples() as samples:
             if (decoded := self._decode(samples)[0]) is _SILENCE:
                 return None
-            alignment = running_decoder(self.decoder).align(samples, words, decoded)
+            alignment = self._running().align(samples, words, decoded)
         return None if alignment is None else aligned_lattice(alignment, self.id)
+
+    def _running(self) -> Decoder:
+        return self.decoder if self.started else running_decoder(self.decoder)
 
     def _decode(self, samples: Samples) -> tuple[Decoded, Lattice]:
         """Only what parses is cached, and an entry that does not parse is made again."""
@@ -125,7 +130,7 @@ class AudioEntry:
         if self.cache and (decoded := self.cache.get(key)):
             with suppress(InputError, LatticeError):
                 return decoded, parse(decoded)
-        decoded = running_decoder(self.decoder).decode(samples)
+        decoded = self._running().decode(samples)
         lattice = parse(decoded)
         if self.cache:
             self.cache.put(key, decoded)
@@ -185,6 +190,13 @@ def _cut(whole: AudioEntry, spans: Sequence[_Span]) -> list[AudioEntry]:
         replace(whole, id=f"{whole.id}-{number:04}", start=start, end=end)
         for number, (start, end) in enumerate(spans, 1)
     ]
+
+
+def utterances_of(whole: AudioEntry, pause: float) -> list[AudioEntry]:
+    """One file's entries, as `scan_audio` cuts it by default."""
+    if not _is_long(whole, CUT_ABOVE):
+        return [whole]
+    return _cut(whole, _listed_spans(whole.decoder.rate, pause, (whole.audio, whole.channel)))
 
 
 def _cut_all(

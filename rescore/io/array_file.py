@@ -41,6 +41,7 @@ _BLOCK = 1 << 18
 _MOST_CHECKED = 1024  # blocks
 _CURE = "make or copy it again"
 _in_use: ContextVar[set[MappedFile] | None] = ContextVar("mapped files in use", default=None)
+_open: weakref.WeakValueDictionary[int, MappedFile] = weakref.WeakValueDictionary()
 
 
 class FileChanged(InputError):
@@ -59,6 +60,7 @@ class MappedFile(mmap.mmap):
         self._stamp = len(self), os.fstat(descriptor).st_mtime_ns
         self._guard = _core.guard_mapping(np.frombuffer(self, np.uint8))
         weakref.finalize(self, _core.release_mapping, self._guard).atexit = False
+        _open[id(self)] = self
 
     def check(self) -> None:
         """Raise FileChanged if the file was written to. Renaming or removing it does no harm."""
@@ -73,6 +75,11 @@ class MappedFile(mmap.mmap):
                 "changed on disk while it was in use: start again to load it anew. To replace a "
                 "model that is in use, write the new one beside it and rename it (mv, not cp)",
             ) from None
+
+
+def mapped_files() -> list[MappedFile]:
+    """All that this process holds."""
+    return list(_open.values())
 
 
 @contextmanager

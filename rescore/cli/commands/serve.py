@@ -13,7 +13,7 @@ from rescore.cli.flags.decoder import DecoderFlags
 from rescore.cli.flags.run import ModelFlags, grouped
 from rescore.decoding.decoders import NO_CONFIG
 from rescore.decoding.endpointer import PAUSE
-from rescore.errors import import_extra
+from rescore.live.server.server import MAX_DURATION, MAX_UPLOAD, Server
 
 log = logging.getLogger(__name__)
 
@@ -38,12 +38,13 @@ def command(
     ] = None,
     rate: Annotated[int, Option(metavar="HZ", help="For clients that state none.")] = 8000,
     pause: Pause = PAUSE,
-    max_connections: Annotated[int, Option(metavar="N", help="Each has a decoder's process.")] = 8,
+    max_connections: Annotated[int, Option(metavar="N", help="Streams and uploads at once.")] = 8,
+    max_upload: Annotated[float, Option(metavar="MB", help="The largest file.")] = MAX_UPLOAD,
+    max_duration: Annotated[
+        float, Option(metavar="MINUTES", help="The longest file.")
+    ] = MAX_DURATION,
 ) -> None:
-    """Serve live recognition to vosk-server's clients, and a page to talk to."""
-    import_extra("websockets.asyncio.server", "live")
-    from rescore.live.server.server import Server
-
+    """Serve a page to talk to, vosk-server's protocol and OpenAI's transcription route."""
     with Server(
         engine.apply(settings.to_config(None if engine.given else NO_CONFIG)),
         host=host,
@@ -53,6 +54,8 @@ def command(
         rate=rate,
         pause=pause,
         max_connections=max_connections,
+        max_upload=max_upload,
+        max_duration=max_duration,
     ) as server:
         with suppress(KeyboardInterrupt):
             for number in _SIGNALS:
@@ -60,6 +63,7 @@ def command(
             query = "?token=TOKEN" if token else ""
             log.info("listening on ws://%s/%s", server.address, query)
             log.info("the page is at http://%s/%s", server.address, query)
+            log.info("OpenAI's clients take the base URL http://%s/v1", server.address)
             while True:
                 time.sleep(0.5)  # a signal that lands on another thread does not wake this one
         for number in _SIGNALS:

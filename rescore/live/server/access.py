@@ -9,15 +9,14 @@ from __future__ import annotations
 import hmac
 import ipaddress
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from http import HTTPStatus
-from typing import TYPE_CHECKING
-from urllib.parse import parse_qs, urlsplit
+from urllib.parse import parse_qs, unquote, urlsplit
+
+from aiohttp import web
 
 from rescore.errors import RescoreError
-
-if TYPE_CHECKING:
-    from websockets.http11 import Request
+from rescore.live.server.refusal import Refusal
 
 log = logging.getLogger(__name__)
 
@@ -68,27 +67,41 @@ class Access:
                 raise RescoreError(f"an origin is like http://localhost:8000, not {origin!r}")
             self._sites.add(site)
 
-    def refusal(self, request: Request) -> tuple[HTTPStatus, str] | None:
-        """Why a request must be turned away, if it must."""
-        hosts = request.headers.get_all("Host")
+    def is_listed(self, origin: str) -> bool:
+        """Whether this is one of the other sites whose pages may connect."""
+        return _site(origin) in self._sites
+
+    def check_site(self, request: web.Request) -> None:
+        """Raise a Refusal for a request by another name, or from another site's page."""
+        hosts = request.headers.getall("Host", [])
         site = _site(f"http://{hosts[0]}") if len(hosts) == 1 else None
         if site is None:
-            return HTTPStatus.BAD_REQUEST, "a request needs one valid Host header"
+            raise Refusal(HTTPStatus.BAD_REQUEST, "a request needs one valid Host header")
         if not self._token and not _is_loopback(site[1]):
-            return HTTPStatus.FORBIDDEN, f"the name {site[1][:80]!r} needs a server with a token"
-        for origin in request.headers.get_all("Origin"):
+            cause = f"the name {site[1][:80]!r} needs a server with a token"
+            raise Refusal(HTTPStatus.FORBIDDEN, cause)
+        for origin in request.headers.getall("Origin", []):
             own = {_site(f"{scheme}://{hosts[0]}") for scheme in _USUAL_PORTS}
             if _site(origin) not in own | self._sites:
-                return HTTPStatus.FORBIDDEN, f"a page from {origin[:80]!r} needs --origin"
-        if self._token and not self._has_token(request):
-            cause = "the token is missing or wrong: give it as ?token= or as a Bearer header"
-            return HTTPStatus.UNAUTHORIZED, cause
-        return None
+                raise Refusal(HTTPStatus.FORBIDDEN, f"a page from {origin[:80]!r} needs --origin")
 
-    def _has_token(self, request: Request) -> bool:
-        # A token made by base64 has plus signs, and is pasted into addresses as it is.
-        given = parse_qs(request.path.partition("?")[2].replace("+", "%2B")).get("token", [])
-        for header in request.headers.get_all("Authorization"):
-            scheme, _, value = header.partition(" ")
-            given += [value.strip()] * (scheme.lower() == "bearer")
-        return any(each.isascii() and hmac.compare_digest(each, self._token) for each in given)
+    def check_token(self, request: web.Request) -> None:
+        """Raise a Refusal unless the request shows the token, or none is needed."""
+        if self._token and not any(
+            each.isascii() and hmac.compare_digest(each, self._token) for each in _tokens(request)
+        ):
+            cause = "the token is missing or wrong: give it as ?token= or as a Bearer header"
+            raise Refusal(HTTPStatus.UNAUTHORIZED, cause)
+
+
+def _tokens(request: web.Request) -> Iterator[str]:
+    """People paste a token into an address as it is, with its `+`, `&` and `%`."""
+    query = request.raw_path.partition("?")[2]
+    yield from parse_qs(query).get("token", [])
+    yield from parse_qs(query.replace("+", "%2B")).get("token", [])
+    yield (rest := f"&{query}".partition("&token=")[2])
+    yield unquote(rest)
+    for header in request.headers.getall("Authorization", []):
+        scheme, _, value = header.partition(" ")
+        if scheme.lower() == "bearer":
+            yield value.strip()

@@ -1,121 +1,146 @@
-"""One connection, from its first message to its close.
+"""One WebSocket, from its first message to its close.
 
-The next message is taken only when the last reply has gone. So a client that sends too fast or
-reads too slowly is held back by TCP: nothing piles up here, and nothing is dropped.
+Only a few messages wait for the handler. So a client that sends too fast or reads too slowly is
+held back by TCP: nothing piles up here, and nothing is dropped.
 """
 
 from __future__ import annotations
 
 import asyncio
 import logging
-from collections.abc import Callable
-from concurrent.futures import Executor
 from contextlib import suppress
-from typing import Any, TypeVar
+from typing import Any
 
-from websockets.asyncio.server import ServerConnection
-from websockets.exceptions import ConnectionClosed
-from websockets.frames import CloseCode
+from aiohttp import WebSocketError, WSCloseCode, WSMsgType, web
 
 from prosody.errors import ProsodyError
 from rescore.errors import RescoreError
-from rescore.live.server import protocol
+from rescore.live.server import protocol, service
 from rescore.live.server.handler import MessageHandler
 from rescore.live.server.protocol import Reply
+from rescore.live.server.refusal import Refusal
+from rescore.live.server.service import SERVICE, Client
 
 log = logging.getLogger(__name__)
 
-T = TypeVar("T")
+MESSAGE_BYTES = 1 << 20
 
-PATIENCE = 20.0  # seconds for a client to answer a ping, or to make room for a reply
-GRACE = 3.0  # seconds, once the server is stopping, for the audio that had already come
+_QUEUED_MESSAGES = 2
 _LINGER = 0.5
 _REASON_BYTES = 123  # all that a close frame holds
 
-
-async def send_and_close(socket: ServerConnection, reply: Reply, code: CloseCode) -> bool:
-    """Send the last reply and close, with its error, if any, as the reason. False if too late."""
-
-    async def discard() -> None:
-        with suppress(ConnectionClosed):
-            while True:
-                await socket.recv()
-
-    # The client's own close frame may lie behind audio that it is still sending.
-    discarding = asyncio.create_task(discard())
-    try:
-        async with asyncio.timeout(PATIENCE):
-            await socket.send(protocol.dumps(reply))
-            if "error" in reply:  # a client in mid-stream sends once more before it reads
-                await asyncio.wait([discarding], timeout=_LINGER)
-            reason = reply.get("error", "").encode()[:_REASON_BYTES].decode(errors="ignore")
-            await socket.close(code, reason)
-    except (ConnectionClosed, TimeoutError):
-        socket.transport.abort()
-        return False
-    finally:
-        discarding.cancel()
-    return True
+_Ending = tuple[Reply, WSCloseCode]
 
 
-class Connection:
-    """Runs a handler over a socket.
+class _Gone(Exception):
+    """The client can get no more replies. The message says how it went."""
 
-    Args:
-        threads: Where the handler's blocking calls run.
-        stopping: Gets the loop's time at the moment when the server is asked to stop.
-    """
 
-    def __init__(
-        self,
-        socket: ServerConnection,
-        handler: MessageHandler,
-        threads: Executor,
-        stopping: asyncio.Future[float],
-    ) -> None:
-        self._socket, self._handler = socket, handler
-        self._threads, self._stopping = threads, stopping
-        self._loop = asyncio.get_running_loop()
+async def stream(request: web.Request) -> web.StreamResponse:
+    """The route."""
+    socket = web.WebSocketResponse(
+        timeout=2,
+        autoping=False,
+        compress=False,  # audio does not shrink, and a message's size is then its cost
+        max_msg_size=MESSAGE_BYTES + 1,  # the least that is refused
+    )
+    await socket.prepare(request)
+    await _Connection(request, socket).run()
+    return socket
 
-    async def run(self) -> tuple[Reply, CloseCode] | str:
-        """Returns the last reply and how to close or, if the client is gone, how it went."""
+
+class _Connection:
+    def __init__(self, request: web.Request, socket: web.WebSocketResponse) -> None:
+        self._request, self._socket, self._service = request, socket, request.app[SERVICE]
+        self._messages: asyncio.Queue[str | bytes | _Gone] = asyncio.Queue(_QUEUED_MESSAGES)
+        self._name, self._has_ponged, self._is_listening = request.remote, False, True
+        self._gone = _Gone("left without eof")
+
+    async def run(self) -> None:
+        reading = asyncio.create_task(self._read())
         try:
-            if await self._answer_until_eof():
-                return await self._call(self._handler.finish), CloseCode.NORMAL_CLOSURE
-            heard = self._handler.seconds
-            error = f"the server is stopping: audio after {heard:.2f} s was not heard"
-            code = CloseCode.GOING_AWAY
-        except (RescoreError, ProsodyError) as fault:
-            error, code = str(fault), CloseCode.POLICY_VIOLATION
-        except TimeoutError:
-            self._socket.transport.abort()
-            return f"was dropped, as it did not respond for {PATIENCE:g} s"
-        except ConnectionClosed as closed:
-            if closed.sent and not closed.rcvd_then_sent:
-                return f"was dropped: {closed.sent}"
-            return "left without eof"
-        return await self._call(self._handler.finish) | {"error": error}, code
+            if ending := await self._admit():
+                await self._close(*ending, reading)
+        finally:
+            reading.cancel()
+            await asyncio.gather(reading, return_exceptions=True)
 
-    async def _answer_until_eof(self) -> bool:
+    async def _admit(self) -> _Ending | None:
+        """Serve the client, and free its place before the last reply, so that it may come again."""
+        try:
+            with self._service.place() as client:
+                self._name = client.name
+                log.info("%s: connected from %s", client.name, self._request.remote)
+                async with self._service.decoders.lend() as decoder:
+                    handler = MessageHandler(
+                        self._service.models,
+                        decoder,
+                        name=client.name,
+                        rate=self._service.rate,
+                        pause=self._service.pause,
+                    )
+                    return await self._exchange(client, handler)
+        except Refusal as refusal:
+            log.warning("refused %s: %s", self._request.remote, refusal)
+            return {"error": str(refusal)}, WSCloseCode.TRY_AGAIN_LATER
+        except RescoreError as error:
+            log.error("%s: %s", self._name, error)
+            return {"error": str(error)}, WSCloseCode.INTERNAL_ERROR
+        except Exception:
+            log.exception("%s: the server failed", self._name)
+            return {"error": "the server failed: see its log"}, WSCloseCode.INTERNAL_ERROR
+
+    async def _exchange(self, client: Client, handler: MessageHandler) -> _Ending | None:
+        fate, code = None, None
+        try:
+            if await self._answer_until_eof(client, handler):
+                code = WSCloseCode.OK
+            else:
+                fate = f"the server is stopping: audio after {handler.seconds:.2f} s was not heard"
+                code = WSCloseCode.GOING_AWAY
+        except (RescoreError, ProsodyError) as fault:
+            fate, code = str(fault), WSCloseCode.POLICY_VIOLATION
+        except TimeoutError:
+            self._abort()
+            fate = f"was dropped, as it did not respond for {service.PATIENCE:g} s"
+        except (_Gone, ConnectionError):
+            fate = str(self._gone)
+        level = logging.WARNING if fate else logging.INFO
+        log.log(level, "%s: %s (%.2f s heard)", client.name, fate or "finished", handler.seconds)
+        if code is None:
+            return None
+        return await client.call(handler.finish) | ({"error": fate} if fate else {}), code
+
+    async def _answer_until_eof(self, client: Client, handler: MessageHandler) -> bool:
         """False if the server stops first."""
         while (message := await self._receive()) is not None:
             request = protocol.parse(message)
             if isinstance(request, bytes):
-                await self._send(await self._call(self._handler.push, request))
+                await self._send(await client.call(handler.push, request))
             elif not isinstance(request, str):
-                await self._call(self._handler.configure, request)
+                await client.call(handler.configure, request)
             elif request == "reset":
-                await self._send(await self._call(self._handler.finish))
+                await self._send(await client.call(handler.finish))
             else:
                 return True
         return False
 
-    async def _call(self, function: Callable[..., T], *arguments: Any) -> T:
-        return await self._loop.run_in_executor(self._threads, function, *arguments)
-
-    async def _send(self, reply: Reply) -> None:
-        async with asyncio.timeout(PATIENCE):
-            await self._socket.send(protocol.dumps(reply))
+    async def _read(self) -> None:
+        """Queue the messages, and answer pings even while a segment is being decoded."""
+        with suppress(ConnectionError):
+            async for message in self._socket:
+                if message.type is WSMsgType.PING:
+                    await self._socket.pong(message.data)
+                elif message.type is WSMsgType.PONG:
+                    self._has_ponged = True
+                elif message.type is not WSMsgType.ERROR:
+                    if self._is_listening:
+                        await self._messages.put(message.data)
+                elif isinstance(error := message.data, WebSocketError):
+                    kind = WSCloseCode(error.code).name.lower().replace("_", " ")
+                    self._gone = _Gone(f"was dropped: {error.code:d} ({kind}) {error}")
+        if self._is_listening:
+            await self._messages.put(self._gone)
 
     async def _receive(self) -> str | bytes | None:
         """The next message. None once the server is stopping and those that had come are handled.
@@ -123,21 +148,54 @@ class Connection:
         The library's keepalive would drop a client whose pong lies behind minutes of audio, so
         we ping only when there is nothing to read.
         """
-        if self._stopping.done() and self._loop.time() > self._stopping.result() + GRACE:
+        if self._service.out_of_time:
             return None
-        receiving, pong = asyncio.create_task(self._socket.recv()), None
-        either: list[asyncio.Future[Any]] = [receiving, self._stopping]
+        stopping, pinged = self._service.stopping, False
+        receiving = asyncio.create_task(self._messages.get())
+        either: list[asyncio.Future[Any]] = [receiving, stopping]
         try:
             while True:
-                await asyncio.wait(either, timeout=PATIENCE, return_when=asyncio.FIRST_COMPLETED)
-                if not receiving.done() and self._stopping.done():
+                await asyncio.wait(
+                    either, timeout=service.PATIENCE, return_when=asyncio.FIRST_COMPLETED
+                )
+                if not receiving.done() and stopping.done():
                     await asyncio.wait([receiving], timeout=0.02)  # paused reading must resume
-                if receiving.done() or self._stopping.done():
-                    return receiving.result() if receiving.done() else None
-                if pong and not pong.done():
+                if receiving.done():
+                    if isinstance(message := receiving.result(), _Gone):
+                        raise message
+                    return message
+                if stopping.done():
+                    return None
+                if pinged and not self._has_ponged:
                     raise TimeoutError
-                async with asyncio.timeout(PATIENCE):
-                    pong = asyncio.ensure_future(await self._socket.ping())
+                pinged, self._has_ponged = True, False
+                async with asyncio.timeout(service.PATIENCE):
+                    await self._socket.ping()
         finally:
             receiving.cancel()
-            await asyncio.gather(receiving, return_exceptions=True)
+
+    async def _send(self, reply: Reply) -> None:
+        async with asyncio.timeout(service.PATIENCE):
+            await self._socket.send_str(protocol.dumps(reply))
+
+    async def _close(self, reply: Reply, code: WSCloseCode, reading: asyncio.Task[None]) -> None:
+        """Send the last reply and close, with its error, if any, as the reason."""
+        self._is_listening = False  # the client's own close may lie behind audio that it sends
+        while not self._messages.empty():
+            self._messages.get_nowait()
+        reason = reply.get("error", "").encode()[:_REASON_BYTES].decode(errors="ignore")
+        try:
+            await self._send(reply)
+            if "error" in reply:  # a client in mid-stream sends once more before it reads
+                await asyncio.wait([reading], timeout=_LINGER)
+            reading.cancel()  # or else `close` would not wait for the client's answer
+            await asyncio.gather(reading, return_exceptions=True)
+            async with asyncio.timeout(service.PATIENCE):
+                await self._socket.close(code=code, message=reason.encode())
+        except (ConnectionError, TimeoutError):
+            self._abort()
+            log.warning("%s: left before its last reply", self._name)
+
+    def _abort(self) -> None:
+        if self._request.transport is not None:
+            self._request.transport.abort()

@@ -4,37 +4,36 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from decoder_bridge.base import Decoder
 from prosody.pitch import PitchTracker
-from rescore.components.hotwords import Hotwords
 from rescore.errors import RescoreError
-from rescore.live.events import Event, Final, Lost, Partial
+from rescore.live.events import Event, Final, Lost, Partial, SpeechEnd, SpeechStart
+from rescore.live.hotwords import BOOST
 from rescore.live.pcm import Unpacker
 from rescore.live.server import protocol
+from rescore.live.server.models import SharedModels
 from rescore.live.server.protocol import Reply, Settings
 from rescore.live.session import Session
 from rescore.pipeline.rescorer import Rescorer
 
 log = logging.getLogger(__name__)
 
-_BOOST = 3.0
 _LONGEST_PHRASE = 100  # characters; a longer one is a whole vocabulary in one string
 _TRAILER = 1 << 14  # bytes after a WAV's samples that may be its tags, or a client's padding
 
 
-def _favouring(rescorer: Rescorer, phrases: Sequence[str]) -> Rescorer:
-    """The same models, and a boost for each phrase and each of its words.
+def _boosts(settings: Settings) -> dict[str, float]:
+    """The hot words, and each phrase of the phrase list and each of its words.
 
-    Vosk makes a grammar of the list, in which the words may come in any order.
+    Vosk makes a grammar of that list, in which the words may come in any order.
     """
+    phrases = settings.phrase_list
     listed = {word for phrase in phrases for word in phrase.split()}
     listed |= {phrase.strip() for phrase in phrases if len(phrase) <= _LONGEST_PHRASE}
-    if not (listed := listed - {"", "[unk]"}):
-        return rescorer
-    boosts = Hotwords(dict.fromkeys(listed, _BOOST))
-    return rescorer.using(rescorer.config, {"phrase_list": boosts})
+    return {**dict.fromkeys(sorted(listed - {"", "[unk]"}), BOOST), **settings.hotwords}
 
 
 class MessageHandler:
@@ -45,9 +44,10 @@ class MessageHandler:
     """
 
     def __init__(
-        self, rescorer: Rescorer, decoder: Decoder, *, name: str, rate: int, pause: float
+        self, models: SharedModels, decoder: Decoder, *, name: str, rate: int, pause: float
     ) -> None:
-        self._rescorer, self._decoder, self._name, self._pause = rescorer, decoder, name, pause
+        self._models, self._decoder, self._name, self._pause = models, decoder, name, pause
+        self._rescorer: Rescorer | None = None
         self._settings = Settings(sample_rate=rate)
         self._unpacker: Unpacker | None = None
         self._session: Session | None = None
@@ -58,14 +58,19 @@ class MessageHandler:
         self.seconds = 0.0
 
     def configure(self, config: Mapping[str, Any]) -> None:
-        """Take a config message. As in vosk-server, one that follows audio comes too late."""
+        """Take a config message. Once audio has come, only the hot words can change."""
         settings, warnings = self._settings.updated(config)
         if self._session is None:
             self._settings, self._unpacker = settings, None
-        elif settings.sample_rate != self._settings.sample_rate:
-            self._check_rate(settings.sample_rate)
-        elif settings != self._settings:
-            warnings.append("a config after the first audio is ignored: open a new connection")
+        else:
+            if settings.sample_rate != self._settings.sample_rate:
+                self._check_rate(settings.sample_rate)
+            before, hot = self._settings, settings.hotwords
+            self._settings = replace(before, phrase_list=settings.phrase_list, hotwords=hot)
+            if self._settings != before:
+                self._set_hotwords(self._session)
+            if replace(settings, sample_rate=before.sample_rate) != self._settings:
+                warnings.append("a config after the first audio is ignored, but for its hot words")
         self._warn(warnings)
 
     def push(self, data: bytes) -> Reply:
@@ -81,27 +86,45 @@ class MessageHandler:
         session = self._session or self._begin(self._unpacker.rate)
         self._check_rate(self._unpacker.rate)
         self.seconds += len(samples) / self._rate
-        reply = self._reply(session.push(samples))
+        reply = self._reply(self._up_to_date(session).push(samples))
         if self._tracker:
             reply["pitch"] = protocol.curve(self._tracker.push(samples))
         return reply
 
     def finish(self) -> Reply:
         """End the segment that is being spoken. The context stays, and so does the clock."""
-        return self._reply(self._session.finish() if self._session else [], final=True)
+        events = self._up_to_date(self._session).finish() if self._session else []
+        return self._reply(events, final=True)
+
+    def _up_to_date(self, session: Session) -> Session:
+        if (rescorer := self._models.current()) is not self._rescorer:
+            self._rescorer = rescorer
+            session.use(rescorer)
+            self._warn(["a model changed on disk and was loaded again, so the context starts anew"])
+        return session
+
+    def _set_hotwords(self, session: Session) -> None:
+        """A slip in a list that someone is typing should not end their stream."""
+        try:
+            session.set_hotwords(_boosts(self._settings))
+        except RescoreError as error:
+            self._warn([f"the hot words are not changed: {error}"])
 
     def _begin(self, rate: int) -> Session:
         self._rate = protocol.whole_number("the audio's rate", rate, *protocol.RATES)
         log.info("%s: hearing audio as %d Hz", self._name, rate)
         self._tracker = PitchTracker(rate) if self._settings.details else None
+        self._rescorer = self._models.current()
         self._session = Session(
-            _favouring(self._rescorer, self._settings.phrase_list),
+            self._rescorer,
             rate=rate,
             name=self._name,
             pause=self._pause,
             nbest=self._settings.max_alternatives,
             decoder=self._decoder,
+            speech_events=self._settings.speech_events,
         )
+        self._set_hotwords(self._session)
         return self._session
 
     def _check_rate(self, rate: int) -> None:
@@ -118,15 +141,20 @@ class MessageHandler:
     def _reply(self, events: Sequence[Event], *, final: bool = False) -> Reply:
         finals = [event for event in events if isinstance(event, Final)]
         lost = [self._lost(event) for event in events if isinstance(event, Lost)]
-        if events:
-            self._partial = events[-1].text if isinstance(events[-1], Partial) else ""
+        speech = []
+        for event in events:
+            if isinstance(event, SpeechStart | SpeechEnd):
+                kind = "start" if isinstance(event, SpeechStart) else "end"
+                speech.append({"type": kind, "time": round(event.time, 3)})
+            else:
+                self._partial = event.text if isinstance(event, Partial) else ""
         reply: Reply = {"partial": self._partial}
         if final or finals or lost:
             reply = protocol.transcript([each.result for each in finals], self._settings)
         self._warn([warning for each in finals for warning in each.result.warnings])
         warnings, self._warnings = list(self._warnings), {}
         segments = list(map(protocol.segment, finals)) if self._settings.details else []
-        more = {"lost": lost, "warnings": warnings, "segments": segments}
+        more = {"lost": lost, "warnings": warnings, "segments": segments, "speech": speech}
         return reply | {key: value for key, value in more.items() if value}
 
     def _lost(self, event: Lost) -> Reply:

@@ -9,8 +9,8 @@ from __future__ import annotations
 
 import heapq
 import json
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, Literal
 
 from prosody.framing import STEP
@@ -18,14 +18,16 @@ from prosody.pitch import Pitch
 from rescore.errors import RescoreError, unknown
 from rescore.lattice import Word
 from rescore.live.events import Final, to_dict
+from rescore.live.hotwords import BOOST
 from rescore.metrics.alignment import align
-from rescore.result import Hypothesis, Result
+from rescore.result import Hypothesis, Result, Slot
 
 Reply = dict[str, Any]
 
 RATES = 4000, 192_000
 MOST_ALTERNATIVES = 100
 MOST_PHRASE_CHARACTERS = 100_000
+_MOST_CHOICES, _LEAST_CHOICE = 8, 0.001
 
 # vosk-server's C++ version compares bytes, so its clients may send this in a binary message.
 _BINARY_EOF = b'{"eof" : 1}'
@@ -33,17 +35,19 @@ _BINARY_EOF = b'{"eof" : 1}'
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """The keys of a config message. All but `details` are vosk-server's."""
+    """The keys of a config message. The first four are vosk-server's."""
 
     sample_rate: int
     words: bool = True
     max_alternatives: int = 0
     phrase_list: tuple[str, ...] = ()
+    hotwords: Mapping[str, float] = field(default_factory=dict)
+    speech_events: bool = False
     details: bool = False
 
     def updated(self, config: Mapping[str, Any]) -> tuple[Settings, list[str]]:
         """These settings with a client's, and a warning if some of those mean nothing here."""
-        known = [field.name for field in fields(self)]
+        known = [each.name for each in fields(self)]
         changes = {key: _checked(key, config[key]) for key in known if config.get(key) is not None}
         warnings = [
             "'model' is ignored: the server's config chooses the models"
@@ -59,12 +63,20 @@ def _checked(key: str, value: Any) -> Any:
         return whole_number(key, value, *RATES)
     if key == "max_alternatives":
         return whole_number(key, value, 0, MOST_ALTERNATIVES)
-    if key != "phrase_list":
+    if key == "phrase_list":
+        return phrases(key, value)
+    if key != "hotwords":
         return bool(value)
+    if isinstance(value, dict):
+        return {phrase: value[phrase] for phrase in phrases(key, list(value))}
+    return dict.fromkeys(phrases(key, value), BOOST)
+
+
+def phrases(key: str, value: Any) -> tuple[str, ...]:
     if not isinstance(value, list) or not all(isinstance(phrase, str) for phrase in value):
-        raise RescoreError("phrase_list must be a list of strings")
+        raise RescoreError(f"{key} must be a list of strings")
     if sum(map(len, value)) > MOST_PHRASE_CHARACTERS:
-        raise RescoreError(f"phrase_list may hold {MOST_PHRASE_CHARACTERS:,} characters in all")
+        raise RescoreError(f"{key} may hold {MOST_PHRASE_CHARACTERS:,} characters in all")
     return tuple(value)
 
 
@@ -146,9 +158,42 @@ def curve(pitch: Pitch, origin: float = 0.0) -> Reply:
     }
 
 
+def _slot_of(word: Word, slots: Sequence[Slot]) -> int | None:
+    """Of the slots that hold a word, the one that is nearest in time, or else in posterior."""
+
+    def distance(slot: Slot, posterior: float) -> tuple[float, float]:
+        pairs = (word.start, slot.start), (word.end, slot.end)
+        seconds = sum(abs(a - b) for a, b in pairs if a is not None and b is not None)
+        return round(seconds, 2), abs(posterior - (word.confidence or 0.0))
+
+    found = (
+        (distance(slot, posterior), k)
+        for k, slot in enumerate(slots)
+        for token, posterior in slot.choices
+        if token.shown == word.token.shown
+    )
+    return min(found, default=(None, None))[1]
+
+
+def _alternatives(result: Result) -> Iterator[list[Reply]]:
+    """For each printed word, the likeliest choices of its slot. No word at all is ""."""
+    slots = result.network
+    for word in (word for word in result.words if word.token.shown):
+        at = _slot_of(word, slots)
+        choices = () if at is None else slots[at].choices[:_MOST_CHOICES]
+        yield [
+            {"word": token.shown, "posterior": round(posterior, 3)}
+            for token, posterior in choices
+            if posterior >= _LEAST_CHOICE
+        ]
+        slots = slots if at is None else slots[at + 1 :]
+
+
 def segment(final: Final) -> Reply:
-    """A line of `rescore live --json`, with the F0 and the first pass aligned to the result."""
+    """A line of `rescore live --json`, with the F0, alternatives and the aligned first pass."""
     told, first = to_dict(final), final.result.first_pass
+    for word, choices in zip(told["words"], _alternatives(final.result), strict=True):
+        word["alternatives"] = choices
     if final.pitch is not None:
         told["pitch"] = curve(final.pitch, final.start or 0.0)
     if first is not None:

@@ -6,7 +6,6 @@ import subprocess
 import sys
 import threading
 from contextlib import contextmanager, suppress
-from functools import partial
 from types import SimpleNamespace
 
 import pytest
@@ -23,7 +22,7 @@ ONE = bursts(0.5, 1.2, 0.1)
 
 @pytest.fixture
 def impatient(monkeypatch):
-    monkeypatch.setattr("rescore.live.server.connection.PATIENCE", 0.5)
+    monkeypatch.setattr("rescore.live.server.service.PATIENCE", 0.5)
 
 
 class Stuck(FakeDecoder):
@@ -166,10 +165,7 @@ def test_stopping_hears_the_audio_that_had_come(start):
         assert closing(socket).code == 1001 and stuck.closed
 
 
-def test_stopping_does_not_wait_for_a_socket_that_never_spoke(start, monkeypatch):
-    from rescore.live.server import server
-
-    monkeypatch.setattr(server, "serve", partial(server.serve, open_timeout=None))
+def test_stopping_does_not_wait_for_a_socket_that_never_spoke(start):
     server = start()
     with sockets.create_connection(("127.0.0.1", server.port), timeout=30) as spare:
         assert finals(server, ONE)
