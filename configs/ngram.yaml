@@ -7,6 +7,6 @@ components:
   lm:                          # any name; the score column takes it
     type: ngram
     model: ../example/lm.arpa  # paths are relative to this file
-    weight: 8                  # the LM scale
-word_penalty: -2               # a natural log, added for each word
+    weight: 10                 # the LM scale
+word_penalty: 0                # a natural log, added for each word
 decode: mbr                    # the fewest expected errors, not the best path

@@ -10,7 +10,7 @@ components:
     type: mixture
     model: ../example/topics.mix
     mode: offline       # or causal, static, paper
-    weight: 8
+    weight: 10
   cache:                # words that the other utterances probably hold
     type: cache
     model: ../example/topics.mix
@@ -18,5 +18,6 @@ components:
   rescaling:            # words that go with those around them
     type: rescaling
     model: ../example/topics.mix
-    weight: 8
-word_penalty: -2        # `rescore tune` fits this, the weights and the half-lives
+    weight: 10
+word_penalty: 0         # `rescore tune` fits this, the weights and the half-lives
+decode: mbr

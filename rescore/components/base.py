@@ -112,8 +112,8 @@ class Component(ABC):
         """Whether a word is in the model's vocabulary."""
         return True
 
-    def _knows_each(self, tokens: Sequence[Token]) -> ArrayLike:
-        """`knows` for a lattice's tokens, which some models answer faster all at once."""
+    def _knows_each(self, tokens: Sequence[Token]) -> ArrayLike | None:
+        """`knows` for all of a lattice's tokens at once, or None if no vocabulary limits it."""
         return [token.is_word and self.knows(token) for token in tokens]
 
 

@@ -35,7 +35,7 @@ from rescore.tokens import SENTENCE_END, SENTENCE_START, Token
 
 _KAPPA = 3.0
 _WARM_UP = 20.0  # the classic form has half its share once it holds this many words
-_RAREST = 3e-8  # the frequency that is taken for an unknown word
+_RAREST = 3e-8  # the least frequency that a word is taken to have
 
 
 @lru_cache(maxsize=1 << 16)
@@ -202,10 +202,13 @@ class Cache(ContextMemoryComponent):
         if isinstance(model, MixtureModel):
             word = model.frequency[known] @ model.weights
             pair = model.advance(states, known[after])[1] @ model.weights
+            alone = model.advance(np.zeros(1, np.int64), np.array([ngrams.unknown_id], np.int32))
+            word[ids < 0] = alone[1][0] @ model.weights
         else:
             word = np.exp(model.unigrams[known])
             pair = np.exp(model.advance(states, known[after])[1])
-        return np.maximum(word * (ids >= 0), _RAREST), np.maximum(pair, _RAREST)
+        # An unknown word has had all of `<unk>`'s probability, which a small model makes large.
+        return np.maximum(word, _RAREST), np.maximum(pair, _RAREST)
 
 
 class _Interpolated(Scorer):

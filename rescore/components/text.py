@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rescore import _core
 from rescore.components.base import Component, Evidence
@@ -183,3 +184,8 @@ class Text(Component):
 
     def knows(self, token: Token) -> bool:
         return not self._given or self._given.knows(token) or self._first.knows(token)
+
+    def _knows_each(self, tokens: Sequence[Token]) -> ArrayLike | None:
+        if not self._given:
+            return None  # the first pass knew them all
+        return np.logical_or(self._given._knows_each(tokens), self._first._knows_each(tokens))

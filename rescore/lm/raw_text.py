@@ -6,6 +6,7 @@ numbers are spelt out. Japanese is left to its tokeniser, and text that is clean
 
 from __future__ import annotations
 
+import logging
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import lru_cache
@@ -25,6 +26,8 @@ from rescore.lm.training.corpus_lists import Ids
 from rescore.text.characters import nfkc, visible
 from rescore.text.english.aloud import english_words
 from rescore.tokens import UNKNOWN, Token
+
+log = logging.getLogger(__name__)
 
 _REVISION = 1  # names the cached models: raise it when the same text would give another
 _IN_FOLDERS = (".txt", ".text", ".md", ".rst", ".srt", ".vtt")
@@ -177,6 +180,7 @@ def cached_model(
             copy = copy if writable else Path(scratch, copy.name)
             if model := kept():
                 return model
+            log.info("building a model of the text, which is kept for later runs")
             prepare(files, text := Path(scratch, "text"), tokenise, encoding)
             try:
                 build_model(text, copy, Recipe(order=order, encoding="utf-8", ids=False))

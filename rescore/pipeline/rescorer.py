@@ -380,8 +380,8 @@ class Rescorer:
             return {}
         counts = np.bincount(lattice.label, lattice.is_word, len(lattice.tokens))
         total = int(counts.sum())
-        known = {name: counts.dot(c._knows_each(lattice.tokens)) for name, c in models.items()}
-        return {name: (total - int(count), total) for name, count in known.items()}
+        known = {name: c._knows_each(lattice.tokens) for name, c in models.items()}
+        return {n: (total - int(counts.dot(k)), total) for n, k in known.items() if k is not None}
 
 
 Models = Rescorer | Config | PathLike | None  # what the public functions take as their `config`

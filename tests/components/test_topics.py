@@ -145,7 +145,7 @@ def test_the_cache_is_its_formula(model):
     pairs = [pair for pair in pairwise(said) if pair[1] != "<s>"]
     expected = 0
     for v, w in pairwise(["<s>", "the", "sea1", "of", "bartley", "the", "law2", "</s>"]):
-        word = 3e-8 if w == "bartley" else math.exp(ngrams.unigrams[ngrams.id(w)])
+        word = math.exp(ngrams.unigrams[ngrams.id("<unk>" if w == "bartley" else w)])
         pair = math.exp(ngrams.probabilities([ngrams.ids([v, w])])[0])
         expected += math.log((said.count(w) / word + 50) / (len(pairs) + 50))
         expected += math.log((pairs.count((v, w)) / pair + 5) / (said.count(v) + 5))

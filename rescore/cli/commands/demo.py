@@ -15,22 +15,36 @@ from rescore.pipeline.batch import run
 
 _INTRODUCTION = """\
 This is a made-up example, not a benchmark: 20 synthesised sentences about cooking, decoded by
-PocketSphinx. They are rescored with a trigram built from other sentences on the same subject.
+PocketSphinx. They are rescored with other sentences on the same subject, and no references:
+
+    rescore run lattices --text corpus.txt
 """
-_SHOWN = 4
+_SHOWN = 3
 
 
 def _show(folder: Path) -> None:
-    references, before = (read_transcripts(folder / name) for name in ("text", "first-pass"))
-    config = Config().override(lm=folder / "lm.arpa")
+    said, before = (read_transcripts(folder / name) for name in ("text", "first-pass"))
+    print(_INTRODUCTION, flush=True)
+    config = Config().override(text=folder / "corpus.txt")
     after = {result.id: result.text for result in run(folder / "lattices", config)}
-    print(_INTRODUCTION)
-    for id in [id for id, text in after.items() if text != " ".join(before[id])][:_SHOWN]:
-        print(f"said:       {' '.join(references[id])}")
-        print(f"first pass: {' '.join(before[id])}")
-        print(f"rescored:   {after[id]}\n")
-    print(f"first pass: {format_rate(score(references, before).total)}")
-    print(f"rescored:   {format_rate(score(references, after).total)}")
+    old, new = (
+        {id: score({id: said[id]}, {id: words[id]}).total.errors for id in said}
+        for words in (before, after)
+    )
+    mended = sorted((id for id in said if old[id] and not new[id]), key=lambda id: -old[id])
+    for title, ids in (
+        ("Put right", mended[:_SHOWN]),
+        ("Left worst", [max(said, key=new.__getitem__)]),
+    ):
+        print(f"{title}:\n")
+        for id in ids:
+            print(f"said:       {' '.join(said[id])}")
+            print(f"first pass: {' '.join(before[id])}")
+            print(f"rescored:   {after[id]}\n")
+    better, worse = (sum(a[id] < b[id] for id in said) for a, b in ((new, old), (old, new)))
+    print(f"{better} sentences got better, {len(mended)} of them wholly right; {worse} got worse.")
+    print(f"first pass: {format_rate(score(said, before).total)}")
+    print(f"rescored:   {format_rate(score(said, after).total)}")
 
 
 def command(
