@@ -135,21 +135,23 @@ def _of_decoder(given: Mapping[str, Any]) -> Iterator[object]:
         from decoder_bridge.errors import BridgeError
         from rescore.cli.flags.decoder import DecoderFlags
         from rescore.config.files import as_config
+        from rescore.config.settings import decoders_of
         from rescore.decoding.decoders import make_decoder
 
         with suppress(RescoreError, BridgeError):
             config = DecoderFlags.of(given).apply(as_config(given.get("--config")))
-            yield config.decoder.type.rpartition(":")[0]
+            yield [part.type.rpartition(":")[0] for part in decoders_of(config.decoder)]
             yield make_decoder(config.decoder).input_files()
 
 
 def _of_config(name: str) -> Iterator[object]:
     from rescore.config.files import load_config
+    from rescore.config.settings import decoders_of
 
     config = load_config(name)
     yield config.word_map, config.utt2spk, config.segments
     yield from _audio(_names(config.audio))
-    for part in (*config.components.values(), config.decoder):
+    for part in (*config.components.values(), *decoders_of(config.decoder)):
         yield part.type.rpartition(":")[0]  # a plugin's own file
         options = {key: value for key, value in part.options.items() if key != "folder"}
         yield [file for each in _names(options) for file in _under(each)]

@@ -15,7 +15,7 @@ import numpy as np
 from rescore.components.base import arguments_of
 from rescore.components.registry import BUILT_IN, component_class
 from rescore.config.options import check_options, convert, parameters_of, with_paths
-from rescore.config.settings import Config, Part, ReadyPart, SettingError
+from rescore.config.settings import SEVERAL, Config, Part, ReadyPart, SettingError, as_decoder
 from rescore.errors import InputError, RescoreError
 from rescore.io.reading import PathLike, read_text
 from rescore.io.writing import write_text
@@ -87,11 +87,13 @@ def _component(section: Any, folder: Path, *where: str) -> Part:
     return replace(_part(options, component_class, folder, *where), weight=weight)
 
 
-def _decoder(section: Any, folder: Path) -> Part:
+def _decoder(section: Any, folder: Path, *where: str) -> Part:
     from rescore.decoding.registry import decoder_class
 
+    if isinstance(section, list) and not where:
+        return as_decoder([_decoder(each, folder, str(n)) for n, each in enumerate(section)])
     section = {"type": section} if isinstance(section, str) else section
-    part = _part(section, decoder_class, folder, "decoder")
+    part = _part(section, decoder_class, folder, "decoder", *where)
     if "folder" in parameters_of(decoder_class(part.type)):
         return replace(part, options={"folder": folder, **part.options})  # where its command runs
     return part
@@ -171,6 +173,8 @@ def _plain(value: Any, folder: Path, *where: str) -> Any:
             value = _described(value)
         except RescoreError as error:
             raise SettingError(f"cannot be saved: {error}", *where) from None
+    if isinstance(value, Part) and value.type == SEVERAL:
+        value = value.options["decoders"]
     if isinstance(value, Part):
         file, _, name = value.type.rpartition(":")
         kind = f"{_plain(Path(file), folder)}:{name}" if file.endswith(".py") else value.type

@@ -7,7 +7,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 from rescore.components.base import Component
 from rescore.components.registry import component_class
@@ -17,6 +17,7 @@ from rescore.lattice import ACOUSTIC
 from rescore.search.compose import MAX_ARCS
 
 DEFAULT_BEAM = 10.0
+SEVERAL = "several"  # the type of a decoder whose option `decoders` lists those to fuse
 
 
 class SettingError(RescoreError):
@@ -59,6 +60,18 @@ class ReadyPart(Part):
             raise RescoreError(f"{component!r} is neither a rescore.Component nor a rescore.Part")
         kind = type(component)
         return cls(f"{kind.__module__}:{kind.__qualname__}", component=component)
+
+
+def decoders_of(part: Part) -> list[Part]:
+    """The decoders that a config's `decoder` stands for."""
+    return list(part.options["decoders"]) if part.type == SEVERAL else [part]
+
+
+def as_decoder(parts: Sequence[Part]) -> Part:
+    """The `decoder` that stands for these."""
+    if not parts:
+        raise SettingError("names no decoder", "decoder")
+    return parts[0] if len(parts) == 1 else Part(SEVERAL, {"decoders": tuple(parts)})
 
 
 def is_language_model(part: Part) -> bool:
@@ -109,7 +122,7 @@ class Config:
     Attributes:
         components: The models, by the names that their score columns get. A `Component` that is
             already made may stand for a `Part`.
-        decoder: What turns audio into lattices.
+        decoder: What turns audio into lattices. With a list of them, their outputs are fused.
         lm_scale: The weight of components that have none, and of the lattice's own LM if no
             other is given. By default it is the one that the lattice states.
         word_penalty: Added for each word. By default it is the one that the lattice states.
@@ -158,6 +171,8 @@ class Config:
         given: Mapping[str, Any] = self.components
         parts = {n: p if isinstance(p, Part) else ReadyPart.of(p) for n, p in given.items()}
         object.__setattr__(self, "components", parts)
+        if isinstance(listed := cast(Any, self.decoder), list | tuple):
+            object.__setattr__(self, "decoder", as_decoder(listed))
         patterns: Any = self.non_words
         object.__setattr__(
             self, "non_words", (*([patterns] if isinstance(patterns, str) else patterns),)

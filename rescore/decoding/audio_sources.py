@@ -29,6 +29,7 @@ from rescore.decoding.decoders import (
 )
 from rescore.decoding.endpointer import PAUSE, Endpointer, Piece, is_silent
 from rescore.decoding.running import running_decoder
+from rescore.decoding.several import Several
 from rescore.errors import InputError, RescoreError
 from rescore.formats.lattices.kaldi.tables import read_segments
 from rescore.io.folders import cache_folder
@@ -87,7 +88,7 @@ class AudioEntry:
             self.load,
             segment=self.segment,
             audio=self.audio,
-            align=self.align,
+            align=None if isinstance(self.decoder, Several) else self.align,
             decoder=self.decoder.fingerprint,
             prefetch=self.decode if self.cache else None,
         )
@@ -103,8 +104,17 @@ class AudioEntry:
 
     def decode(self) -> tuple[Decoded, Lattice]:
         """The decoder's own output, from the cache if it is there, and its lattice."""
+        if isinstance(self.decoder, Several):
+            with bridge_errors(), self._blamed():
+                joint = self.decoder.joint(self._by_member)
+            return joint, to_lattice(joint, self.id, None)
         with self._samples() as samples:
             return self._decode(samples)
+
+    def _by_member(self, member: Decoder) -> Decoded:
+        """Each has the audio at its own rate, and its own place in the cache."""
+        own = replace(self, decoder=member, cache=self.cache if member.repeatable else None)
+        return own._decode(own._read())[0]
 
     def align(self, words: Sequence[str]) -> Lattice | None:
         """The forced alignment of `words`, or None if the decoder cannot make one.
@@ -136,20 +146,25 @@ class AudioEntry:
             self.cache.put(key, decoded)
         return decoded, lattice
 
+    def _read(self) -> Samples:
+        if self.fault:
+            raise AudioError(self.fault)
+        rate, start, end = self.decoder.rate, self.start, self.end
+        return to_samples(read_audio(self.audio, rate, start=start, end=end, channel=self.channel))
+
+    @contextmanager
+    def _blamed(self) -> Iterator[None]:
+        try:
+            yield
+        except (AudioError, DecodeError) as error:
+            cause = str(error).removeprefix(f"{self.audio}: ")
+            span = "" if self.id == self.recording else f"from {self.start:.2f} s: "
+            raise InputError(self.shown or self.audio, span + cause) from None
+
     @contextmanager
     def _samples(self) -> Iterator[Samples]:
-        with bridge_errors():
-            try:
-                if self.fault:
-                    raise AudioError(self.fault)
-                rate, start, end = self.decoder.rate, self.start, self.end
-                yield to_samples(
-                    read_audio(self.audio, rate, start=start, end=end, channel=self.channel)
-                )
-            except (AudioError, DecodeError) as error:
-                cause = str(error).removeprefix(f"{self.audio}: ")
-                span = "" if self.id == self.recording else f"from {self.start:.2f} s: "
-                raise InputError(self.shown or self.audio, span + cause) from None
+        with bridge_errors(), self._blamed():
+            yield self._read()
 
 
 def _spans(path: Path, channel: str | None, rate: int, pause: float) -> Iterator[_Span]:

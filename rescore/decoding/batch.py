@@ -13,7 +13,7 @@ from rescore.decoding.audio_sources import CUT_ABOVE, AudioEntry, scan_audio
 from rescore.decoding.decoders import NO_CONFIG, first_pass, load_rescorer
 from rescore.decoding.endpointer import PAUSE
 from rescore.decoding.running import stop_decoders
-from rescore.decoding.saving import save_lattice, save_segments
+from rescore.decoding.saving import folders_of, save_lattice, save_segments
 from rescore.errors import RescoreError
 from rescore.io.reading import PathLike
 from rescore.parallel import DIED, Workers
@@ -49,11 +49,12 @@ def decode_entries(
 
     An utterance that fails yields a result with its `error`.
     """
-    try:
-        Path(folder).mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise RescoreError(f"{folder}: cannot be made a folder: {error.strerror}") from None
-    save_segments(Path(folder), ((e.id, e.segment) for e in entries))
+    for each in folders_of(Path(folder), entries[0].decoder) if entries else [Path(folder)]:
+        try:
+            each.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise RescoreError(f"{each}: cannot be made a folder: {error.strerror}") from None
+        save_segments(each, ((e.id, e.segment) for e in entries))
     try:
         if entries:
             yield from workers.map(partial(_decode_one, Path(folder)), entries, _crashed)

@@ -11,9 +11,17 @@ import numpy as np
 from decoder_bridge.base import Alignment, Decoded, Decoder, Samples, TimedWord
 from decoder_bridge.errors import BridgeError
 from prosody import audio
-from rescore.config.options import check_keys
-from rescore.config.settings import Config, Part, is_language_model
+from rescore.config.options import check_keys, parameters_of
+from rescore.config.settings import (
+    SEVERAL,
+    Config,
+    Part,
+    as_decoder,
+    decoders_of,
+    is_language_model,
+)
 from rescore.decoding.registry import decoder_class
+from rescore.decoding.several import Joint, Several
 from rescore.errors import RescoreError
 from rescore.formats.lattices import parse_lattice
 from rescore.formats.lattices.julius.nbest import WORD_CLASS
@@ -37,12 +45,36 @@ def make_decoder(
     part: Part, *, lm_scale: float | None = None, word_penalty: float | None = None
 ) -> Decoder:
     """A config's decoder, not yet started. Weights that are given replace its own."""
+    if part.type == SEVERAL:
+        if lm_scale is not None or word_penalty is not None:
+            raise RescoreError("weights for the decoder's own search need one decoder, not several")
+        with bridge_errors():
+            return Several([make_decoder(each) for each in decoders_of(part)])
     weights = {"lm_scale": lm_scale, "word_penalty": word_penalty}
     options = {**part.options, **{key: w for key, w in weights.items() if w is not None}}
     cls = decoder_class(part.type)
     check_keys(cls, options, "decoder")
     with bridge_errors():
         return cls(**options)
+
+
+def takes_language(part: Part) -> bool:
+    """Whether a decoder, or one of several, can be told the language."""
+    return any("language" in parameters_of(decoder_class(p.type)) for p in decoders_of(part))
+
+
+def in_language(part: Part, language: str) -> Part:
+    """The decoder with its language set, or those of several that have one."""
+    return as_decoder(
+        [
+            replace(p, options={**p.options, "language": language}) if takes_language(p) else p
+            for p in decoders_of(part)
+        ]
+    )
+
+
+def language_of(part: Part) -> str | None:
+    return next(filter(None, (p.options.get("language") for p in decoders_of(part))), None)
 
 
 def with_first_pass_model(
@@ -87,6 +119,11 @@ def _token(word: TimedWord) -> Token:
 
 def to_lattice(decoded: Decoded, id: str, encoding: str | None) -> Lattice:
     """Parse a decoder's output. The lattice's `first_pass` is the decoder's 1-best."""
+    if isinstance(decoded, Joint):
+        from rescore.recognisers.several import Output, SeveralLattice
+
+        each = ((name, to_lattice(own, id, by.encoding)) for name, by, own in decoded.outputs)
+        return SeveralLattice.of(id, (Output(name, (lattice,)) for name, lattice in each))
     if decoded.lattice:
         lattice = parse_lattice(decoded.lattice, decoded.format, id, encoding=encoding)
     else:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from decoder_bridge.base import Decoded, Decoder
 from rescore.decoding.decoders import to_lattice
+from rescore.decoding.several import Joint, Several
 from rescore.errors import InputError, RescoreError
 from rescore.formats.lattices import write_lattices
 from rescore.formats.lattices.kaldi.tables import read_segments, segment_line
@@ -38,8 +39,17 @@ def _is_ours(path: Path) -> bool:
     return False
 
 
+def folders_of(folder: Path, decoder: Decoder) -> list[Path]:
+    """Where a decoder's lattices go: in the folder or, for several, in one of its own for each."""
+    return [folder / name for name in decoder.members] if isinstance(decoder, Several) else [folder]
+
+
 def save_lattice(folder: Path, id: str, decoded: Decoded, decoder: Decoder) -> None:
     """Write the decoder's own output, or SLF where that would not be read back under `id`."""
+    if isinstance(decoded, Joint):
+        for name, member, own in decoded.outputs:
+            save_lattice(folder / name, id, own, member)
+        return
     output = decoded.lattice or decoder.nothing
     as_it_is = decoder.suffix if output else None
     path = folder / f"{id}{as_it_is or '.slf'}"

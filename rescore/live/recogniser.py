@@ -16,7 +16,7 @@ import numpy as np
 
 from decoder_bridge.base import Decoded, Decoder, Samples
 from prosody import audio
-from rescore.decoding.saving import append_segment, save_lattice, start_segments
+from rescore.decoding.saving import append_segment, folders_of, save_lattice, start_segments
 from rescore.errors import RescoreError
 from rescore.evidence import Evidence, EvidenceStream
 from rescore.io.reading import PathLike
@@ -48,7 +48,10 @@ class Recogniser:
         self, decoder: Decoder, stream: StreamRescorer, whole: bool, save: PathLike | None
     ) -> None:
         self._decoder, self._stream, self._whole = decoder, stream, whole
-        self._save = None if save is None else start_segments(Path(save))
+        self._save = None if save is None else Path(save)
+        self._folders = (
+            [*map(start_segments, folders_of(self._save, decoder))] if self._save else []
+        )
         self._open = _Open()
 
     def take(self, speech: Speech) -> Partial | Final | Lost | None:
@@ -118,6 +121,7 @@ class Recogniser:
         try:
             if self._save:
                 save_lattice(self._save, id, decoded, self._decoder)
-                append_segment(self._save, id, Segment(self._stream.name, start, end))
+            for folder in self._folders:
+                append_segment(folder, id, Segment(self._stream.name, start, end))
         except RescoreError as error:  # a full disk should not silence the speaker
             log.error("%s", error)

@@ -144,14 +144,19 @@ def prepare(
     """Write one sentence a line, and a blank line between documents, as `lm build` takes them."""
     japanese = JapaneseTokeniser(tokenise) if tokenise else None
     with write_binary(output) as file:
-        for path in text_files(paths):
+        files, empty = text_files(paths), []
+        for path in files:
             has_words = False
             for block in _prepared(path, encoding, japanese):
                 has_words = has_words or bool(block.strip())
                 file.write(block)
             if not has_words:
-                raise InputError(path, "the text is empty: it has no words")
+                empty.append(InputError(path, "the text is empty: it has no words"))
             file.write(b"\n")
+        if empty and len(empty) == len(files):
+            raise empty[0]
+    for fault in empty:
+        log.warning("%s", fault)
 
 
 def cached_model(

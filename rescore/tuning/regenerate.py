@@ -12,7 +12,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
-from rescore.config.settings import Config
+from rescore.config.settings import SEVERAL, Config
 from rescore.decoding.decoders import make_decoder
 from rescore.errors import RescoreError
 from rescore.tuning.methods.base import MAX_ROUNDS
@@ -55,6 +55,8 @@ def settle_decoder(
     Args:
         fit_pair: Decodes as a config says. Gives the fitted pair, and the decoder's error rate.
     """
+    if config.decoder.type == SEVERAL:
+        raise RescoreError("--regenerate tunes the search of one decoder: give only that one")
     decoder = make_decoder(
         config.decoder, lm_scale=config.lm_scale, word_penalty=config.word_penalty
     )

@@ -8,8 +8,8 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from rescore.config.options import check_options, parameters_of
-from rescore.config.settings import Config, Part
+from rescore.config.options import check_options
+from rescore.config.settings import Config, Part, as_decoder, decoders_of
 from rescore.errors import RescoreError
 
 
@@ -18,10 +18,10 @@ class DecoderFlags:
     """A decoder by name, or Julius by its own command line."""
 
     decoder: Annotated[
-        str | None,
+        list[str] | None,
         Option(
             metavar="TYPE[:MODEL]",
-            help="In place of the config's: whisper:openai/whisper-base, julius:main.jconf...",
+            help="whisper:openai/whisper-base, julius:main.jconf... Repeat it to fuse several.",
         ),
     ] = None
     jconf: Annotated[
@@ -51,25 +51,33 @@ class DecoderFlags:
         return bool(self.decoder or self.jconf or self.dnnconf or self.julius)
 
     def apply(self, config: Config) -> Config:
-        """The config with this decoder. Julius's flags add to a Julius that it already has."""
-        part = _named(self.decoder, config.decoder) if self.decoder else config.decoder
+        """The config with these decoders. Julius's flags add to a Julius that it already has."""
+        old = decoders_of(config.decoder)
+        parts = [_named(text, old) for text in self.decoder] if self.decoder else old
         if self.jconf or self.dnnconf or self.julius:
-            if self.decoder and part.type != "julius":
-                raise RescoreError(f"-C, -dnnconf and --julius are not for --decoder {part.type}")
-            part = self._julius(dict(part.options) if part.type == "julius" else {})
-        return replace(config, decoder=self._in_language(part))
+            at = next((n for n, part in enumerate(parts) if part.type == "julius"), None)
+            if at is not None:
+                parts[at] = self._julius(dict(parts[at].options))
+            elif self.decoder:
+                raise RescoreError(
+                    f"-C, -dnnconf and --julius are not for --decoder {parts[0].type}: "
+                    "to fuse it with Julius, add --decoder julius"
+                )
+            else:
+                parts = [self._julius({})]
+        return replace(config, decoder=self._in_language(as_decoder(parts)))
 
     def _in_language(self, part: Part) -> Part:
-        from rescore.decoding.registry import decoder_class
+        from rescore.decoding.decoders import in_language, takes_language
 
         if self.language is None:
             return part
-        if "language" not in parameters_of(decoder_class(part.type)):
+        if not takes_language(part):
             raise RescoreError(
-                f"--language is not for the decoder {part.type}, whose models set the language: "
-                "it goes with --decoder whisper"
+                f"--language is not for the decoder {decoders_of(part)[0].type}, whose models set "
+                "the language: it goes with --decoder whisper"
             )
-        return replace(part, options={**part.options, "language": self.language})
+        return in_language(part, self.language)
 
     def _julius(self, keys: dict[str, Any]) -> Part:
         from decoder_bridge.jconf import absolute_arguments
@@ -90,7 +98,7 @@ class DecoderFlags:
         )
 
 
-def _named(text: str, old: Part) -> Part:
+def _named(text: str, old: list[Part]) -> Part:
     from rescore.decoding.registry import decoder_class
 
     kind, _, model = text.partition(":")
@@ -101,7 +109,7 @@ def _named(text: str, old: Part) -> Part:
             raise
         name, _, model = model.partition(":")
         cls = decoder_class(kind := f"{kind}:{name}")
-    if kind == old.type and not model:
-        return old
+    if not model and (same := [part for part in old if part.type == kind]):
+        return same[0]
     given = {cls.model_key: model} if model else {}
     return Part(kind, check_options(cls, given, Path.cwd(), "--decoder"))

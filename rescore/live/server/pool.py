@@ -11,13 +11,16 @@ import asyncio
 from collections.abc import AsyncIterator, Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import asynccontextmanager
-from dataclasses import replace
 
 from decoder_bridge.base import Decoder
-from rescore.config.options import parameters_of
-from rescore.config.settings import Part
-from rescore.decoding.decoders import bridge_errors, make_decoder
-from rescore.decoding.registry import decoder_class
+from rescore.config.settings import SEVERAL, Part
+from rescore.decoding.decoders import (
+    bridge_errors,
+    in_language,
+    language_of,
+    make_decoder,
+    takes_language,
+)
 from rescore.errors import RescoreError
 from rescore.live.server.models import described
 
@@ -39,21 +42,21 @@ class DecoderPool:
 
     def __init__(self, part: Part, make: Callable[[], Decoder] | None, most: int) -> None:
         self._part, self._make, self._most = part, make, most
-        self.takes_language = not make and "language" in parameters_of(decoder_class(part.type))
+        self.takes_language = not make and takes_language(part)
         self._idle: list[tuple[str | None, Decoder]] = []
         self._lent = 0
         self._spare: Future[Decoder] = Future()
         self._spare.set_result(first := self._start(None))
         self._threads = ThreadPoolExecutor(most + 1)
         self.name, self.rate = first.name, first.rate
-        self.description = described(Part(first.name) if make else part)
+        self.description = described(Part(first.name) if make or part.type == SEVERAL else part)
 
     @asynccontextmanager
     async def lend(
         self, *, reused: bool = False, language: str | None = None
     ) -> AsyncIterator[Decoder]:
         """A started decoder. With `reused` it may have decoded files, and will again."""
-        if language == self._part.options.get("language"):
+        if language == language_of(self._part):
             language = None
         self._lent += 1
         try:
@@ -90,8 +93,8 @@ class DecoderPool:
         return await asyncio.wrap_future(starting)
 
     def _start(self, language: str | None) -> Decoder:
-        options = {**self._part.options, **({"language": language} if language else {})}
-        decoder = self._make() if self._make else make_decoder(replace(self._part, options=options))
+        part = in_language(self._part, language) if language else self._part
+        decoder = self._make() if self._make else make_decoder(part)
         if decoder.exclusive:
             raise RescoreError(
                 f"each client needs a decoder of its own, and {decoder.name} joins one that "

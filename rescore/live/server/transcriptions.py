@@ -20,6 +20,7 @@ from aiohttp import web
 from decoder_bridge.base import Decoder
 from rescore.config.settings import Config
 from rescore.decoding.audio_sources import AudioEntry, utterances_of
+from rescore.decoding.decoders import language_of
 from rescore.errors import RescoreError
 from rescore.lattice import Lattice
 from rescore.live.hotwords import as_component, favouring
@@ -183,7 +184,7 @@ def _verbose(upload: Upload, results: Sequence[Result]) -> dict[str, Any]:
     decoder = upload.request.app[SERVICE].models.config.decoder
     return {
         "task": "transcribe",
-        "language": upload.value("language") or decoder.options.get("language") or "unknown",
+        "language": upload.value("language") or language_of(decoder) or "unknown",
         "duration": round(upload.seconds, 3),
         "segments": segments,
         "words": words,
