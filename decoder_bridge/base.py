@@ -101,6 +101,8 @@ class Decoder(ABC):
             for the utterance, and so should not be saved as it is.
         nothing: What such a file holds for an utterance without speech. With b"", SLF is saved.
         encoding: That of its lattices, or None if it has to be detected.
+        window: The seconds that it reads at once, however short the speech. A long file's
+            segments are joined to fill that.
         repeatable: Whether equal samples and fingerprints give equal lattices.
         has_lm_scores: False if its lattices lack them, so that `language_model` has to be added.
         default_weights: The LM scale and word penalty that suit a second pass on its lattices,
@@ -119,6 +121,7 @@ class Decoder(ABC):
     suffix: str | None = None
     nothing = b""
     encoding: str | None = "utf-8"
+    window = 0.0
     repeatable = True
     has_lm_scores = True
     default_weights: tuple[float, float] | None = None

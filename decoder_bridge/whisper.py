@@ -61,6 +61,7 @@ class Whisper(Decoder):
     name = "whisper"
     suffix = ".json"
     nothing = _as_json([])
+    window = whisper_audio.FRAMES * HOP / RATE
 
     def __init__(
         self,

@@ -99,6 +99,8 @@ class Lattice:
         segment: Where the utterance lies in its recording, if that is known.
         failure: Why it has no arcs, if the decoder gave a cause.
         warnings: What the user should know of how it was made.
+        first_pass_trust: A word's confidence is its posterior times the first pass's confidence
+            in it, to this power. It is for lattices with too few paths to show all doubts.
         alphabet: All the characters that its recogniser can write, in lower case, if they are few.
     """
 
@@ -116,6 +118,7 @@ class Lattice:
     segment: Segment | None = None
     failure: str | None = None
     warnings: tuple[str, ...] = ()
+    first_pass_trust: float = 0.0
     alphabet: str | None = None
 
     def __post_init__(self) -> None:

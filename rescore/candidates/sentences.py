@@ -222,6 +222,7 @@ def spliced(given: NbestLattice, cutter: WordCutter) -> Lattice:
         lm_columns=frozenset({FIRST_PASS_LM}.intersection(names)),
         segment=given.segment,
         warnings=given.warnings,
+        first_pass_trust=given.first_pass_trust,
     )
 
 

@@ -46,6 +46,8 @@ CUT_ABOVE = 40.0  # seconds; corpora of single utterances stay below it, and kee
 
 EACH = "each"  # in place of a channel's name
 
+_LONGEST_JOINED_PAUSE = 3.0
+
 _Span = tuple[float, float | None]
 _SILENCE = Decoded(best=(), failure="no speech was found in it")
 
@@ -198,12 +200,24 @@ def _listed_spans(rate: int, pause: float, track: tuple[Path, str | None]) -> li
     return list(_spans(*track, rate, pause))
 
 
+def _joined(spans: Sequence[_Span], window: float) -> list[_Span]:
+    """Neighbours as one, for as long as they fit a decoder's window."""
+    joined = list(spans[:1])
+    for start, end in spans[1:]:
+        first, last = joined[-1]
+        if end and last and end - first <= window and start - last <= _LONGEST_JOINED_PAUSE:
+            joined[-1] = first, end
+        else:
+            joined.append((start, end))
+    return joined
+
+
 def _cut(whole: AudioEntry, spans: Sequence[_Span]) -> list[AudioEntry]:
     if not spans:
         return [replace(whole, end=0.0)]
     return [
         replace(whole, id=f"{whole.id}-{number:04}", start=start, end=end)
-        for number, (start, end) in enumerate(spans, 1)
+        for number, (start, end) in enumerate(_joined(spans, whole.decoder.window), 1)
     ]
 
 

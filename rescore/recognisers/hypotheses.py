@@ -181,6 +181,7 @@ class NbestLattice(Lattice):
             {},
             first_pass=tuple(first_pass),
             warnings=(*warnings, *[_TAKEN_FOR_MEANS] * guessed),
+            first_pass_trust=1.0,
             parts=tuple(map(_as_sums, kept)) if means or guessed else kept,
         )
 

@@ -8,6 +8,7 @@ slot and aligning again lowers a bound on the expected word errors, until nothin
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -96,6 +97,19 @@ def _with_confidences(words: list[Word], votes: _Votes, held: Ints) -> list[Word
     return [Word(*word[:3], next(shares)) if word.token.shown else word for word in words]
 
 
+def _with_doubts(words: list[Word], first_pass: Sequence[Word], trust: float) -> list[Word]:
+    """The words that the first pass has too, with its confidence counted in."""
+    from rapidfuzz.distance import Levenshtein
+
+    printed = [number for number, word in enumerate(words) if word.token.shown]
+    texts = [words[n].token.shown for n in printed], [word.token.shown for word in first_pass]
+    for ours, theirs, size in Levenshtein.editops(*texts).as_matching_blocks():
+        for n, own in zip(printed[ours : ours + size], first_pass[theirs : theirs + size], strict=True):
+            if own.confidence is not None and (posterior := words[n].confidence) is not None:
+                words[n] = words[n]._replace(confidence=posterior * min(own.confidence, 1) ** trust)
+    return words
+
+
 def _without_overlaps(words: list[Word]) -> list[Word]:
     """Mean times of neighbours can cross; they then share the midpoint."""
     for i in range(1, len(words)):
@@ -133,5 +147,7 @@ def consensus(lattice: Lattice, weights: Weights, scale: float, *, mbr: bool = T
         words = _winners(lattice, votes, path)
     else:
         words = _with_confidences(words_on(lattice, path), votes, held)
+    if lattice.first_pass_trust and lattice.first_pass:
+        words = _with_doubts(words, lattice.first_pass, lattice.first_pass_trust)
     warnings = (_INEXACT,) * (not is_exact) + (_UNCONVERGED,) * (mbr and not has_converged)
     return Consensus(tuple(words), _network(lattice, votes), warnings)

@@ -6,6 +6,7 @@ docs/whisper.md gives the keys.
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Literal
 
 import msgspec
@@ -17,6 +18,8 @@ from rescore.recognisers.hypotheses import NbestLattice, Part, Sentence, Timed
 from rescore.source import Source
 
 VERSION = 1
+
+_TRUST = 0.4  # Whisper's word probabilities also hold its doubts of case and punctuation
 
 
 class _Word(msgspec.Struct):
@@ -59,7 +62,7 @@ def parse_nbest(origin: Origin, data: bytes) -> Lattice:
             raise LatticeError(f"it is of version {version}, and needs a newer rescore")
         whole = msgspec.json.decode(text, type=_Utterance)
         segments = whole.segments
-        return NbestLattice.of(
+        lists = NbestLattice.of(
             origin.id,
             (Part([h.sentence() for h in s.hypotheses], s.start, s.end) for s in segments),
             means=whole.scores == "mean",
@@ -67,6 +70,7 @@ def parse_nbest(origin: Origin, data: bytes) -> Lattice:
         )
     except (msgspec.DecodeError, LatticeError) as error:
         raise origin.error(str(error), None) from None
+    return replace(lists, first_pass_trust=_TRUST)
 
 
 def scan_nbest(origin: Origin, blocks: Iterable[bytes]) -> Iterator[Source]:
