@@ -15,7 +15,6 @@ from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
-from benchmarks.accuracy import confidence_cells, kept
 from benchmarks.english import ENGLISH
 from benchmarks.harness import BUILD, DATA, print_table
 from benchmarks.japanese import JAPANESE
@@ -69,7 +68,9 @@ class Lists:
     def oracle(self) -> Scores:
         cut, units = Rescorer().candidates, self.normaliser.units
         said = {x.id: units(self.references[x.id]) for x in self.lattices}
-        return self.scores({x.id: oracle(cut(x), said[x.id], units).path.text for x in self.lattices})
+        return self.scores(
+            {x.id: oracle(cut(x), said[x.id], units).path.text for x in self.lattices}
+        )
 
 
 def decoded(
@@ -148,7 +149,9 @@ def adding(config: Config, name: str, part: Part) -> Config:
 def race() -> None:
     """Each clip is decoded by both in turn, on one thread, from the same converted weights."""
     lists = common_voice("en", "test")
-    rows = {x.id: json.loads(read_text(FOLDER / f"en-test-peer/{x.id}.json")) for x in lists.lattices}
+    rows = {
+        x.id: json.loads(read_text(FOLDER / f"en-test-peer/{x.id}.json")) for x in lists.lattices
+    }
     total = {key: sum(row[key] for row in rows.values()) for key in ("ours", "peer", "audio")}
     errors = {
         "ours": lists.first_choices(),

@@ -37,6 +37,8 @@ _STEADY, _FLAT = 10.0, 4.0
 _GAP = 25  # frames of quiet that no word holds
 _SHORTEST_HALVED = 8 * RATE
 _UNSPACED = ("ja", "zh", "yue", "th", "lo", "my", "km", "bo")
+_SIZE = re.compile(r"(tiny|base|small|medium)(\.en)?|large(-v\d(-turbo)?)?|turbo")
+_NEWEST = {"large": "large-v3", "turbo": "large-v3-turbo"}
 _LANGUAGE = re.compile(r"<\|([a-z]{2,3})\|>")
 
 
@@ -49,7 +51,7 @@ class Whisper(Decoder):
     """Any of Whisper's sizes, or a model that was fine-tuned or distilled from one.
 
     Args:
-        model: A Hugging Face name, or a folder with safetensors weights.
+        model: A size such as `small`, a Hugging Face name, or a folder with safetensors weights.
         language: A code such as `en` or `ja`. By default it is detected in each window.
         beam: The search's width, and so the most hypotheses of a window.
         device: `cpu`, `cuda`, or `auto` for a GPU if there is one.
@@ -86,7 +88,10 @@ class Whisper(Decoder):
 
     @cached_property
     def _folder(self) -> Path:
-        folder = hub.model_folder(self.model, self._base)
+        name = str(self.model)
+        if _SIZE.fullmatch(name) and not (self._base / name).exists():
+            name = f"openai/whisper-{_NEWEST.get(name, name)}"
+        folder = hub.model_folder(name, self._base)
         if (kind := hub.read_json(folder / "config.json").get("model_type")) != "whisper":
             raise SetupError(f"{self.model} is a model of the type {kind}, not Whisper")
         return folder

@@ -235,10 +235,10 @@ class Lattice:
         *,
         means: bool = False,
     ) -> Lattice:
-        """An N-best list, best first, or one transcript. Case and punctuation may be as written.
+        """An N-best list, or one transcript. Case and punctuation may be as written.
 
         Args:
-            scores: Each text's natural log probability. Without them only the ranks count.
+            scores: Each text's natural log probability. Without them, the best comes first.
             means: The scores are means over tokens, as Whisper's `avg_logprob`, and not sums.
         """
         from rescore.recognisers.hypotheses import NbestLattice

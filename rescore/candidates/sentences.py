@@ -33,6 +33,7 @@ SCORED_ALONE = Weights({FIRST_PASS_LM: SCORED.of(FIRST_PASS_LM), OVERRULED: 1.0}
 UNSCORED_ALONE = Weights({FIRST_PASS_LM: UNSCORED.of(FIRST_PASS_LM), RANK: 1.0})
 
 _Words = Sequence[tuple[Written, Timed]]
+_ALL_ALIKE = "its hypotheses differ only in case and punctuation, if at all, so one is left"
 _MARGIN = 0.01
 _MOST_VOTERS = 100  # so that a long list costs time in proportion
 
@@ -191,6 +192,7 @@ def spliced(given: NbestLattice, cutter: WordCutter) -> Lattice:
     """The word lattice, which has no weights yet. Its `first_pass` is cut into the same words."""
     graph = _Graph()
     first_pass: list[Word] = []
+    has_choices = False
     for part in given.parts:
         sentences = _cut(part, cutter)
         first_pass += [
@@ -200,6 +202,7 @@ def spliced(given: NbestLattice, cutter: WordCutter) -> Lattice:
         stretches = _variants(part, sentences)
         for variants, last in zip(stretches, _ends(stretches), strict=True):
             graph.add(variants, last)
+            has_choices |= len(variants) > 1
     end = given.parts[-1].end if given.parts else None
     if end is not None or not graph.arcs:  # so that it lasts as long as the audio
         graph.add([_Variant([])], math.nan if end is None else end)
@@ -216,12 +219,13 @@ def spliced(given: NbestLattice, cutter: WordCutter) -> Lattice:
     lattice = Lattice.build(
         given.id, source, target, label, list(graph.labels), columns, times=times, end=graph.end
     )
+    all_alike = not has_choices and any(len(part.sentences) > 1 for part in given.parts)
     return replace(
         lattice,
         first_pass=tuple(first_pass),
         lm_columns=frozenset({FIRST_PASS_LM}.intersection(names)),
         segment=given.segment,
-        warnings=given.warnings,
+        warnings=(*given.warnings, *[_ALL_ALIKE] * all_alike),
         first_pass_trust=given.first_pass_trust,
     )
 

@@ -79,7 +79,8 @@ def placed(texts: Sequence[str], pieces: Sequence[Timed], part: Part) -> list[Ti
     spelt = [piece.text for piece in pieces]
     edges, places = _edges(spelt), _edges(wanted)
     if (ours := "".join(wanted)) != (theirs := "".join(spelt)):
-        steps = [(op.src_end, op.dest_end) for op in Levenshtein.opcodes(ours, theirs)]
+        alike = Levenshtein.editops(ours, theirs).as_matching_blocks()
+        steps = [(a + at, b + at) for a, b, size in alike for at in (0, size)]
         places = np.interp(places, *np.array([(0, 0), *steps]).T)
 
     # A pause has no letters, so a start counts from just after an edge and an end from just before.
@@ -194,4 +195,5 @@ class NbestLattice(Lattice):
         given = [None] * len(listed) if scores is None else list(map(float, scores))
         if len(given) != len(listed):
             raise LatticeError(f"it has {len(listed)} hypotheses, and {len(given)} scores")
-        return cls.of(id, [Part(list(map(Sentence, listed, given)))], means=means)
+        sentences = sorted(map(Sentence, listed, given), key=lambda each: -(each.score or 0))
+        return cls.of(id, [Part(sentences)], means=means)

@@ -104,7 +104,9 @@ def _with_doubts(words: list[Word], first_pass: Sequence[Word], trust: float) ->
     printed = [number for number, word in enumerate(words) if word.token.shown]
     texts = [words[n].token.shown for n in printed], [word.token.shown for word in first_pass]
     for ours, theirs, size in Levenshtein.editops(*texts).as_matching_blocks():
-        for n, own in zip(printed[ours : ours + size], first_pass[theirs : theirs + size], strict=True):
+        for n, own in zip(
+            printed[ours : ours + size], first_pass[theirs : theirs + size], strict=True
+        ):
             if own.confidence is not None and (posterior := words[n].confidence) is not None:
                 words[n] = words[n]._replace(confidence=posterior * min(own.confidence, 1) ** trust)
     return words
