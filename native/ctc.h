@@ -36,6 +36,9 @@ struct CtcOptions {
   size_t max_active = 0;
   double lm_weight = 0, word_penalty = 0;
   double unknown = 0, unknown_character = 0;  // for a word that the lexicon lacks
+  // Both beams are so much narrower for such words. An N-gram scores them all alike, so it has
+  // little use for any but the likeliest.
+  double unknown_margin = 0;
 };
 
 // Words between word ends, which are numbered in order. The last is the end of the speech.
@@ -44,6 +47,7 @@ struct WordEnds {
     int32_t source, target, word;  // word 0 is none
     int32_t first, last;           // its frames, with the last left out
     float guide;
+    bool unknown;
     double acoustic;
   };
   int32_t n_nodes = 1, n_frames = 0;
@@ -83,9 +87,12 @@ class CtcSearch {
     uint8_t byte, script;  // of its last character
     uint8_t owed;          // the bytes that this character still lacks
     bool uniform;          // whether it may be an unknown word
+    bool unknown;          // whether neither trie has it as a whole word
     float guide;           // as a whole word; -inf if it cannot be one
-    double plain, ahead, whole;  // factors: without boosts, with them, and exp(guide)
+    double plain, ahead, whole;  // factors: what sets the beam, what must be in it, and exp(guide)
     double reach;                // the most that `ahead` can be after one more byte
+    double stray;                // the same, after a letter that neither trie has next
+    uint32_t next;               // the bits of the bytes that they may have next
   };
   struct Hypothesis {
     double blank, spoken;  // the mass that ends in a blank, and in its last label
@@ -102,6 +109,7 @@ class CtcSearch {
   };
 
   int32_t now() const { return ends_.n_frames - 1; }
+  double beam_of(int32_t word) const { return prefixes_[word].unknown ? unknown_beam_ : beam_; }
   double capped(double boost) const;
   void advance(const float* frame);
   void emit(const Hypothesis& from, int32_t label, size_t offset, double mass);
@@ -109,13 +117,16 @@ class CtcSearch {
   void start_words();
   void add(const Hypothesis& h);
   void prune();
+  void look_ahead(Prefix& p);
   int32_t child(int32_t prefix, uint8_t byte, uint8_t script);
 
   const std::vector<CtcLabel>& labels_;
   const WordTrie *lexicon_, *boosts_;
   const CtcOptions options_;
-  const double beam_;  // as a factor
+  const double beam_, unknown_beam_;  // as factors
   std::vector<int32_t> blanks_;
+  std::vector<uint32_t> letters_;  // each label's bit if it is one letter within a word, or else 0
+  std::vector<double> strays_;     // by the number of characters before that letter
   std::vector<Prefix> prefixes_;
   std::vector<Hypothesis> active_, next_;
   std::vector<int32_t> table_;  // hashes into next_

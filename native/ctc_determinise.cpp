@@ -42,6 +42,7 @@ class Determiniser {
   Determiniser(const WordEnds& ends, const CtcOptions& options)
       : ends_(ends),
         options_(options),
+        unknown_factor_(std::exp(options.unknown_margin)),
         backward_(ends.n_nodes, kNever),
         first_(ends.n_nodes + 2),
         waiting_(ends.n_nodes) {
@@ -184,7 +185,8 @@ class Determiniser {
     for (double total : totals_) {
       size_t end = begin;
       while (end < steps_.size() && steps_[end].arc->word == steps_[begin].arc->word) ++end;
-      if (total > 0 && total >= least)
+      const double needed = steps_[begin].arc->unknown ? least * unknown_factor_ : least;
+      if (total > 0 && (total >= needed || total == best))
         arrive(state, begin, end, total, regret + std::log(best / total), potential);
       begin = end;
     }
@@ -217,6 +219,7 @@ class Determiniser {
 
   const WordEnds& ends_;
   const CtcOptions& options_;
+  const double unknown_factor_;
   std::vector<double> backward_, totals_;
   std::vector<size_t> first_;  // where each word end's arcs begin in leaving_
   std::vector<Step> leaving_, steps_;

@@ -25,10 +25,17 @@ CtcSearch::CtcSearch(const std::vector<CtcLabel>& labels, const WordTrie* lexico
       boosts_(boosts),
       options_(options),
       beam_(std::exp(-options.beam)),
+      unknown_beam_(std::exp(options.unknown_margin - options.beam)),
       forward_{0.0} {
-  for (size_t k = 0; k < labels.size(); ++k)
-    if (labels[k].blank) blanks_.push_back(int32_t(k));
-  prefixes_.push_back({-1, lexicon ? 0 : -1, boosts ? 0 : -1, 0, -1, -1, 0, 0, 0, true, 0, 1, 1, 1, 1});
+  for (size_t k = 0; k < labels.size(); ++k) {
+    const CtcLabel& label = labels[k];
+    if (label.blank) blanks_.push_back(int32_t(k));
+    const bool letter = label.text.size() == 1 && label.scripts[0] == kSpaced && !label.starts;
+    letters_.push_back(letter ? WordTrie::bit(label.text[0]) : 0);
+  }
+  prefixes_.push_back(
+      {-1, lexicon ? 0 : -1, boosts ? 0 : -1, 0, -1, -1, 0, 0, 0, true, false, 0, 1, 1, 1, 1, 0, 0});
+  look_ahead(prefixes_[0]);
   if (boosts) prefixes_[0].reach = factor(capped(boosts->best_next(0)));
   again_.assign(labels.size(), 0);
   prefixes_.reserve(2048);
@@ -37,6 +44,17 @@ CtcSearch::CtcSearch(const std::vector<CtcLabel>& labels, const WordTrie* lexico
 
 double CtcSearch::capped(double boost) const {
   return std::clamp(boost, 0.0, std::min(kMostBoost, options_.beam / 2));
+}
+
+// Most letters lead out of the tries and out of the beam. This lets them go before they are spelt.
+void CtcSearch::look_ahead(Prefix& p) {
+  p.next = (p.known < 0 ? 0 : (*lexicon_)[p.known].next) |
+           (p.boosted < 0 ? 0 : (*boosts_)[p.boosted].next);
+  if (p.script > kSpaced) p.next = ~0u;  // a letter would begin a new word
+  while (strays_.size() <= size_t(p.characters))
+    strays_.push_back(factor(options_.unknown + options_.unknown_character * (strays_.size() + 1) -
+                             options_.unknown_margin + options_.word_penalty));
+  p.stray = strays_[p.characters];
 }
 
 int32_t CtcSearch::child(int32_t parent, uint8_t byte, uint8_t script) {
@@ -55,22 +73,21 @@ int32_t CtcSearch::child(int32_t parent, uint8_t byte, uint8_t script) {
   }
   const double unknown =
       p.uniform ? options_.unknown + options_.unknown_character * p.characters : kNever;
-  double plain = unknown, whole = unknown;
+  double known = kNever, whole = unknown;
+  p.unknown = p.characters > 0;
   if (p.known >= 0) {
     const WordTrie::Node& node = (*lexicon_)[p.known];
-    plain = std::max(plain, options_.lm_weight * node.ahead);
-    if (node.score != WordTrie::kNoWord) whole = options_.lm_weight * node.score;
-    plain = std::max(plain, whole);
+    known = options_.lm_weight * node.ahead;
+    if (node.score != WordTrie::kNoWord) whole = options_.lm_weight * node.score, p.unknown = false;
   }
-  double ahead = plain, gain = 0;
+  double plain = std::max(known, unknown), gain = 0;
+  double ahead = std::max(known, unknown - options_.unknown_margin);
   if (p.boosted >= 0) {
     const WordTrie::Node& node = (*boosts_)[p.boosted];
-    ahead = std::max(plain, options_.unknown) + capped(node.ahead);
+    ahead = std::max(known, options_.unknown) + capped(node.ahead);
     gain = std::max(capped(boosts_->best_next(p.boosted)) - capped(node.ahead), 0.0);
-    if (node.score != WordTrie::kNoWord) {
-      const bool known = p.known >= 0 && (*lexicon_)[p.known].score != WordTrie::kNoWord;
-      whole = (known ? whole : options_.unknown) + capped(node.score);
-    }
+    if (node.score != WordTrie::kNoWord)
+      whole = (p.unknown ? options_.unknown : whole) + capped(node.score), p.unknown = false;
   }
   if (!p.characters) plain = ahead = whole = -options_.word_penalty;  // marks alone are no word
   const double penalty = options_.word_penalty;
@@ -79,6 +96,7 @@ int32_t CtcSearch::child(int32_t parent, uint8_t byte, uint8_t script) {
   p.whole = whole == plain ? p.plain : whole == kNever ? 0 : factor(whole + penalty);
   p.reach = gain ? p.ahead * factor(gain) : p.ahead;
   p.guide = float(whole == kNever ? kNever : std::clamp(whole + penalty, kLeast, -kLeast));
+  look_ahead(p);
   if (prefixes_.size() >= size_t(INT32_MAX)) throw std::length_error("too many spellings");
   prefixes_[parent].child = int32_t(prefixes_.size());
   prefixes_.push_back(p);
@@ -116,7 +134,7 @@ void CtcSearch::add(const Hypothesis& h) {
 void CtcSearch::end_word(const Hypothesis& from, int32_t prefix, int32_t label, size_t offset,
                          double mass) {
   const double value = mass * prefixes_[prefix].whole;
-  if (!(value > best_ * beam_)) return;
+  if (!(value > best_ * beam_of(prefix))) return;
   const int32_t t = now(), first = from.prefix ? from.first : t;
   const int32_t last = prefix == from.prefix ? from.last : t;
   endings_.push_back({label, int32_t(offset), from.start, prefix, first, last + 1, mass, value});
@@ -155,9 +173,10 @@ void CtcSearch::start_words() {
     for (; end < sorted && endings_[end].offset == lead.offset && endings_[end].label == lead.label;
          ++end) {
       const Ending& e = endings_[end];
-      if (!(e.value > best_ * beam_) || end - begin >= options_.max_active) continue;
+      if (end > begin ? !(e.value > best_ * beam_of(e.prefix)) : !open) continue;
+      if (end - begin >= options_.max_active) continue;
       ends_.arcs.push_back({e.source, ends_.n_nodes, e.prefix, e.first, e.last,
-                            prefixes_[e.prefix].guide,
+                            prefixes_[e.prefix].guide, prefixes_[e.prefix].unknown,
                             std::log(e.mass) + scale_ - forward_[e.source]});
     }
     begin = end;
@@ -224,6 +243,8 @@ void CtcSearch::advance(const float* frame) {
   for (const Hypothesis& h : active_) {
     const double mass = h.blank + h.spoken;
     const double ahead = prefixes_[h.prefix].ahead, reach = prefixes_[h.prefix].reach;
+    const double stray = mass * prefixes_[h.prefix].stray;
+    const uint32_t absent = h.prefix && labels_[h.label].ends ? 0 : ~prefixes_[h.prefix].next;
     Hypothesis stay = h;
     stay.blank = mass * blank, stay.spoken = h.spoken ? h.spoken * again_[h.label] : 0;
     stay.lead = stay.blank + stay.spoken;
@@ -231,6 +252,7 @@ void CtcSearch::advance(const float* frame) {
     if (stay.lead * ahead > best_ * beam_) add(stay);
     for (const Candidate& c : candidates_) {
       if (!(mass * c.probability * reach > best_ * beam_)) break;
+      if (letters_[c.label] & absent && !(stray * c.probability > best_ * beam_)) continue;
       const double before = c.label == h.label ? h.blank : mass;
       if (before > 0) emit(h, c.label, 0, before * c.probability);
     }
@@ -254,7 +276,7 @@ CtcLattice CtcSearch::finish() {
     const Prefix& p = prefixes_[h.prefix];
     if (whole && !p.whole) continue;
     ends_.arcs.push_back({h.start, ends_.n_nodes, h.prefix, h.first, h.last + 1,
-                          whole ? p.guide : 0.0f,
+                          whole ? p.guide : 0.0f, p.unknown,
                           std::log(h.blank + h.spoken) + scale_ - forward_[h.start]});
   }
   ++ends_.n_nodes;
@@ -271,10 +293,7 @@ std::string CtcSearch::spelling(int32_t word) const {
 }
 
 int32_t CtcSearch::unknown_characters(int32_t word) const {
-  const Prefix& p = prefixes_.at(word);
-  const bool known = (p.known >= 0 && (*lexicon_)[p.known].score != WordTrie::kNoWord) ||
-                     (p.boosted >= 0 && (*boosts_)[p.boosted].score != WordTrie::kNoWord);
-  return known ? 0 : p.characters;
+  return prefixes_.at(word).unknown ? prefixes_[word].characters : 0;
 }
 
 }  // namespace rescore

@@ -18,8 +18,11 @@ class WordTrie {
     int32_t first = 0, count = 0;  // its children
     float ahead = kNoWord;         // the best score of the words that begin so
     float score = kNoWord;         // of the word that ends here
+    uint32_t next = 0;             // the bit of each child
     uint8_t byte = 0;
   };
+
+  static uint32_t bit(uint8_t byte) { return 1u << (byte & 31); }
 
   // With `by_share`, a prefix gets only its share of a word's score, by length.
   WordTrie(const std::vector<std::string>& words, const float* scores, bool by_share) : nodes_(1) {
@@ -43,7 +46,7 @@ class WordTrie {
         } else if (nodes_[n].count && nodes_.back().byte == uint8_t(word[depth])) {
           ++ranges.back().end;
         } else {
-          ++nodes_[n].count;
+          ++nodes_[n].count, nodes_[n].next |= bit(word[depth]);
           nodes_.emplace_back().byte = uint8_t(word[depth]);
           ranges.push_back({i, i + 1, depth + 1});
         }
@@ -64,7 +67,7 @@ class WordTrie {
 
   // The node after one more byte, or -1. From -1 it stays there.
   int32_t step(int32_t node, uint8_t byte) const {
-    if (node < 0) return -1;
+    if (node < 0 || !(nodes_[node].next & bit(byte))) return -1;
     const Node *begin = nodes_.data() + nodes_[node].first, *end = begin + nodes_[node].count;
     const Node* found =
         std::lower_bound(begin, end, byte, [](const Node& n, uint8_t b) { return n.byte < b; });

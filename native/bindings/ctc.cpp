@@ -39,12 +39,12 @@ void make_trie(WordTrie* self, const std::vector<std::string>& words, In<float> 
 void make_search(CtcSearch* self, const CtcLabels& labels, const WordTrie* lexicon,
                  const WordTrie* boosts, double beam, double lattice_beam, double tolerance,
                  size_t max_active, double lm_weight, double word_penalty, double unknown,
-                 double unknown_character) {
+                 double unknown_character, double unknown_margin) {
   if (!(beam > 0 && lattice_beam >= 0 && tolerance >= 0 && max_active))
     throw std::invalid_argument("the beams of a CTC search must be above 0");
   new (self) CtcSearch(labels.all, lexicon, boosts,
                        {beam, lattice_beam, tolerance, max_active, lm_weight, word_penalty, unknown,
-                        unknown_character});
+                        unknown_character, unknown_margin});
 }
 
 void push(CtcSearch& search, In2<float> frames) {
@@ -106,8 +106,8 @@ const Binding binding([](nb::module_& m) {
   nb::class_<CtcSearch>(m, "CtcSearch")
       .def("__init__", &make_search, "labels"_a, "lexicon"_a.none(), "boosts"_a.none(), "beam"_a,
            "lattice_beam"_a, "tolerance"_a, "max_active"_a, "lm_weight"_a, "word_penalty"_a,
-           "unknown"_a, "unknown_character"_a, nb::keep_alive<1, 2>(), nb::keep_alive<1, 3>(),
-           nb::keep_alive<1, 4>())
+           "unknown"_a, "unknown_character"_a, "unknown_margin"_a, nb::keep_alive<1, 2>(),
+           nb::keep_alive<1, 3>(), nb::keep_alive<1, 4>())
       .def("push", &push, "frames"_a)
       .def("finish", &finish);
 });

@@ -29,6 +29,7 @@ UNKNOWN_LETTERS = "unknown_letters"  # minus the characters of a word that no mo
 SHIPPED = Weights({FIRST_PASS_LM: 0.44, UNKNOWN_LETTERS: 0.95}, -2.4)
 
 _TOLERANCE = 0.05
+_UNKNOWN_MARGIN = 0.5  # of the beam
 _MAX_ACTIVE = 1000
 _CROWDED = (
     "its posteriors are so uncertain that the CTC search had to drop likely spellings: "
@@ -88,6 +89,7 @@ class CtcSearch:
             word_penalty=guide.word_penalty,
             unknown=weight * guide.lexicon.unknown if guide.lexicon else 0.0,
             unknown_character=-max(guide.unknown_letter, 0.0) if guide.lexicon else 0.0,
+            unknown_margin=_UNKNOWN_MARGIN * beam if guide.lexicon and not exact else 0.0,
         )
 
     def push(self, frames: Any) -> None:

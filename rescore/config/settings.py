@@ -156,7 +156,7 @@ class Config:
     posterior_scale: float | None = None
     calibration: tuple[float, float, float, float] | None = None
     beam: float = DEFAULT_BEAM
-    ctc_beam: float = 14.0
+    ctc_beam: float = 9.0
     max_arcs: int = MAX_ARCS
     tree_size: int = 100
     tree_width: int | None = None

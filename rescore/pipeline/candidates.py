@@ -28,7 +28,7 @@ from rescore.recognisers.several import SeveralLattice
 if TYPE_CHECKING:
     from rescore.pipeline.fusion import Fusion
 
-_LATTICE_BEAM = 0.8  # of the search's beam
+_LATTICE_BEAM = 1.0  # of the search's beam
 
 # By each model's id, as rescorers that differ only in their weights share their models.
 _lexicons: dict[int, Lexicon] = {}
