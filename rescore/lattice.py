@@ -99,9 +99,10 @@ class Lattice:
         segment: Where the utterance lies in its recording, if that is known.
         failure: Why it has no arcs, if the decoder gave a cause.
         warnings: What the user should know of how it was made.
+        alphabet: If its recogniser spells words freely, as a CTC model does: the characters that
+            it has, in lower case. With "" it has any.
         first_pass_trust: A word's confidence is its posterior times the first pass's confidence
             in it, to this power. It is for lattices with too few paths to show all doubts.
-        alphabet: All the characters that its recogniser can write, in lower case, if they are few.
     """
 
     id: str

@@ -70,7 +70,8 @@ class Result(Hypothesis):
         first_pass: The decoder's own answer, if its output gave one.
         lattice: The rescored lattice, with a column per component, if it was asked for.
         details: What each component tells of its work, such as topic weights, as JSON values.
-        unknown: For each model, the lattice's word arcs that it lacks, and all word arcs.
+        unknown: For each model, the lattice's word arcs that it lacks, and all word arcs. For
+            CTC posteriors, the answer's words are counted instead.
         warnings: What the user should know, such as a beam that had to be tightened.
         explanation: What `Wanted.explain` returned, if it was given.
         error: Why there is no answer, if the utterance failed. It then has no words.

@@ -10,9 +10,9 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import repeat
+from itertools import compress, repeat
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,6 +28,14 @@ from rescore.text.scripts import UNSPACED
 from rescore.tokens import Token
 
 _MARK = re.compile(f"[{re.escape(PUNCTUATION)}]")
+
+
+class _Seen(NamedTuple):
+    """A lattice's tokens, their spellings, and those that are phrases or begin one."""
+
+    tokens: tuple[Token, ...]
+    spelt: list[str]
+    openings: set[str]
 
 
 def read_hotwords(path: PathLike, default: float) -> dict[str, float]:
@@ -88,6 +96,7 @@ class Hotwords(Component):
                     share = max(value, 0.0) * size / len(spelt)
                     self._partial[spelt[:size]] = max(share, self._partial.get(spelt[:size], 0))
         self._openings = self._boosts.keys() | self._partial.keys()
+        self._last = _Seen((), [], set())
 
     def lexicon(self) -> Mapping[str, float]:
         return self._listed
@@ -99,15 +108,24 @@ class Hotwords(Component):
             return spelt
         return [each if each in self._marked else unpunctuated(each) for each in spelt]
 
+    def _seen(self, tokens: tuple[Token, ...]) -> _Seen:
+        """A lattice is bound and then accounted for, so the last one's are kept."""
+        if (seen := self._last).tokens is not tokens:
+            spelt = self._spellings(tokens)
+            self._last = seen = _Seen(tokens, spelt, self._openings.intersection(spelt))
+        return seen
+
     def bind(self, lattice: Lattice, evidence: Evidence, context: Any) -> Scorer:
-        spelt = self._spellings(lattice.tokens)
+        _, spelt, openings = self._seen(lattice.tokens)
         scorer: Scorer
-        if not self._partial.keys().isdisjoint(spelt):
+        if not openings:
+            return ArcScorer(np.zeros(lattice.n_arcs))
+        if not self._partial.keys().isdisjoint(openings):
             scorer = _PhraseScorer(self._boosts, self._partial, spelt, lattice.label)
         else:
             boosts = np.fromiter(map(self._boosts.get, spelt, repeat(0.0)), float, len(spelt))
             scorer = ArcScorer(boosts.take(lattice.label))
-        scorer.needs_rivals = not self._openings.isdisjoint(spelt)
+        scorer.needs_rivals = True
         return scorer
 
     def account(
@@ -117,7 +135,7 @@ class Hotwords(Component):
 
         A phrase that the beam dropped lost by None.
         """
-        won = self.occurrences(words)
+        won = self.occurrences(words) if self._seen(given.tokens).openings else {}
         lost = []
         if rivals := self._held(given) - won.keys():
             behind = self._losses(scored, scored.scores(weights), rivals)
@@ -138,6 +156,10 @@ class Hotwords(Component):
 
     def _held(self, lattice: Lattice) -> set[str]:
         """The phrases that lie on some path."""
+        _, spelt, openings = self._seen(lattice.tokens)
+        if self._partial.keys().isdisjoint(openings):  # no phrase has to be followed
+            used = np.bincount(lattice.label, minlength=len(spelt)).tolist() if openings else ()
+            return {self._phrases[each] for each in openings.intersection(compress(spelt, used))}
         zeros = np.zeros(lattice.n_arcs), np.zeros(lattice.n_nodes)
         return {phrase for phrase, _ in self._matches(lattice, *zeros)}
 
@@ -156,8 +178,8 @@ class Hotwords(Component):
         self, lattice: Lattice, of_arcs: Floats, of_nodes: Floats
     ) -> Iterator[tuple[str, float]]:
         """Phrases with what the paths through them lose. The least loss of each is among them."""
-        spelt = self._spellings(lattice.tokens)
-        opens = np.fromiter(map(self._openings.__contains__, spelt), bool, len(spelt))
+        _, spelt, openings = self._seen(lattice.tokens)
+        opens = np.fromiter(map(openings.__contains__, spelt), bool, len(spelt))
         arcs = np.flatnonzero(opens.take(lattice.label))
         losses = of_nodes.take(lattice.source.take(arcs)) + of_arcs.take(arcs)
         texts = map(spelt.__getitem__, lattice.label.take(arcs).tolist())

@@ -36,6 +36,7 @@ if TYPE_CHECKING:
 Contexts = Mapping[str, Any]  # by component name; one that is absent knows nothing yet
 
 MAX_NBEST = 10_000  # a list of real sentences then takes about 50 MB
+_TELLING_WORDS = 4  # fewer may well all be names
 _LEAST_COUNT = 1e-3  # rarer words are not worth remembering
 
 
@@ -366,7 +367,7 @@ class Rescorer:
             first_pass=self._spoken(original.first_pass),
             lattice=lattice if wanted.lattice else None,
             details=details,
-            unknown=self._unknown(given),
+            unknown=self._unknown(given, words),
             warnings=(*scored.warnings, *(chosen.warnings if chosen else ())),
         )
 
@@ -374,10 +375,14 @@ class Rescorer:
         """A fused lattice's, which holds at the posterior scale of its own weights."""
         return None if self.config.posterior_scale else getattr(lattice, "calibration", None)
 
-    def _unknown(self, lattice: Lattice) -> dict[str, tuple[int, int]]:
+    def _unknown(self, lattice: Lattice, words: tuple[Word, ...]) -> dict[str, tuple[int, int]]:
         models = {n: c for n, c in self.components.items() if type(c).knows is not Component.knows}
         if not models:
             return {}
+        if lattice.alphabet is not None:  # its other arcs are any spellings, and say nothing
+            tokens = [word.token for word in words] * (len(words) >= _TELLING_WORDS)
+            lacked = {n: sum(not c.knows(t) for t in tokens) for n, c in models.items()}
+            return {name: (count, len(tokens)) for name, count in lacked.items()}
         counts = np.bincount(lattice.label, lattice.is_word, len(lattice.tokens))
         total = int(counts.sum())
         known = {name: c._knows_each(lattice.tokens) for name, c in models.items()}

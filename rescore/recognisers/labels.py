@@ -131,12 +131,12 @@ class Labels:
         return "lower" if text == text.lower() else "upper" if text == text.upper() else "mixed"
 
     @cached_property
-    def alphabet(self) -> str | None:
-        """The characters that they write, in lower case. None if they can write any, by bytes."""
+    def alphabet(self) -> str:
+        """The characters that they write, in lower case. Empty if they write any, by bytes."""
         try:
             text = "".join(piece.text.decode() for piece in self.pieces)
         except UnicodeDecodeError:
-            return None
+            return ""
         return "".join(sorted(set(spelling(text))))
 
     @cached_property

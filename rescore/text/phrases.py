@@ -31,10 +31,10 @@ def spelling(text: str) -> str:
 
 def spellings(words: Sequence[str]) -> list[str]:
     """`spelling` for each word. Plain English ones are done all at once."""
-    if not re.fullmatch("[!-~]+", "".join(words)):
+    letters = "".join(words)
+    if not (letters.isascii() and letters.isprintable()) or " " in letters or not letters:
         return list(map(spelling, words))
-    lines = (" " + "\n ".join(words)).lower().split("\n")
-    return [line if line != " " else "" for line in lines]
+    return ("\n " + "\n ".join(words) + "\n").lower().replace(" \n", "\n").split("\n")[1:-1]
 
 
 def unpunctuated(spelt: str) -> str:

@@ -269,3 +269,15 @@ def test_flat_posteriors_end_soon_with_a_warning():
     logs = random_logs(0, 60, len(LETTERS), 0.3)
     result = Rescorer().rescore(Lattice.of_posteriors(logs, LETTERS))
     assert "so uncertain" in result.warnings[0]
+
+
+def test_only_a_model_that_lacks_the_answers_words_stops_the_run(tmp_path):
+    config = Config().override(lm=arpa(tmp_path / "lm.arpa", {"red": -2, "car": -2}))
+
+    def answer(text):
+        logs = peaked(text, LETTERS, noise=2.0)
+        return next(rescore.run(Lattice.of_posteriors(logs, LETTERS), config)).text
+
+    assert answer("zyx") == "zyx"
+    with pytest.raises(RescoreError, match="lacks 100%"):
+        answer("zyx|mno|hij|klm")
