@@ -25,7 +25,9 @@ def pyctcdecode(labels, arpa):
     decoder = build_ctcdecoder(labels, arpa, unigrams(arpa))
 
     def prepare(alpha, beta, unk_score_offset, **options):
-        decoder.reset_params(alpha=alpha, beta=float(beta), unk_score_offset=float(unk_score_offset))
+        decoder.reset_params(
+            alpha=alpha, beta=float(beta), unk_score_offset=float(unk_score_offset)
+        )
         return lambda logs: decoder.decode(logs, **options)
 
     return prepare

@@ -22,6 +22,8 @@ _READING_HEADING = re.compile(
     r"readings?|pronunciations?|sounds[ _-]?like|yomi|読み|よみ|[ふフ][りリ][がガ][なナ]"
 )
 _KANA = re.compile(r"[ぁ-ゖァ-ヺー・ ]+")
+_SPOKEN = re.compile(r"[^\W\d][^\d#/]*")
+_NO_NUMBER = re.compile(r"(?i)nan|inf(inity)?|null|none")
 _PHRASE_HEADING = re.compile("phrase|word|term|name|text|語|表記|フレーズ")
 _MOST_TITLES = 5  # rows, with the header
 _BULLET = re.compile(
@@ -43,11 +45,11 @@ class HotwordList(NamedTuple):
 
 
 class _Row(NamedTuple):
-    """A phrase and the cells after it. With `any_reading`, any text among them is a reading."""
+    """A phrase and the cells after it. So many of those, from the first, may be any reading."""
 
     line: int
     cells: list[str]
-    any_reading: bool
+    readings: int
 
 
 def _without_markup(phrase: str) -> str:
@@ -72,7 +74,7 @@ def _under_header(rows: list[_Row], names: list[str]) -> list[_Row] | None:
         return None
     columns = [(named or others)[0], *readings, *boost]
     return [
-        _Row(line, [cells[i] for i in columns if i < len(cells)], bool(readings))
+        _Row(line, [cells[i] for i in columns if i < len(cells)], len(readings))
         for line, cells, _ in rows
         if any(cells[columns[0] : columns[0] + 1])
     ]
@@ -81,7 +83,7 @@ def _under_header(rows: list[_Row], names: list[str]) -> list[_Row] | None:
 def _rows(path: PathLike) -> list[_Row]:
     lines = dict(typed_lines(path, read_lines(path)))
     cut = split_rows(path, lines.items(), lambda line: separator_of(line.strip()) or "\t")
-    rows = [_Row(line, cells, "\t" in lines[line].strip()) for line, cells in cut]
+    rows = [_Row(line, cells, len(cells) * ("\t" in lines[line].strip())) for line, cells in cut]
     for n, row in enumerate(rows[:_MOST_TITLES]):
         if (table := _under_header(rows[n + 1 :], [c.casefold() for c in row.cells])) is not None:
             if n:
@@ -92,8 +94,8 @@ def _rows(path: PathLike) -> list[_Row]:
 
 def _is_reading(cell: str, any_reading: bool) -> bool:
     """After a comma only kana is one, as `paris, texas` is more likely a phrase."""
-    if any_reading and not re.fullmatch(r"(?i)nan|[-+]?inf(inity)?", cell):
-        return parse_number(cell) is None and any(map(str.isalpha, cell))
+    if any_reading and _SPOKEN.fullmatch(cell) and not _NO_NUMBER.fullmatch(cell):
+        return True
     return _KANA.fullmatch(nfkc(cell)) is not None
 
 
@@ -102,9 +104,10 @@ def read_hotword_list(path: PathLike, default: float) -> HotwordList:
     boosts: dict[str, float] = {}
     readings: dict[str, tuple[str, ...]] = {}
     thresholds = 0
-    for line, row, any_reading in _rows(path):
+    for line, row, free in _rows(path):
         phrase, *after = (_COMMENT.sub("", cell) for cell in row if cell)
-        spoken = [cell for cell in after if _is_reading(cell, any_reading)]
+        free = sum(map(bool, row[1 : 1 + free]))
+        spoken = [cell for n, cell in enumerate(after) if _is_reading(cell, n < free)]
         rest = [cell for cell in after if cell not in spoken]
         phrase, found = _THRESHOLD.subn("", phrase)
         thresholds += found

@@ -275,7 +275,7 @@ def test_only_a_model_that_lacks_the_answers_words_stops_the_run(tmp_path):
     config = Config().override(lm=arpa(tmp_path / "lm.arpa", {"red": -2, "car": -2}))
 
     def answer(text):
-        logs = peaked(text, LETTERS, noise=2.0)
+        logs = 2 * peaked(text, LETTERS)
         return next(rescore.run(Lattice.of_posteriors(logs, LETTERS), config)).text
 
     assert answer("zyx") == "zyx"

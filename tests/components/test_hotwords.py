@@ -121,6 +121,8 @@ def test_a_number_after_a_space_is_a_word_and_says_so(tmp_path, caplog):
         ('"new\nyork",2\n', ":1: a quoted cell"),
         ("a\0\n", ":1: has the control character U.0000"),
         ("a\tnan\n", ":1: .*one number"),
+        ("a\tb\tn/a\n", ":1: .*one number"),
+        ("word,reading,boost\na,b,high\n", ":2: .*one number"),
         ("a\t1e9\n", ":1: a boost is a natural log"),
         ("あ" * 500, ":1: a phrase has from 1 to 200"),
     ],
