@@ -29,6 +29,7 @@ Objective = Callable[[Floats], tuple[float, Floats]]
 
 SHARPNESS = 3.0  # of the posteriors for the expected errors, over those of the likelihood
 PULL = 0.02  # back to the likeliest weights, in errors for each nat of likelihood given up
+_STATED_PULL = 1.0  # the same, for each nat of the prior of a fused lattice's weights
 
 
 class Fit(NamedTuple):
@@ -83,11 +84,15 @@ def minimise(
 def _likeliest(
     dev: DevSet, start: Floats, moving: NDArray[np.bool_], without: int | None
 ) -> Floats:
-    """The scale is fitted as its log, so that it stays positive. The prior is a unit normal."""
+    """The scale is fitted as its log, so that it stays positive. The prior is a unit normal.
+
+    A fused lattice has no base score. Its weights' prior is centred on the scale times those that
+    it states, which also settles the scale.
+    """
     is_lm = dev.layout.is_lm[moving]
     centre = is_lm / max(is_lm.sum(), 1)
     stated = dev.layout.stated[moving]
-    centre = np.where(np.isnan(stated), centre, stated)
+    centre, stated = centre * np.isnan(stated), np.nan_to_num(stated)
     centre[0] = -math.log(dev.layout.usual_scale)  # give or take a factor of e
 
     def vector_at(point: Floats) -> Floats:
@@ -100,22 +105,28 @@ def _likeliest(
         vector = vector_at(point)
         value, gradient = dev.neg_log_posterior(vector, without)
         gradient[0] *= vector[0]
-        offset = point - centre
+        offset = point - centre - vector[0] * stated
+        gradient[0] -= vector[0] * (offset @ stated)
         return value + float(offset @ offset) / 2, gradient[moving] + offset
 
     point = np.array([math.log(start[0]), *start[moving][1:]])
     slopes = np.array([start[0], *np.ones(len(point) - 1)])
     spread = dev.covariance(vector_at(point), without)[np.ix_(moving, moving)]
-    curvature = spread * np.outer(slopes, slopes) + np.eye(len(point))
+    offsets = np.eye(len(point))
+    offsets[:, 0] -= start[0] * stated
+    curvature = spread * np.outer(slopes, slopes) + offsets.T @ offsets
     return vector_at(minimise(objective, point, curvature, 1e-3)[0])
 
 
 def _refined(dev: DevSet, likeliest: Floats, moving: NDArray[np.bool_], without: int | None) -> Fit:
-    spread = dev.covariance(likeliest, without) + np.eye(len(likeliest))
+    """Where weights are stated, their prior is a pull of its own, and no part of the variance."""
+    is_stated = ~np.isnan(dev.layout.stated)
+    spread = dev.covariance(likeliest, without) + np.diag(~is_stated)
     free = np.flatnonzero(moving)[1:]
     along = spread @ likeliest
     size = math.sqrt(likeliest @ along)
     across = (spread - np.outer(along, along) / size**2)[np.ix_(free, free)]
+    across += np.diag(is_stated[free]) * (_STATED_PULL / PULL)
 
     def vector_at(step: Floats) -> tuple[Floats, float]:
         vector = likeliest.copy()
@@ -131,7 +142,7 @@ def _refined(dev: DevSet, likeliest: Floats, moving: NDArray[np.bool_], without:
         return value + float(step @ pull) / 2, factor * gradient[free] + pull
 
     step, risk = minimise(objective, np.zeros(len(free)), across, 1e-2)
-    return Fit(likeliest, vector_at(step)[0], risk, spread)
+    return Fit(likeliest, vector_at(step)[0], risk, spread + np.diag(is_stated))
 
 
 def fit(

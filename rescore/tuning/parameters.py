@@ -23,7 +23,7 @@ from rescore.search.scale import DEFAULT_LM_SCALE, first_pass_scale
 WORD_PENALTY = "word_penalty"
 
 # The deviation of a fused lattice's weight: this much, and this share of what is stated.
-_LEEWAY, _SHARE = 0.1, 0.3
+_LEEWAY, _SHARE = 0.05, 0.15
 
 
 def owner(column: str) -> str:
@@ -46,7 +46,7 @@ class ParameterLayout:
         language_models: The columns whose weights add up to the LM scale.
         usual_scale: The LM scale to expect of this first pass. It centres the prior and the grid.
         priors: For a fused lattice, the mean and the deviation of each weight that it states. A
-            vector has such a weight in deviations, and its first entry is then about 1.
+            vector has such a weight in deviations.
     """
 
     weights: Mapping[str, float]
@@ -88,7 +88,7 @@ class ParameterLayout:
             if FIRST_PASS_LM in given:
                 given[FIRST_PASS_LM] = usual  # what hot words are weighed by
             else:
-                priors |= dict.fromkeys(models, (usual / len(models), usual))
+                priors |= dict.fromkeys(models, (usual / len(models), usual / 2))
             return cls(given, tuple(free), frozenset(models), 1.0, priors)
         return cls(given, tuple(free), frozenset(models), usual)
 

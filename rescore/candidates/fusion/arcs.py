@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
+from operator import attrgetter, itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +36,17 @@ class Entry(NamedTuple):
 
 
 _EMPTY = Entry(Written("", ()), Spelt("", "", "", "", "", "", ()), "")
+_OFFER = attrgetter("shown", "forms", "unknown", "sound", "boost")
+
+
+@lru_cache(1 << 16)
+def _entry(
+    offer: tuple[str, tuple[str, ...], int, str, float], language: str
+) -> tuple[object, Entry]:
+    """A sound-alike's entry, and what it has in common with a source's word that is the same."""
+    word = Written(*offer[:3])
+    entry = Entry(word, spelt(word, language), offer[3])
+    return ((word.forms, entry.spelt.written), entry.sound), entry
 
 
 @dataclass(frozen=True)
@@ -63,25 +76,20 @@ class Arcs:
         firsts = np.unique(own, return_index=True)[1].tolist()
         entries = [_EMPTY, *(Entry(words[n], network.spelt[n], network.sounds[n]) for n in firsts)]
         boosts = [0.0] * len(entries)
-        offered: dict[object, int] = {}
-        added = []
-        for alike in alikes:
-            if (number := offered.get(key := alike[2:5])) is None:
-                word = Written(alike.shown, alike.forms, alike.unknown)
-                entry = Entry(word, spelt(word, language), alike.sound)
-                same = (word.forms, entry.spelt.written), alike.sound
-                offered[key] = number = numbers.setdefault(same, len(numbers))
-                if number == len(entries):
-                    entries.append(entry)
-                    boosts.append(0.0)
-            if alike.boost:
-                boosts[number] = alike.boost
-            added.append((alike.start, alike.end, number))
+        offers, offered = list(map(_OFFER, alikes)), {}
+        for offer in dict.fromkeys(offers):
+            key, entry = _entry(offer, language)
+            offered[offer] = number = numbers.setdefault(key, len(numbers))
+            if number == len(entries):
+                entries.append(entry)
+                boosts.append(0.0)
+            boosts[number] += offer[-1]
+        added = [*(list(map(itemgetter(n), alikes)) for n in (0, 1)), [*map(offered.get, offers)]]
         slots = np.arange(network.size)
         spans = np.hstack(
             [
                 np.array([network.starts, network.ends, own], np.int64),
-                np.array(added, np.int64).reshape(-1, 3).T,
+                np.array(added, np.int64),
                 [slots, slots + 1, 0 * slots],
             ]
         )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields, replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -18,8 +19,9 @@ from rescore.candidates.fusion.reliability import Agreement, compared
 from rescore.candidates.fusion.words import Voice, cut, spelt, voice_of
 from rescore.candidates.lexicon import Lexicon
 from rescore.candidates.sound_alikes import Alike, SoundAlikes
-from rescore.candidates.written import WordCutter
+from rescore.candidates.written import WordCutter, Written
 from rescore.lattice import Lattice, LatticeError, Word
+from rescore.recognisers.several import Kind
 from rescore.text.scripts import is_unspaced
 from rescore.text.sounds import language_of, sounds_for
 from rescore.tokens import Token
@@ -30,11 +32,19 @@ _UNRELATED_SOUNDS = 0.7
 
 
 class Said(NamedTuple):
-    """A source's first choice, and what the names of its columns begin with."""
+    """A source's first choice.
+
+    Attributes:
+        column: What the names of its columns begin with.
+        kind: None if it lacks the utterance.
+        reliability: The factor on the shipped weights of its kind.
+    """
 
     name: str
     words: tuple[Word, ...]
     column: str
+    kind: Kind | None = None
+    reliability: float = 1.0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,12 +60,16 @@ class FusedLattice(Lattice):
     calibration: tuple[float, float, float, float] | None = field(kw_only=True, default=None)
 
 
-def _said(name: str, voice: Voice, source: int) -> Said:
-    words = (
-        Word(Token(" ".join(word.forms), word.shown, word.tokens()[0].pos), *timed[1:])
+@lru_cache(1 << 16)
+def _whole(word: Written) -> Token:
+    return Token(" ".join(word.forms), word.shown, word.tokens()[0].pos)
+
+
+def _first_choice(voice: Voice) -> tuple[Word, ...]:
+    return tuple(
+        Word(_whole(word), timed.start, timed.end, timed.confidence)
         for word, timed in zip(voice.hypotheses[0], voice.timed, strict=True)
     )
-    return Said(name, tuple(words), shipped.column_of(source))
 
 
 def _sounds_unlike(one: str, other: str, language: str) -> bool:
@@ -115,7 +129,10 @@ class Fuser:
             names = weights.columns.keys() - {shipped.FIRST_PASS_LM}
             zeros = {name: lattice.label * 0.0 for name in weights.columns if name in names}
             lattice = lattice.with_columns(zeros)
-        said = tuple(map(_said, (each.name for each in sources), voices, range(len(voices))))
+        said = tuple(
+            Said(each.name, _first_choice(voices[n]), shipped.column_of(n), kinds[n], factors[n])
+            for n, each in enumerate(sources)
+        )
         lattice = replace(
             lattice,
             weights=weights,

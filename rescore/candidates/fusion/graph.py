@@ -12,7 +12,7 @@ from rescore.candidates.fusion.arcs import Arcs
 from rescore.candidates.fusion.network import Network
 from rescore.candidates.fusion.shipped import PAUSES
 from rescore.candidates.fusion.words import Voice
-from rescore.candidates.fusion.writing import Manner, begins_sentence, case_of
+from rescore.candidates.fusion.writing import Manner, begins_sentence, case_of, tokens_of
 from rescore.lattice import Floats, Lattice
 from rescore.tokens import NULL, Token
 
@@ -48,13 +48,13 @@ def _pauses(network: Network, sources: int) -> Floats:
 
 def _tokens(
     network: Network, arcs: Arcs, kept: NDArray[np.intp], lead: int, manner: Manner
-) -> list[list[Token]]:
+) -> list[Sequence[Token]]:
     """Those of each arc. `lead` is the row whose manner it is."""
     cases = [case_of(network.rows[row].spelt) for row in network.first_choices]
     origins = arcs.origin[kept]
     rows = np.searchsorted(network.first_word, origins, "right") - 1
     places = origins - network.first_word[rows]
-    found = []
+    found: list[Sequence[Token]] = []
     for start, end, number, row, place in zip(
         *arcs.spans[:, kept].tolist(), rows.tolist(), places.tolist(), strict=True
     ):
@@ -62,7 +62,7 @@ def _tokens(
         if not number:
             found.append([NULL])
         elif row == lead and not manner.is_spoken:
-            found.append(network.rows[row].words[place].tokens())
+            found.append(tokens_of(word.forms, network.rows[row].words[place].shown))
         elif row < 0:
             case = "lower" if spelt.bare.islower() else "mixed"
             found.append(manner.tokens(word, spelt, start, end, case, False))

@@ -1,7 +1,10 @@
 """How far each source can be trusted, judged with no references from how the sources agree.
 
 Where two recognisers err independently, their disagreement is about the sum of their error rates.
-Three or more give enough such equations to solve for each rate. Two cannot be told apart.
+Three or more give enough such equations to solve for each rate; two cannot be told apart. Errors
+that two share only ever bring them closer, so the rates are fitted to the pairs that are furthest
+apart, and what is left over is what the others share. The weights are then those of the mean with
+the least variance.
 """
 
 from __future__ import annotations
@@ -20,7 +23,11 @@ from rescore.text.japanese.numerals import spoken_numbers
 from rescore.text.scripts import is_unspaced
 
 UNRELATED = 0.85  # of the shorter text's units. Different speech differs in more
-_PRIOR_ERRORS = 4.0  # added to each source's, so that a short text tells little
+_PRIOR_EDITS = 8.0  # between each two sources, so that a short text tells little
+_IF_SHARED = 0.05  # how much an equation counts whose sources are closer than it predicts
+_MOST_SHARED = 0.9  # of a source's errors
+_LEAST = 0.15  # of the mean disagreement, for a rate; and of its own weight, for one that shares
+_ROUNDS = 20
 _TAG = re.compile(r"<unk>|\[\w+\]")
 _WORD = re.compile(r"\w+(?:'\w+)*")
 
@@ -72,17 +79,25 @@ class Agreement:
         return list(apart if alike.any() else apart[1:])
 
     def error_rates(self) -> list[float | None]:
-        """Each source's, or None for one that was compared with no other."""
+        """Each source's, or None for one that was compared with no other.
+
+        Sources that share their errors count as worse, since together they tell no more than one.
+        """
+        size = len(self._longer)
         pairs = np.argwhere(np.triu(self._longer) > 0)
         if not len(pairs):
-            return [None] * len(self._longer)
-        sizes = self._longer[tuple(pairs.T)]
-        rates = self._edits[tuple(pairs.T)] / sizes
-        sums = np.eye(len(self._longer))[pairs].sum(axis=1)
-        half = float(rates.mean()) / 2
-        found = half + np.linalg.lstsq(sums, rates - 2 * half, rcond=None)[0]
-        errors = half * sizes.mean()
-        found = (np.maximum(found, half / 4) * errors + _PRIOR_ERRORS * half) / (
-            errors + _PRIOR_ERRORS
-        )
-        return [float(rate) if sums[:, n].any() else None for n, rate in enumerate(found)]
+            return [None] * size
+        at = tuple(pairs.T)
+        edits, lengths = self._edits[at], self._longer[at]
+        usual = (edits.sum() + 1) / lengths.sum()
+        apart = (edits + _PRIOR_EDITS) / (lengths + _PRIOR_EDITS / usual) / usual
+        sums, own = np.eye(size)[pairs].sum(axis=1), np.full(size, 0.5)
+        for _ in range(_ROUNDS):
+            counted = np.where(sums @ own > apart, _IF_SHARED, 1.0)
+            steps = np.linalg.lstsq(sums * counted[:, None], (apart - sums @ own) * counted)[0]
+            own = np.maximum(own + steps / 2, _LEAST)
+        shared = np.zeros((size, size))
+        shared[at] = np.clip((sums @ own - apart) / 2, 0, _MOST_SHARED * own[pairs].min(axis=1))
+        weights = np.linalg.lstsq(np.diag(own) + shared + shared.T, np.ones(size))[0]
+        rates = usual / np.maximum(weights, _LEAST / own)
+        return [float(rate) if sums[:, n].any() else None for n, rate in enumerate(rates)]

@@ -60,7 +60,10 @@ _JA = Shipped(
     -0.45,
 )
 _EN = Shipped(_any_kind(Trust(0.7, 0.3, 1.0, 0.0, 0.0)), (0.5, 0.1, 0.2, 1.0, 0.0), 0.4, 0.0)
-_VOTE = Shipped(_any_kind(Trust(0.3, 0.3, 1.0, 0.0, 0.0)), (0.0, 0.2, 0.0, 1.0, 0.0), 0.4, 0.0)
+_VOTE = Shipped(_any_kind(Trust(1.5, 0.7, 1.0, -1.0, 0.35)), (0.0, 1.0, 0.0, 1.0, 0.0), 0.4, -0.5)
+_JA_VOTE = Shipped(
+    _any_kind(Trust(1.35, 0.75, 0.65, 0.2, 0.35)), (0.5, 0.7, 0.0, 1.0, 0.0), 0.4, 0.0
+)
 
 # By whether the speech is Japanese, whether there is an LM, and whether the sources are one, of
 # different kinds, or all of one kind.
@@ -70,11 +73,11 @@ SHIPPED: dict[tuple[bool, bool, str], Shipped] = {
     (False, True, "one"): _EN,
     (False, False, "one"): _VOTE,
     (True, True, "mixed"): _JA,
-    (True, False, "mixed"): _VOTE,
+    (True, False, "mixed"): _JA_VOTE,
     (False, True, "mixed"): _EN,
     (False, False, "mixed"): _VOTE,
     (True, True, "alike"): _JA,
-    (True, False, "alike"): _VOTE,
+    (True, False, "alike"): _JA_VOTE,
     (False, True, "alike"): _EN,
     (False, False, "alike"): _VOTE,
 }

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -15,6 +16,11 @@ from rescore.tokens import Token, split_tag
 
 _STOP = re.compile("[.?!]")
 _ALWAYS_CAPITAL = re.compile(r"I\b")
+
+
+@lru_cache(1 << 16)
+def tokens_of(forms: tuple[str, ...], shown: str) -> Sequence[Token]:
+    return Written(shown, forms).tokens()
 
 
 def begins_sentence(before: Spelt | None) -> bool:
@@ -51,7 +57,7 @@ class Manner:
 
     def tokens(
         self, word: Written, spelt: Spelt, start: int, end: int, case: str, is_first: bool
-    ) -> list[Token]:
+    ) -> Sequence[Token]:
         """A word in some slots.
 
         Args:
@@ -62,10 +68,10 @@ class Manner:
         if case == "upper" or (is_first and bare[1:] == bare[1:].lower()):
             bare = bare if _ALWAYS_CAPITAL.match(bare) else bare.lower()
         if self.is_spoken:
-            if not any(map(str.isdigit, bare)):
-                return word._replace(shown=self._cased(bare)).tokens()
+            if bare.isalpha() or not any(map(str.isdigit, bare)):
+                return tokens_of(word.forms, self._cased(bare))
             if len(word.forms) != len(spelt.spoken):
-                return word._replace(shown=self._cased(join_words(spelt.spoken))).tokens()
+                return tokens_of(word.forms, self._cased(join_words(spelt.spoken)))
             pairs = zip(word.forms, map(self._cased, spelt.spoken), strict=True)
             return [Token(form, shown, split_tag(form)[1]) for form, shown in pairs]
         opening = closing = ""
@@ -80,4 +86,4 @@ class Manner:
                     bare = bare[0].upper() + bare[1:]
         for led in self._words[self._ended[start] : self._ended[end]]:
             closing = led.closing or closing
-        return word._replace(shown=opening + self._cased(bare) + closing).tokens()
+        return tokens_of(word.forms, opening + self._cased(bare) + closing)
