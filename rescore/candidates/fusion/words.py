@@ -60,9 +60,10 @@ def _spoken(surface: str, language: str) -> list[str]:
 
 @lru_cache(1 << 16)
 def spelt(word: Written, language: str) -> Spelt:
-    if word.shown.isalpha() and word.forms[0].partition("+")[0] == (plain := word.shown.casefold()):
-        if len(word.forms) == 1 and unicodedata.is_normalized("NFKC", plain):  # most words
-            return Spelt(plain, unit := as_unit(plain), unit, "", word.shown, "", (plain,))
+    plain = word.shown.casefold()
+    is_alone = len(word.forms) == 1 and word.forms[0].partition("+")[0] == plain
+    if is_alone and plain.isalpha() and unicodedata.is_normalized("NFKC", plain):  # most words
+        return Spelt(plain, unit := as_unit(plain), unit, "", word.shown, "", (plain,))
     surfaces = (nfkc(split_tag(form)[0]).casefold() for form in word.forms)
     spoken = tuple(each for surface in surfaces for each in _spoken(surface, language))
     opening, bare, closing = _MARKED.fullmatch(word.shown).groups()  # type: ignore[union-attr]
