@@ -113,6 +113,15 @@ class Julius(Decoder):
         self._settings = b""  # the lines of the banner that a graph's reader needs
         self._skipped: set[int] = set()
 
+    @property
+    def program(self) -> str:
+        return self._program
+
+    @property
+    def options(self) -> Sequence[Option]:
+        """The user's that are in force, with whole paths."""
+        return self._options
+
     def command_line(self) -> list[str]:
         added = [x for item in _UNLESS_SET.items() if not self._has(item[0]) for x in item]
         if self._reweighted:

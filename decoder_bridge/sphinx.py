@@ -58,6 +58,7 @@ class PocketSphinx(Decoder):
 
     Attributes:
         lm: The LM's file, or None if it searches a grammar.
+        dictionary: The file of its pronunciations.
     """
 
     name = "pocketsphinx"
@@ -86,6 +87,7 @@ class PocketSphinx(Decoder):
         config = _checked(self._settings)
         self._files = [Path(path) for key, path in config.items() if key in _FILE_OPTIONS and path]
         self.lm = Path(config["lm"]) if config["lm"] else None
+        self.dictionary = Path(config["dict"] or "")
         ratio = config["bestpathlw"] / config["lw"]
         super().__init__(
             int(config["samprate"]),

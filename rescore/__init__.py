@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from rescore.decoding.batch import transcribe
     from rescore.errors import InputError, RescoreError
     from rescore.evidence import Evidence
+    from rescore.fitting.fitter import fit
+    from rescore.fitting.outcome import Fitted
     from rescore.formats.lattices import read_lattices, write_lattices
     from rescore.formats.results import write_results
     from rescore.formats.transcripts import read_transcripts
@@ -58,6 +60,8 @@ _HOMES = {
         "rescore.decoding.batch": "transcribe",
         "rescore.errors": "InputError RescoreError",
         "rescore.evidence": "Evidence",
+        "rescore.fitting.fitter": "fit",
+        "rescore.fitting.outcome": "Fitted",
         "rescore.formats.lattices": "read_lattices write_lattices",
         "rescore.formats.results": "write_results",
         "rescore.formats.transcripts": "read_transcripts",
@@ -94,14 +98,14 @@ _HOMES = {
 
 __all__ = [
     "ArcScorer", "AsyncSession", "BackgroundSession", "Component", "Config", "DecodeError",
-    "Decoded", "Decoder", "ErrorCounts", "Evidence", "Final", "Heard", "Hypothesis", "InputError",
-    "LanguageModel", "Lattice", "Lost", "MixtureModel", "NgramModel", "Normaliser", "Part",
-    "Partial", "Recipe", "Report", "RescoreError", "Rescorer", "Result", "Scorer", "Segment",
-    "Server", "Session", "SetupError", "Slot", "SpeechEnd", "SpeechStart", "TimedWord", "Token",
-    "Topics", "Tuned", "Wanted", "Weights", "Word", "adapt_model", "build_model", "compare",
-    "listen", "load_config", "merge_models", "perplexity", "read_lattices", "read_transcripts",
-    "run", "save_config", "score", "sweep_models", "to_rows", "train_mixture", "transcribe", "tune",
-    "write_lattices", "write_results",
+    "Decoded", "Decoder", "ErrorCounts", "Evidence", "Final", "Fitted", "Heard", "Hypothesis",
+    "InputError", "LanguageModel", "Lattice", "Lost", "MixtureModel", "NgramModel", "Normaliser",
+    "Part", "Partial", "Recipe", "Report", "RescoreError", "Rescorer", "Result", "Scorer",
+    "Segment", "Server", "Session", "SetupError", "Slot", "SpeechEnd", "SpeechStart", "TimedWord",
+    "Token", "Topics", "Tuned", "Wanted", "Weights", "Word", "adapt_model", "build_model",
+    "compare", "fit", "listen", "load_config", "merge_models", "perplexity", "read_lattices",
+    "read_transcripts", "run", "save_config", "score", "sweep_models", "to_rows", "train_mixture",
+    "transcribe", "tune", "write_lattices", "write_results",
 ]  # fmt: skip
 
 

@@ -6,7 +6,8 @@ import io
 import logging
 import os
 import sys
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 _UNWRITABLE = "standard output: cannot be written"
@@ -25,6 +26,24 @@ def log_to_stderr() -> None:
         logger = logging.getLogger(package)
         logger.handlers = [handler]
         logger.setLevel(logging.INFO)
+
+
+@contextmanager
+def warning_once() -> Iterator[None]:
+    """For a command that reads its input several times: no warning or error is said twice."""
+    told: set[str] = set()
+
+    def is_new(record: logging.LogRecord) -> bool:
+        new = record.levelno < logging.WARNING or record.getMessage() not in told
+        told.add(record.getMessage())
+        return new
+
+    (handler,) = logging.getLogger("rescore").handlers
+    handler.addFilter(is_new)
+    try:
+        yield
+    finally:
+        handler.removeFilter(is_new)
 
 
 class _StandardOutput(io.FileIO):

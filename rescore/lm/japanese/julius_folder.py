@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from decoder_bridge.errors import SetupError
@@ -58,11 +58,15 @@ class JuliusFolder:
         """Our files are named relative to the jconf, and the user's by their whole paths."""
         own = [Option("-nlr" if name == FORWARD else "-nrl", (name,)) for name in models]
         kept = [option for option in self._options if option.name not in _REPLACED]
-        with write_binary(path) as file:
-            file.writelines(_lines([Option("-v", (DICTIONARY,)), *own, *kept]))
+        write_options(path, [Option("-v", (DICTIONARY,)), *own, *kept])
 
 
-def _lines(options: list[Option]) -> Iterator[bytes]:
+def write_options(path: Path, options: Sequence[Option]) -> None:
+    with write_binary(path) as file:
+        file.writelines(_lines(options))
+
+
+def _lines(options: Sequence[Option]) -> Iterator[bytes]:
     for option in options:
         values = (value if _PLAIN.fullmatch(value) else _quoted(value) for value in option.values)
         yield os.fsencode(" ".join([option.name, *values]) + "\n")

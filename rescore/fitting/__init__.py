@@ -1,0 +1,1 @@
+"""From speech, references and text to the best system: building, tuning and choosing."""
