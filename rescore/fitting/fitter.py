@@ -165,7 +165,7 @@ def fit(
     named = (each for some in given for each in some if isinstance(each, str | os.PathLike))
     check_folder(folder, map(Path, named))
     said = References.of(references, normaliser)
-    answers = None if first_pass is None else read_any(first_pass, None, None, _ANSWERS)
+    answers = read_any(first_pass, None, None, _ANSWERS, "a file in UTF-8") if first_pass else None
     model = neural and (Path(neural).absolute() if os.path.isdir(neural) else str(neural))
     speech = Speech(items, said, start, reading, jobs, scheduler, progress)
     if speech.is_audio and any(isinstance(item, Lattice) for item in items):

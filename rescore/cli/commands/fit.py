@@ -10,7 +10,7 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 from rescore.cli.flags.decoder import DecoderFlags
-from rescore.cli.flags.reading import ReadingFlags
+from rescore.cli.flags.reading import FusingFlags
 from rescore.cli.flags.run import ConfigFlags, WorkerFlags, grouped
 from rescore.cli.flags.scoring import ScoringFlags
 from rescore.cli.messages import warning_once
@@ -43,7 +43,7 @@ def command(
     ],
     settings: ConfigFlags,
     where: WorkerFlags,
-    reading: ReadingFlags,
+    reading: FusingFlags,
     engine: DecoderFlags,
     scoring: ScoringFlags,
     neural: Annotated[
