@@ -11,6 +11,9 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 _UNWRITABLE = "standard output: cannot be written"
+_MOST_KEPT = 1000
+
+warnings: list[str] = []  # that this command has given, for its report
 
 
 class _Formatter(logging.Formatter):
@@ -19,8 +22,16 @@ class _Formatter(logging.Formatter):
         return kind + record.getMessage()
 
 
+def _remember(record: logging.LogRecord) -> bool:
+    if record.levelno == logging.WARNING and len(warnings) < _MOST_KEPT:
+        warnings.append(record.getMessage())
+    return True
+
+
 def log_to_stderr() -> None:
+    warnings.clear()
     handler = logging.StreamHandler(sys.stderr)
+    handler.addFilter(_remember)
     handler.setFormatter(_Formatter())
     for package in ("rescore", "prosody", "decoder_bridge"):
         logger = logging.getLogger(package)

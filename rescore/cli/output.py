@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 from rescore import cli
+from rescore.cli import messages
 from rescore.cli.flags.output import OutputFlags
 from rescore.cli.flags.scoring import ScoringFlags
 from rescore.cli.progress import track
@@ -85,7 +86,7 @@ class Output:
                 self._to.write(summary.watch(results), live=batch.is_stream)
             self._sum_up(summary)
             if self._report and flags.report:
-                self._report.write(flags.report)
+                self._report.write(flags.report, warnings=messages.warnings)
         if summary.failed:
             raise typer.Exit(1)
 

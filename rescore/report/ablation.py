@@ -15,8 +15,8 @@ from rescore.search.mbr import consensus
 from rescore.search.paths import best_path
 
 
-def _without(rescorer: Rescorer, weights: Weights, name: str) -> Weights | None:
-    """A language model's weight passes to the others. None if there is no other."""
+def _without(rescorer: Rescorer, weights: Weights, name: str, is_fused: bool) -> Weights | None:
+    """A language model's weight passes to the others. None if there is no other, and no vote."""
     kept = {c: w for c, w in weights.columns.items() if c.partition(".")[0] != name}
     models = {n for n, component in rescorer.components.items() if component.language_model}
     if name in models:
@@ -24,17 +24,17 @@ def _without(rescorer: Rescorer, weights: Weights, name: str) -> Weights | None:
         others = [column for column in columns if column in kept]
         left = sum(map(weights.of, others))
         if left <= 0:
-            return None
+            return replace(weights, columns=kept) if is_fused else None
         scale = sum(map(weights.of, columns)) / left
         kept |= {column: scale * kept[column] for column in others}
     return replace(weights, columns=kept)
 
 
 def left_out(
-    rescorer: Rescorer, scored: Scored, name: str, first_pass: str
+    rescorer: Rescorer, scored: Scored, name: str, first_pass: str, is_fused: bool
 ) -> tuple[str, tuple[str, ...]]:
-    """The transcript and any warnings. Without its only LM, a system has only the first pass."""
-    weights = _without(rescorer, scored.weights, name)
+    """The transcript and any warnings. Without its only LM, one source has only its first pass."""
+    weights = _without(rescorer, scored.weights, name, is_fused)
     if weights is None:
         return first_pass, ()
     if rescorer.config.decode == "mbr":

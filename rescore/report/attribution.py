@@ -8,49 +8,23 @@ words after it, which an N-gram feels, is thus counted too. The competing path i
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from itertools import groupby
-from typing import NamedTuple
 
 import numpy as np
 
 from rescore.lattice import Ints, Lattice, LatticeError, Weights
-from rescore.metrics.alignment import align
 from rescore.pipeline.recording import Outcome
 from rescore.pipeline.rescorer import Rescorer
+from rescore.report.changes import Change, Sentence
 from rescore.result import Hypothesis
 from rescore.search.oracle import oracle
 from rescore.search.paths import hypothesis, nbest, prefix_tree, section
 
-Sentence = tuple[str, ...]
 Units = Callable[[str], Sentence]
 
 WORD_PENALTY = "word penalty"
 _CONTEXT_WORDS = 50
-
-
-class Change(NamedTuple):
-    """A run of words that differ. The new ones start at index `at` of the final sentence."""
-
-    old: Sentence
-    new: Sentence
-    at: int
-
-    def undone(self, after: Sentence, start: int = 0, stop: int | None = None) -> Sentence:
-        """The final sentence, or a stretch of it, with the old words put back."""
-        return (*after[start : self.at], *self.old, *after[self.at + len(self.new) : stop])
-
-
-def changes(before: Sentence, after: Sentence) -> Iterator[Change]:
-    done = 0
-    for is_same, run in groupby(align(before, after), lambda step: step.kind == "hit"):
-        steps = list(run)
-        old = tuple(step.reference for step in steps if step.reference)
-        new = tuple(step.hypothesis for step in steps if step.hypothesis)
-        if not is_same:
-            yield Change(old, new, done)
-        done += len(new)
 
 
 def _with_only(lattice: Lattice, units: Units, sentences: Iterable[Sentence]) -> Lattice | None:
@@ -83,7 +57,7 @@ def _paths(
     behind = np.cumsum([0, *(len(units(word)) for word in shown)])  # the words before each node
     found: dict[Change | None, Ints] = {None: arcs}
     for change in made:
-        reach = [change.at - _CONTEXT_WORDS, change.at + len(change.new) + _CONTEXT_WORDS]
+        reach = [change.at - _CONTEXT_WORDS, change.stop + _CONTEXT_WORDS]
         first, last = np.minimum(np.searchsorted(behind, reach), len(arcs)).tolist()
         part, copied = lattice, None
         if last - first < len(arcs):
@@ -122,15 +96,21 @@ def scored_paths(
 
 
 def shares(
-    chosen: Hypothesis | None, competitor: Hypothesis | None, weights: Weights
+    chosen: Hypothesis | None,
+    competitor: Hypothesis | None,
+    weights: Weights,
+    names: Mapping[str, str],
 ) -> dict[str, float] | None:
-    """What each component adds to the chosen path's lead, in weighted natural logs."""
+    """What each component adds to the chosen path's lead, in weighted natural logs.
+
+    `names` are what to call the prefixes of a fused lattice's columns.
+    """
     if chosen is None or competitor is None:
         return None
     leads: dict[str, float] = {}
     for column, total in chosen.columns.items():
         if weight := weights.of(column):
-            name = column.partition(".")[0]
+            name = names.get(prefix := column.partition(".")[0], prefix)
             leads[name] = leads.get(name, 0.0) + weight * (total - competitor.columns[column])
     if weights.word_penalty:
         leads[WORD_PENALTY] = weights.word_penalty * (len(chosen.words) - len(competitor.words))

@@ -18,8 +18,13 @@ _FRAMES_A_POINT = 2
 _COMPRESSION = 0.85  # about 25 kbit/s
 
 
-def audio_data(path: str, start: float, end: float | None, channel: str | None) -> dict[str, Any]:
-    """`f0` (Hz, 0 where unvoiced) and `level` (0 to 100) have a point every `step` seconds."""
+def audio_data(
+    path: str, start: float, end: float | None, channel: str | None, *, is_japanese: bool
+) -> dict[str, Any]:
+    """`f0` (Hz, 0 where unvoiced) and `level` (0 to 100) have a point every `step` seconds.
+
+    The shipped detector was trained on Japanese, so no other speech gets its boundaries.
+    """
     import soundfile
 
     samples = Evidence(audio=Path(path), start=start, end=end, channel=channel).samples(_RATE)
@@ -28,11 +33,12 @@ def audio_data(path: str, start: float, end: float | None, channel: str | None) 
     encoded = io.BytesIO()
     soundfile.write(encoded, samples, _RATE, format="MP3", compression_level=_COMPRESSION)
     level = 10 ** ((pitch.energy - pitch.energy.max(initial=-100)) / 20)
+    peaks = posterior.peaks() if is_japanese else []
     return {
         "mp3": base64.b64encode(encoded.getvalue()).decode(),
         "seconds": len(samples) / _RATE,
         "step": _FRAMES_A_POINT * STEP,
         "f0": np.rint(pitch.f0[::_FRAMES_A_POINT]).astype(int),
         "level": np.rint(100 * level[::_FRAMES_A_POINT]).astype(int),
-        "boundaries": [{"time": b.time, "posterior": b.posterior} for b in posterior.peaks()],
+        "boundaries": [{"time": b.time, "posterior": b.posterior} for b in peaks],
     }

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
+from statistics import mode
 from typing import Any
 
-from rescore.metrics.bootstrap import Comparison
+from rescore.metrics.bootstrap import LEVEL, Comparison
 from rescore.metrics.counts import ErrorCounts
 from rescore.report.error_analysis import ERROR_TYPES
 
@@ -22,7 +23,12 @@ def errors(row: Row, system: str) -> int:
 
 
 def _compared(comparison: Comparison | None) -> dict[str, Any] | None:
-    return comparison.to_dict() | {"caveat": comparison.caveat} if comparison else None
+    if not comparison:
+        return None
+    doubt = None
+    if not (comparison.caveat or comparison.significant) and comparison.low * comparison.high > 0:
+        doubt = f"the interval only just leaves out 0, and the test's p is over {LEVEL}"
+    return comparison.to_dict() | {"caveat": comparison.caveat, "doubt": doubt}
 
 
 def _component(name: str, rows: Sequence[Row], compare: Compare) -> dict[str, Any]:
@@ -35,6 +41,17 @@ def _component(name: str, rows: Sequence[Row], compare: Compare) -> dict[str, An
         "differs": sum(row["without"][name]["differs"] for row in ran),
         "comparison": _compared(compare(f"without {name}")),
     }
+
+
+def _sources(rows: Sequence[Row], compare: Compare) -> list[dict[str, Any]]:
+    """Each fused source's errors, in the utterances that were fused."""
+    totals: dict[str, ErrorCounts] = {}
+    for name, counts in (item for row in rows for item in row.get("sources", {}).items()):
+        totals[name] = totals.get(name, ErrorCounts()) + ErrorCounts(*counts)
+    return [
+        {"name": name, **total.to_dict(), "comparison": _compared(compare(f"source {name}"))}
+        for name, total in totals.items()
+    ]
 
 
 def _confusions(rows: Sequence[Row]) -> dict[str, list[tuple[str, str, int]]]:
@@ -60,6 +77,8 @@ def overview(rows: Sequence[Row], compare: Compare) -> dict[str, Any]:
         "inexact": sum(bool(row.get("inexact")) for row in rows),
         "scored": len(scored),
         "sources": Counter(row["source"] for row in rows if row["source"] != "none"),
+        "kind": mode([row["kind"] for row in rows if "kind" in row] or ["lattice"]),
+        "fused": _sources(scored, compare),
         "comparison": _compared(compare("before")),
         "components": [_component(name, rows, compare) for name in names],
         "causes": {kind: by_type[kind] for kind in ERROR_TYPES},

@@ -2,40 +2,46 @@
 
 from __future__ import annotations
 
-import base64
-import hashlib
 import logging
+import re
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from importlib.resources import files
-from string import Template
 from typing import Any
 
 from prosody.errors import ProsodyError
 from rescore.errors import RescoreError
 from rescore.formats.transcripts import Transcripts
+from rescore.io.page import to_json, write_html
 from rescore.io.reading import PathLike
-from rescore.io.writing import write_text
 from rescore.metrics.bootstrap import Comparison, compare
 from rescore.metrics.diagnostics import advice, check
 from rescore.metrics.normalisers import Normaliser
 from rescore.metrics.references import References
 from rescore.metrics.scoring import Scores, Texts
-from rescore.report.escaping import pack, to_json
 from rescore.report.explaining import Explainer
 from rescore.report.overview import Row, errors, overview
+from rescore.report.packing import pack
 from rescore.report.recordings import count_by_recording, with_text
 from rescore.result import Result
 
 log = logging.getLogger(__name__)
 
+Block = tuple[str, str]
+
 _AUDIO_SECONDS = 2 * 3600  # about 30 MB of the page
-_SCRIPTS = ("dom.js", "overview.js", "lattice.js", "sound.js", "utterance.js", "table.js")
-_NOT_IN_TABLE = ("detail", "weights", "source", "audio", "inexact", "texts", "lattices")
-
-
-def _asset(name: str) -> str:
-    return (files("rescore.report") / "assets" / name).read_text("utf-8")
+_MOST_WARNINGS = 8  # kinds that are listed at the top; each utterance shows all its own
+_ASSETS = (
+    "style.css",
+    "terms.js",
+    "overview.js",
+    "lattice.js",
+    "sound.js",
+    "utterance.js",
+    "table.js",
+)
+_KANA = re.compile("[ぁ-ヺ]")
+_NOT_IN_TABLE = ("detail", "weights", "source", "kind", "audio", "inexact", "texts", "lattices")
 
 
 class Report:
@@ -98,8 +104,11 @@ class Report:
 
         return {"overview": overview(rows, against), "advice": list(advice(after))}
 
-    def write(self, path: PathLike) -> None:
+    def write(self, path: PathLike, *, warnings: Iterable[str] = ()) -> None:
         """Write the page, whole or not at all.
+
+        Args:
+            warnings: Of the whole run, to show beside those that the results carry.
 
         Raises:
             RescoreError: If the references plainly need another normaliser or unit.
@@ -111,33 +120,35 @@ class Report:
         for row in rows:
             for text in row.get("inexact", ()):
                 log.warning("%s: in the report, %s", row["id"], text)
-        script = '"use strict";\n' + "\n".join(map(_asset, _SCRIPTS))
-        digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
-        head, _, tail = _asset("page.html").partition("$blocks")
-        with write_text(path) as file:
-            file.write(Template(head).substitute(style=_asset("style.css"), digest=digest))
-            file.writelines(self._blocks(rows, summary))
-            file.write(Template(tail).substitute(script=script))
+        summary |= self._warnings(warnings, summary["advice"])
+        assets = [f"report/assets/{name}" for name in _ASSETS]
+        write_html(path, "rescore", assets, self._blocks(rows, summary))
 
-    def _blocks(self, rows: Sequence[Row], summary: dict[str, Any]) -> Iterator[str]:
+    def _warnings(self, logged: Iterable[str], advised: Sequence[str]) -> dict[str, Any]:
+        """The utterances' own by their text, commonest first, and the rest of what was logged."""
+        own = Counter(text for result in self._results for text in set(result.warnings))
+        others = (t for t in logged if t not in advised and t.partition(": ")[2] not in own)
+        return {"warnings": list(dict.fromkeys(others)), "warned": own.most_common(_MOST_WARNINGS)}
+
+    def _blocks(self, rows: Sequence[Row], summary: dict[str, Any]) -> Iterator[Block]:
         """The data. The browser parses the table at once, and the rest when a row is opened."""
         table = [
             {key: value for key, value in row.items() if key not in _NOT_IN_TABLE}
-            | {"audio": "audio" in row}
-            for row in rows
+            | {"audio": "audio" in row, "warned": bool(result.warnings or row.get("inexact"))}
+            for row, result in zip(rows, self._results, strict=True)
         ]
         about = {
             "unit": self._normaliser.unit,
             "normaliser": str(self._normaliser),
             "audioHours": _AUDIO_SECONDS / 3600,
         }
-        yield _block("data", to_json(about | summary | {"rows": table}))
+        yield "data", to_json(about | summary | {"rows": table})
         for number, row in enumerate(rows):
-            yield _block(f"detail-{number}", row["detail"])
+            yield f"detail-{number}", row["detail"]
         yield from _audio_blocks(rows)
 
 
-def _audio_blocks(rows: Sequence[Row]) -> Iterator[str]:
+def _audio_blocks(rows: Sequence[Row]) -> Iterator[Block]:
     """Audio up to the page's limit, from the utterances that changed the most."""
 
     def interest(number: int) -> tuple[int, bool, int]:
@@ -150,18 +161,15 @@ def _audio_blocks(rows: Sequence[Row]) -> Iterator[str]:
         return
     from rescore.report.audio import audio_data
 
+    is_japanese = 2 * sum(bool(_KANA.search(row["text"])) for row in rows) >= len(rows)
     seconds = 0.0
     for number in sorted(with_audio, key=interest, reverse=True):
         if seconds >= _AUDIO_SECONDS:
             return
         try:
-            found = audio_data(*rows[number]["audio"])
+            found = audio_data(*rows[number]["audio"], is_japanese=is_japanese)
             seconds += found["seconds"]
         except ProsodyError as error:
             log.warning("the report has no audio for %s: %s", rows[number]["id"], error)
             found = {"error": str(error)}
-        yield _block(f"sound-{number}", pack(found))
-
-
-def _block(name: str, data: str) -> str:
-    return f'<script type="text/plain" id="{name}">{data}</script>\n'
+        yield f"sound-{number}", pack(found)

@@ -13,9 +13,10 @@ import numpy as np
 
 from rescore.lattice import ACOUSTIC, Lattice, Weights, Word
 from rescore.metrics.references import References
+from rescore.report.error_analysis import further_paths
 from rescore.report.error_counts import Utterance, word_units
-from rescore.report.escaping import pack, unpack
 from rescore.report.overview import Row
+from rescore.report.packing import pack, unpack
 from rescore.result import Result
 from rescore.search.oracle import joint_oracle
 from rescore.tokens import NULL, Token
@@ -44,10 +45,14 @@ def _add_oracles(
     said: Sequence[str],
 ) -> None:
     units = word_units(references.metric)
-    read, rescored = (
-        joint_oracle(list(map(_unpacked_lattice, each)), said, units)
-        for each in zip(*lattices, strict=True)
-    )
+    found = []
+    for name, packed in zip(("as read", "as rescored"), zip(*lattices, strict=True), strict=True):
+        chain = list(map(_unpacked_lattice, packed))
+        found.append(nearest := joint_oracle(chain, said, units))
+        for path in further_paths(chain, said, units, [each.path.text for each in nearest]):
+            for utterance, text in zip(utterances, path, strict=True):
+                utterance.add_paths(name, [text])
+    read, rescored = found
     for utterance, *oracles in zip(utterances, read, rescored, strict=True):
         utterance.add_oracles(oracles[0], oracles[1], rescored[0].errors <= read[0].errors)
 

@@ -89,7 +89,7 @@ def _beginning(path: Hypothesis, seconds: float) -> Hypothesis:
 
 
 def word_graph(scored: Scored, marked: Mapping[str, Hypothesis]) -> dict[str, Any]:
-    """Nodes as [word, rank, posterior], edges (-1 is the start, -2 the end) and marked paths.
+    """Nodes as [word, rank, posterior, start], edges (-1 and -2 are the ends) and marked paths.
 
     `words` is how many words of the best path are drawn, if not all are.
     """
@@ -108,6 +108,9 @@ def word_graph(scored: Scored, marked: Mapping[str, Hypothesis]) -> dict[str, An
     if is_timed:
         arcs = arc_posteriors(lattice, scored.weights, scored.posterior_scale)
         shares = [round(share, 3) for share in _posteriors(graph, lattice, arcs)]
-    nodes = [[n.word, round(n.rank, 6), p] for n, p in zip(graph.nodes, shares, strict=True)]
+    nodes = [
+        [node.word, round(node.rank, 6), share, round(node.start, 3) if is_timed else None]
+        for node, share in zip(graph.nodes, shares, strict=True)
+    ]
     words = _MOST_WORDS if is_cut else None
     return {"nodes": nodes, "edges": list(graph.edges), "paths": paths, "words": words}

@@ -2,29 +2,20 @@
 
 from __future__ import annotations
 
-import base64
-import hashlib
 from collections.abc import Iterator, Sequence
-from importlib.resources import files
 from itertools import groupby
-from string import Template
 from typing import Any
 
-import msgspec
 import numpy as np
 
+from rescore.io.page import to_json, write_html
 from rescore.io.reading import PathLike
-from rescore.io.writing import write_text
 from rescore.metrics.alignment import Step
 from rescore.metrics.display import UNIT_NAMES
 from rescore.metrics.evaluation import Evaluation
 
 _MOST_UNITS = 3_000_000  # of all the alignments together: about 30 MB of the page
-_SCRIPTS = ("dom.js", "summary.js", "utterances.js")
-
-
-def _asset(name: str) -> str:
-    return (files("rescore") / name).read_text("utf-8")
+_ASSETS = ("style.css", "tables.js", "summary.js", "utterances.js")
 
 
 def _runs(steps: Sequence[Step]) -> Iterator[str | tuple[str, str]]:
@@ -70,13 +61,5 @@ def write_page(evaluation: Evaluation, source: str, failures: list[str], path: P
         "caveat": next((test.comparison.caveat for test in evaluation.tests), None),
         "utterances": _utterances(evaluation),
     }
-    script = '"use strict";\n' + "\n".join(_asset(f"metrics/page/{name}") for name in _SCRIPTS)
-    page = Template(_asset("metrics/page/page.html")).substitute(
-        style=_asset("report/assets/style.css") + _asset("metrics/page/style.css"),
-        digest=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
-        # With no `<` in it, users' text cannot end the element that holds it.
-        data=msgspec.json.encode(data).decode().replace("<", "\\u003c"),
-        script=script,
-    )
-    with write_text(path) as file:
-        file.write(page)
+    assets = [f"metrics/page/{name}" for name in _ASSETS]
+    write_html(path, "rescore wer", assets, [("data", to_json(data))])

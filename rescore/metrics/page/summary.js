@@ -40,43 +40,40 @@ function ranking() {
   if (hasNce) headings.push(["number", "NCE"]);
   const hint = ranked[0].low == null ? `There is no interval, as there is too little to resample: ${data.resampled}.`
     : `The 95% intervals come from resampling ${data.resampled}.${ranked.length > 1 ? " A rank spans the places that the tests leave open." : ""}`;
-  return sheet("ranking", ranked.length > 1 ? "Ranking" : "Errors", hint,
+  return card("ranking", ranked.length > 1 ? "Ranking" : "Errors", hint,
     el("table.lined", null, el("thead", null, el("tr", null, headings.map(([kind, name]) => el(`th.${kind}`, { scope: "col" }, name)))), el("tbody", null, rows)),
     legend(KINDS.map((kind) => [kind, `${kind}s`])));
 }
 
 function pairwise() {
   if (!data.comparisons.length || data.isBroken) return null;
-  if (data.caveat) return sheet("pairs", "Pairwise tests", `No pair is tested: ${data.caveat}.`);
+  if (data.caveat) return card("pairs", "Pairwise tests", `No pair is tested: ${data.caveat}.`);
   const cell = (a, b) => {
     if (a === b) return el("td.pair.muted", null, "·");
     const found = test(a, b);
-    const tone = !found.significant ? "muted" : found.change < 0 ? "good" : "bad";
-    return el(`td.pair.${tone}`, null, el("div", null, el("strong", null, points(found.change)),
+    return el(`td.pair.${tone(found.significant ? found.change : 0)}`, null, el("div", null, el("strong", null, points(found.change)),
       el("small", null, `${points(found.low)} to ${points(found.high)}`), el("small", null, chance(found.adjusted_p_value))));
   };
   const holm = data.comparisons.length > 1 ? `, after Holm's correction for ${data.comparisons.length} pairs` : "";
-  return sheet("pairs", "Pairwise tests",
+  return card("pairs", "Pairwise tests",
     `The row's ${data.rate} less the column's, in points, with its 95% interval from a paired bootstrap. Differences in colour are significant${holm}.`,
     el("div.scroll", null, el("table", null,
       el("thead", null, el("tr", null, el("td"), ranked.map((s) => el("th.pair", { scope: "col" }, s.name)))),
       el("tbody", null, ranked.map((a) => el("tr", null, el("th.system", { scope: "row" }, a.name), ranked.map((b) => cell(a, b))))))));
 }
 
-const filterLink = (text, filter) => el("button.link", { lang: language, title: "Show these utterances", onclick: () => narrow(filter) }, text);
+const filterLink = (text, ...filter) => el("button.link", { lang, title: "Show these utterances", onclick: () => utterances.narrow(...filter) }, text);
 
 function groupTable(by, number) {
   const rows = data.groups[by];
   const most = Math.min(largest(rows.flatMap((row) => row.systems.map((s) => s.rate))), 1);
-  const only = (row) => ({ label: `${by}: ${row.group}`, fits: (u) => u.groups[number] === row.group });
-  const table = pagedTable([
-    { name: by, text: true, value: (row) => row.group, cell: (row) => el("td.name", null, filterLink(row.group, only(row))) },
+  const groups = pagedTable([
+    { name: by, text: true, value: (row) => row.group, cell: (row) => el("td.name", null, filterLink(row.group, "group", by, row.group)) },
     numberColumn("Utterances", (row) => row.utterances),
-    numberColumn(data.units[0].toUpperCase() + data.units.slice(1), (row) => row.systems[0].total),
+    numberColumn(capitalised(data.units), (row) => row.systems[0].total),
     ...ranked.map(({ name, k }) => ({ name, value: (row) => row.systems[k].rate, cell: (row) => tinted(row.systems[k].rate, most, percent(row.systems[k].rate)) })),
-  ], { sortBy: 3 });
-  table.show(rows);
-  return sheet(`group-${number}`, `${data.rate} by ${by}`, `${plural(rows.length, "group")}. Click a heading to sort, or a name for its utterances.`, table.node);
+  ], rows, { sortBy: 3 });
+  return card(`group-${number}`, `${data.rate} by ${by}`, `${plural(rows.length, "group")}. Click a heading to sort, or a name for its utterances.`, groups);
 }
 
 function confusions() {
@@ -85,10 +82,9 @@ function confusions() {
     const errors = system.confusions[`${kind}s`];
     const row = ({ reference, hypothesis, count: n }) => {
       const text = [reference, hypothesis].filter(Boolean).join(" → ");
-      const fits = (u) => u.runs[system.k].some((run) => Array.isArray(run) && run[0] === reference && run[1] === hypothesis);
-      return el(`li.${kind}`, { style: `--share: ${(100 * n) / errors[0].count}%` }, filterLink(text, { label: `${system.name}, ${kind}: ${text}`, fits }), el("span.muted", null, count(n)));
+      return el(`li.${kind}`, { style: `--share: ${(100 * n) / errors[0].count}%` }, filterLink(text, "confusion", system.name, reference, hypothesis), el("span.muted", null, count(n)));
     };
-    return el("div", null, el("h3", null, `${kind[0].toUpperCase()}${kind.slice(1)}s`), errors.length ? el("ol", null, errors.map(row)) : el("p.muted", null, "None"));
+    return el("div", null, el("h3", null, `${capitalised(kind)}s`), errors.length ? el("ol", null, errors.map(row)) : el("p.muted", null, "None"));
   };
   const buttons = ranked.map((system) => el("button", { onclick: () => choose(system) }, system.name));
   function choose(system) {
@@ -96,7 +92,7 @@ function confusions() {
     put(lists, KINDS.map((kind) => list(system, kind)));
   }
   choose(ranked[0]);
-  return sheet("confusions", "Commonest errors", "Click one for the utterances that have it.",
+  return card("confusions", "Commonest errors", "Click one for the utterances that have it.",
     ranked.length > 1 && el("div.segments", { role: "group", "aria-label": "System" }, buttons), lists);
 }
 
@@ -106,8 +102,7 @@ function keywords() {
     { name: "System", text: true, value: (s) => s.name, cell: (s) => el("th.system", { scope: "row" }, s.name) },
     ...[["Recall", "recall"], ["Precision", "precision"], ["F1", "f1"]].map(([name, key]) => numberColumn(name, (s) => s.keywords[key], (x) => percent(x, 1))),
     ...[["Said", "said"], ["Heard", "heard"], ["Correct", "correct"]].map(([name, key]) => numberColumn(name, (s) => s.keywords[key])),
-  ], { size: ranked.length });
-  totals.show(ranked);
+  ], ranked, { size: ranked.length });
   const counts = ranked.map((s) => new Map(Object.entries(s.keywords.words)));
   const of = (k, word) => counts[k].get(word) ?? { said: 0, heard: 0, correct: 0, recall: null };
   const cell = (k, word) => {
@@ -115,11 +110,10 @@ function keywords() {
     return tinted(recall == null ? null : 1 - recall, 1, [count(correct), heard > correct && el("span.muted", null, ` +${heard - correct}`)]);
   };
   const words = pagedTable([
-    { name: "Keyword", text: true, value: (word) => word, cell: (word) => el("td.name", { lang: language }, word) },
+    { name: "Keyword", text: true, value: (word) => word, cell: (word) => el("td.name", { lang }, word) },
     numberColumn("Said", (word) => of(0, word).said),
     ...ranked.map(({ name }, k) => ({ name, value: (word) => of(k, word).said - of(k, word).correct, cell: (word) => cell(k, word) })),
-  ], { sortBy: 2, size: 10 });
-  words.show([...new Set(counts.flatMap((map) => [...map.keys()]))]);
-  return sheet("keywords", "Keywords", "A keyword is correct if it was heard whole, where it was said.", totals.node,
-    el("p.hint.later", null, "For each keyword: how often it was correct and, after a +, how often it was heard where it was not said. Systems sort by their misses."), words.node);
+  ], [...new Set(counts.flatMap((map) => [...map.keys()]))], { sortBy: 2, size: 10 });
+  return card("keywords", "Keywords", "A keyword is correct if it was heard whole, where it was said.", totals,
+    el("p.hint.later", null, "For each keyword: how often it was correct and, after a +, how often it was heard where it was not said. Systems sort by their misses."), words);
 }

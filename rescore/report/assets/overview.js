@@ -1,136 +1,127 @@
 // The top of the page: the verdict, the figures and the panels for the whole set.
 
-const CAUSES = {
-  absent: ["Not in the lattice", "the decoder lost it: widen the decoder's beam, or add the word"],
-  pruned: ["Pruned by rescoring", "in the lattice, but outside our beam or N-best list"],
-  outscored: ["Not chosen", "in the rescored lattice, but the models preferred another"],
-  inserted: ["Inserted", "has no partner in the reference"],
-};
-const points = (change) => signed(100 * change, 2);
 const interval = (c) => (c.caveat ? "no interval" : `${points(c.low)} to ${points(c.high)}`);
+const toneOf = (c) => tone(c.significant ? c.change : 0);
+const link = (text, ...filter) => el("button.link", { lang: language(text), title: "Show these utterances", onclick: () => utterances.narrow(...filter) }, text);
 
-function panel(title, hint, ...body) {
-  return html("section.card", null, html("h2", null, title), html("p.hint", null, hint), body);
-}
+// Fusion is judged against its best source, whichever came first.
+const bestSource = overview.fused.filter((source) => source.comparison).sort((a, b) => a.comparison.before - b.comparison.before)[0];
+const baseline = bestSource
+  ? { name: "Best source", counts: bestSource, comparison: bestSource.comparison, note: `${bestSource.name}: ` }
+  : { name: BEFORE, counts: overview.before, comparison: overview.comparison, note: "" };
 
-function figure(id, label, value, note, kind = "plain") {
-  const number = html(`p.value.${kind}`, { id }, value);
-  return html("div.card", null, html("p.label", null, label), number, html("p.muted", null, note));
-}
-
-function verdict(c) {
-  if (c.caveat) return `Too little speech to compare with the ${BEFORE.toLowerCase()}`;
-  if (!c.significant) return `No clear difference from the ${BEFORE.toLowerCase()}`;
+function verdict({ name, comparison: c }) {
+  const other = `${name === "Greedy decoding" ? "" : "the "}${name.toLowerCase()}`;
+  if (c.caveat) return `Too little speech to compare with ${other}`;
+  if (!c.significant) return `No clear difference from ${other}`;
   const size = c.before ? `${percent(Math.abs(c.after / c.before - 1), 1)} ` : "";
-  return `Rescoring makes ${size}${c.after < c.before ? "fewer" : "more"} errors`;
+  const errors = `${size}${c.change < 0 ? "fewer" : "more"} errors`;
+  return bestSource ? `Fusion makes ${errors} than ${other}` : `Rescoring makes ${errors}`;
 }
 
-function errorFigures({ before, after, oracle, inexact, noOracle, scored, comparison: c }) {
+function figures({ after, oracle, inexact, noOracle, scored }) {
+  const figure = (id, label, value, note, kind) =>
+    el("div.card", null, el("p.label", null, label), el(`p.value.${kind ?? ""}`, { id }, value), el("p.muted", null, note));
   const errors = (counts) => `${plural(counts.errors, "error")} in ${count(counts.total)} ${UNITS}`;
-  const change = c.after - c.before;
-  const p = c.p_value < 0.001 ? "p < 0.001" : `p = ${c.p_value.toFixed(3)}`;
-  return [
-    figure("before", `${BEFORE}, ${RATE}`, percent(before.rate), errors(before)),
-    figure("after", `Rescored, ${RATE}`, percent(after.rate), errors(after), "accent"),
-    figure("change", "Change, in points", points(change), c.caveat ? `No interval: ${c.caveat}` : `95%: ${interval(c)}, ${p}`, tone(c.significant ? change : 0)),
-    figure("oracle", `Oracle, ${RATE}`, oracle.rate == null ? "–" : percent(oracle.rate),
-      `the best that ${noOracle ? `${count(scored - noOracle)} of the ${count(scored)}` : "the"} lattices hold${inexact ? ", or nearly" : ""}`),
-  ];
+  const c = baseline.comparison;
+  const test = c.caveat ? `No interval: ${c.caveat}` : `95%: ${interval(c)}, ${chance(c.p_value)}${c.doubt ? `. Not clear, as ${c.doubt}` : ""}`;
+  return el("div.figures", null,
+    figure("before", `${baseline.name}, ${RATE}`, percent(baseline.counts.rate), baseline.note + errors(baseline.counts)),
+    figure("after", `${AFTER}, ${RATE}`, percent(after.rate), errors(after), "accent"),
+    figure("change", "Change, in points", points(c.change), test, toneOf(c)),
+    figure("oracle", `Oracle, ${RATE}`, percent(oracle.rate),
+      `the best that ${noOracle ? `${count(scored - noOracle)} of the ${count(scored)}` : "the"} lattices hold${inexact ? ", or nearly" : ""}`));
 }
 
-function errorsPanel(overview) {
-  const systems = [[BEFORE, overview.before], ["Rescored", overview.after], ...(overview.noOracle < overview.scored ? [["Oracle", overview.oracle]] : [])];
-  const most = Math.max(1, ...systems.map(([, counts]) => counts.errors));
-  const kinds = ["substitution", "deletion", "insertion"];
+function errorsPanel({ fused, before, after, oracle, noOracle, scored }) {
+  const firsts = fused.length ? fused.map((source) => [source.name, source]) : [[BEFORE, before]];
+  const systems = [...firsts, [AFTER, after], ...(noOracle < scored ? [["Oracle", oracle]] : [])];
+  const most = largest(systems.map(([, counts]) => counts.errors)) || 1;
   const rows = systems.map(([name, counts]) => {
-    const parts = kinds.map((kind) =>
-      html(`i.${kind}`, { style: `width:${percent(counts[`${kind}s`] / most)}`, title: plural(counts[`${kind}s`], kind) }));
-    return html("tr", null, html("td.tight", null, name), html("td.wide", null, html("div.stack", null, parts)),
-      kinds.map((kind) => html("td.number", null, count(counts[`${kind}s`]))));
+    const parts = KINDS.map((kind) => el(`i.${kind}`, { style: `width:${percent(counts[`${kind}s`] / most)}`, title: plural(counts[`${kind}s`], kind) }));
+    return el("tr", null, el("td.system", null, counts === after ? el("b", null, name) : name), el("td.number", null, percent(counts.rate)),
+      el("td.wide", null, el("div.stack", null, parts)), KINDS.map((kind) => el("td.number", null, count(counts[`${kind}s`]))));
   });
-  return panel("Errors by kind", "The oracle takes each lattice's path that is nearest to the reference.",
-    table(["", "", "#Sub", "#Del", "#Ins"], rows), legend(kinds.map((kind) => [kind, `${kind}s`])));
+  return card("errors", "Errors by kind", "The oracle takes each lattice's path that is nearest to the reference.",
+    table(["", `#${RATE}`, "", "#Sub", "#Del", "#Ins"], rows), legend(KINDS.map((kind) => [kind, `${kind}s`])));
 }
 
 function whisker(c, low, high) {
   const x = (value) => percent(0.05 + (0.9 * (value - low)) / (high - low || 1));
-  return svg(`svg.whisker.${tone(c.significant ? c.after - c.before : 0)}`, { width: "100%", height: 22 },
+  return svg(`svg.whisker.${toneOf(c)}`, { width: "100%", height: 22, "aria-hidden": true },
     svg("line.zero", { x1: x(0), x2: x(0), y1: 0, y2: 22 }),
     svg("line", { x1: x(c.low), x2: x(c.high), y1: 11, y2: 11 }),
-    svg("circle", { cx: x(c.after - c.before), cy: 11, r: 4 }));
+    svg("circle", { cx: x(c.change), cy: 11, r: 4 }));
 }
 
-function componentsPanel({ components, comparison }) {
+function componentsPanel({ components, comparison, kind }) {
   const ends = comparison ? components.flatMap(({ comparison: c }) => [c.low, c.high]) : [];
-  const rows = components.map(({ name, weights, differs, comparison: c }) => {
-    const narrow = () => narrowTo(`${name} changes the result`, (row) => row.without?.[name].differs);
-    const effect = c && [
-      html("td.number", null, percent(c.before)),
-      html("td.number", null, html(`b.${tone(c.significant ? c.after - c.before : 0)}`, null, points(c.after - c.before)),
-        html("small", null, interval(c))),
-      html("td.wide", null, !c.caveat && whisker(c, Math.min(0, ...ends), Math.max(0, ...ends))),
-    ];
-    return html("tr", null,
-      html("td.tight", null, html("b", null, name), html("small", null, `weight ${weights.map((w) => +w.toPrecision(3)).join(", ")}`)),
-      html("td.number", null, html("button.link", { onclick: narrow, title: "Show the utterances that it changes" }, count(differs))), effect);
-  });
-  const headings = ["Component", "#Changes", ...(comparison ? ["#Without it", "#With it, points", ""] : [])];
-  return panel("Ablation: each component left out",
-    "Nothing is tuned again. A language model's weight passes to the others; the only one gives way to the first pass.",
-    table(headings, rows));
+  const rows = components.map(({ name, weights, differs, comparison: c }) => el("tr", null,
+    el("td.system", null, el("b", null, name), el("small", null, `weight ${weights.map((w) => +w.toPrecision(3)).join(", ")}`)),
+    el("td.number", null, link(count(differs), "component", name)),
+    c && [
+      el("td.number", null, percent(c.before)),
+      el("td.number", null, el(`b.${toneOf(c)}`, null, points(c.change)), el("small", null, interval(c)),
+        c.doubt && el("small", { title: c.doubt }, `not clear: ${chance(c.p_value)}`)),
+      el("td.wide.minor", null, !c.caveat && whisker(c, Math.min(0, ...ends), Math.max(0, ...ends))),
+    ]));
+  const alone = kind === "fused" ? "without any, the sources vote" : `the only one gives way to the ${BEFORE.toLowerCase()}`;
+  const guided = kind === "ctc" ? " The lattices are still those that every component guided." : "";
+  return card("ablation", "Ablation: each component left out",
+    `Nothing is tuned again. A language model's weight passes to the others; ${alone}.${guided}`,
+    table(["Component", "#Changes", ...(comparison ? ["#Without it", "#With it, points"] : [])], rows));
 }
 
 function causesPanel({ causes }) {
   const total = sum(Object.values(causes));
-  const rows = Object.entries(causes).map(([cause, n]) => {
-    const [name, meaning] = CAUSES[cause];
-    const narrow = () => narrowTo(name, (row) => row.causes?.includes(cause));
-    return html("tr", null,
-      html("td", null, html(`i.dot.${cause}`), html("button.link", { onclick: narrow }, name), html("small.indented", null, meaning)),
-      html("td.number", null, count(n)), html("td.number.muted", null, percent(n / total, 0)));
-  });
-  const parts = Object.entries(causes).map(([cause, n]) => html(`i.${cause}`, { style: `width:${percent(n / total)}` }));
-  return panel("Errors by cause", "A lattice holds a word if its oracle path has it in the right place.",
-    html("div.stack", null, parts), html("table", { id: "causes" }, rows));
+  const rows = Object.entries(causes).map(([cause, n]) => el("tr", null,
+    el("td", null, el(`i.dot.${cause}`), link(CAUSES[cause][0], "cause", cause), el("small.indented", null, CAUSES[cause][1])),
+    el("td.number", null, count(n)), el("td.number.muted", null, percent(n / total, 0))));
+  const parts = Object.entries(causes).map(([cause, n]) => el(`i.${cause}`, { style: `width:${percent(n / total)}` }));
+  return card("causes", "Errors by cause", "A lattice holds a word if one of its paths has it in the right place.",
+    el("div.stack", null, parts), el("table", null, rows));
 }
 
 function confusionsPanel({ confusions }) {
   const titles = { sub: "Said → heard", del: "Deleted", ins: "Inserted" };
   const lists = Object.entries(confusions).map(([kind, found]) =>
-    html("div", null, table([titles[kind], ""], found.map(([said, heard, n]) => {
-      const name = [said, heard].filter(Boolean).join(" → ");
-      const has = (row) => row.confusions?.some(([a, b]) => a === said && b === heard);
-      const narrow = () => narrowTo(kind === "sub" ? name : `${titles[kind]}: ${name}`, has);
-      return html("tr", null, html("td", { lang: language(name) }, html("button.link", { onclick: narrow }, name)), html("td.number", null, count(n)));
-    }))));
-  return panel("Commonest confusions", "Choose one to see its utterances.", html("div.confusions", { id: "confusions" }, lists));
+    el("div", null, table([titles[kind], ""], found.map(([said, heard, n]) =>
+      el("tr", null, el("td", null, link([said, heard].filter(Boolean).join(" → "), "confusion", said, heard)), el("td.number", null, count(n)))))));
+  return card("confusions", "Commonest confusions", "Choose one to see its utterances.", el("div.confusions", null, lists));
+}
+
+function warningsNote() {
+  const items = [
+    ...data.warnings.map(capitalised),
+    ...data.warned.map(([text, n]) => [link(plural(n, "utterance"), "warned", ""), `: ${text}`]),
+  ];
+  return items.length > 0 && el("details.note", { id: "warnings", open: items.length <= 4 ? "" : null },
+    el("summary", null, `The run gave ${plural(items.length, "warning")}`), el("ul", null, items.map((item) => el("li", null, item))));
 }
 
 function notes({ scored, sources, noOracle, inexact }) {
   const failed = data.rows.filter((row) => row.failed).length;
-  return [
+  const texts = [
     sources.acoustic && `No first pass is known for ${plural(sources.acoustic, "utterance")}, so acoustic scores stand in for it. That overstates the gain: give the decoder's own transcripts with --first-pass.`,
     failed && `${plural(failed, "utterance")} failed${scored ? ", and their words count as deleted" : ""}.`,
     noOracle && `The oracle and the errors by cause leave out ${plural(noOracle, "utterance")}, for want of a lattice.`,
     inexact && `Some figures of ${plural(inexact, "utterance")} may not be exact. Each says why when it is opened.`,
-    ...data.advice.map((text) => `${text[0].toUpperCase()}${text.slice(1)}.`),
-  ].filter(Boolean).map((text) => html("p.note", null, text));
+    ...data.advice.map((text) => `${capitalised(text)}.`),
+  ];
+  return [texts.filter(Boolean).map((text) => el("p.note", null, text)), warningsNote()];
 }
 
-function showOverview(overview) {
-  const total = data.rows.length, changed = data.rows.filter((row) => row.changed).length;
-  $("about").textContent = `${plural(total, "utterance")}, ${count(changed)} changed · ` + (hasReferences
+function showOverview(list) {
+  const total = data.rows.length, changed = data.rows.filter((row) => row.changed).length, c = baseline.comparison;
+  const about = `${plural(total, "utterance")}, ${count(changed)} changed · ` + (hasReferences
     ? `${UNITS} compared under the normaliser ${data.normaliser} · intervals by paired bootstrap`
     : "give references with --ref to count errors");
-  $("notes").append(...notes(overview));
-  const c = overview.comparison;
-  $("verdict").textContent = c ? verdict(c) : `Rescoring changed ${count(changed)} of ${plural(total, "utterance")}`;
-  if (c) $("figures").append(...errorFigures(overview));
   const panels = [
     c && errorsPanel(overview),
     overview.components.length && componentsPanel(overview),
     sum(Object.values(overview.causes)) && causesPanel(overview),
     overview.after.errors && confusionsPanel(overview),
-  ];
-  $("panels").append(...panels.filter(Boolean));
+  ].filter(Boolean);
+  showPage(c ? verdict(baseline) : `Rescoring changed ${count(changed)} of ${plural(total, "utterance")}`, about, notes(overview),
+    [c && figures(overview), panels.length > 0 && el("div.panels", null, panels), list]);
 }

@@ -1,99 +1,131 @@
 // What opens under an utterance's row.
 
-function part(name, title, hint, ...body) {
-  return html(`section.part.${name}`, null, html("h3", null, title, hint && html("span.muted", null, hint)), body);
+async function unpack(id) {
+  if (!$(id)) return null;
+  const bytes = Uint8Array.from(atob($(id).textContent), (byte) => byte.charCodeAt(0));
+  return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"))).json();
 }
 
-// One column for each reference unit and each gap between two, across several alignments.
+function part(name, title, hint, ...body) {
+  return el(`section.part.${name}`, null, el("h3", null, title, hint && el("span.muted", null, hint)), body);
+}
+
+// One column for each unit of the top line and each gap between two, across several alignments
+// of steps [kind, top, heard, cause, start].
 function columnsOf(alignments) {
   const columns = [];
   alignments.forEach((steps, line) => {
     let place = 0;
-    for (const [kind, said, heard, cause] of steps) {
+    for (const [kind, said, heard, cause, start] of steps) {
       const at = said ? 2 * place++ + 1 : 2 * place;
       const column = (columns[at] ??= { said, cells: alignments.map(() => null) });
       const earlier = column.cells[line]?.heard;
-      column.cells[line] = { kind, cause, heard: earlier ? `${earlier} ${heard}` : heard };
+      column.cells[line] = { kind, cause, heard: earlier ? asWritten(`${earlier} ${heard}`) : heard };
+      column.start ??= start;
     }
   });
-  return columns.filter(Boolean);
+  const found = columns.filter(Boolean);
+  found.forEach((column, k) => (column.start ??= found[k - 1]?.start));
+  return found;
 }
 
-function drawAlignment({ before, after, causes }) {
-  const final = after.map((step, k) => [...step, causes?.[k]]);
-  const names = before ? ["Reference", BEFORE, "Rescored"] : [BEFORE, "Rescored"];
+// The lines wrap together, in blocks that each repeat the names. `judged` lines are against a reference.
+function drawAligned(names, alignments, judged) {
   const cell = (found) => {
-    if (!found) return html("span");
-    const kind = before || found.kind === "hit" ? found.kind : "changed";
-    return html(`span.${kind}`, { title: [kind, CAUSES[found.cause]?.[0]].filter(Boolean).join(": ") }, found.heard || "–");
+    if (!found) return el("span");
+    const kind = judged || found.kind === "hit" ? found.kind : "changed";
+    return el(`span.${kind}`, { title: [kind, CAUSES[found.cause]?.[0]].filter(Boolean).join(": ") }, found.heard || "–");
   };
-  const columns = columnsOf(before ? [before, final] : [final]).map(({ said, cells }) =>
-    html("div.column", null, html("span.said", null, said), cells.map(cell)));
-  const labels = html("div.column.names", null, names.map((name) => html("span", null, name)));
-  const key = before && legend(["substitution", "deletion", "insertion"].map((kind) => [kind, kind]));
-  return [html("div.alignment", null, labels, html("div.columns", null, columns)), key];
+  const columns = columnsOf(alignments).map(({ said, cells, start }) =>
+    el("div.column", { "data-start": start }, el("span.said", null, said), cells.map(cell)));
+  const label = () => el("div.column.names", null, names.map((name) => el("span", { title: name }, name)));
+  const labels = el("div.labels", null, label()), wrapped = el("div.columns", null, columns);
+  new ResizeObserver(() => put(labels, [...new Set(columns.map((column) => column.offsetTop))].map(label))).observe(wrapped);
+  return el("div.alignment", null, labels, wrapped);
 }
 
-function drawShares(changes, heading, wasMade) {
-  const names = Object.keys(changes.find((change) => change.shares)?.shares ?? {});
-  const most = Math.max(1e-9, ...changes.flatMap((change) => Object.values(change.shares ?? {}).map(Math.abs)));
-  const bar = (lead) => html("td.lead", null,
-    html("div.track", null, html(lead < 0 ? "i.against" : "i.for", { style: `width:${percent(Math.abs(lead) / most / 2)}` })),
-    html("span", null, signed(lead, 1)));
-  const said = (tag, words) => (words ? html(tag, null, words) : html("em.muted", null, "nothing"));
-  const rows = changes.map(({ old, new: chosen, gain, shares }) => html("tr", null,
-    html("td.swap", null, said(wasMade ? "del" : "ins", old), html("span.muted", null, wasMade ? " → " : " lost to "), said("b", chosen)),
-    gain != null && html(`td.number.${tone(-gain)}`, null, signed(-gain)),
-    shares
-      ? [names.map((name) => bar(shares[name])), html("td.number", null, html("b", null, signed(sum(Object.values(shares)), 1)))]
-      : html("td.muted", { colspan: names.length + 1 }, "no path of the lattice differs in just this")));
-  const errors = changes[0].gain == null ? [] : ["#Errors"];
-  const isBehind = changes.some(({ shares }) => shares && sum(Object.values(shares)) < -0.05);
-  return [
-    html("div.scroll", null, table([heading, ...errors, ...names, "#Lead"], rows)),
-    isBehind && html("small", null, "A lead below zero: the competing sentence scores higher, but the beam pruned it or MBR passed it over."),
-  ];
+function drawAlignment({ before, after, causes, starts }) {
+  const final = after.map((step, k) => [...step, causes?.[k], starts?.[k]]);
+  if (!before) return drawAligned([BEFORE, AFTER], [final], false);
+  return [drawAligned(["Reference", BEFORE, AFTER], [before, final], true), legend(KINDS.map((kind) => [kind, kind]))];
+}
+
+function drawSources({ sources, answerStarts }, row) {
+  const timed = (steps) => {
+    let place = 0;
+    return steps.map((step) => [...step, null, step[1] ? answerStarts?.[place++] : null]);
+  };
+  const errors = row.sources && el("p.legend", null, [...Object.entries(row.sources), [AFTER, row.after]].map(([name, counts]) =>
+    el("span", null, `${name}: `, el("b", null, plural(sum(counts.slice(1)), "error")))));
+  return [drawAligned([AFTER, ...sources.map(({ name }) => name)], sources.map(({ steps }) => timed(steps)), false), errors];
+}
+
+function reason(shares) {
+  const leads = Object.entries(shares).sort((a, b) => b[1] - a[1]), total = sum(leads.map(([, lead]) => lead));
+  if (total < -0.05) return "It scores lower: the beam pruned its rival, or MBR passed that over.";
+  if (!(leads[0]?.[1] > 0)) return "The two tie.";
+  const [against, cost] = leads.at(-1);
+  return ["Chosen by ", el("b", null, columnName(leads[0][0])), cost < 0 && `, against ${columnName(against)}`, `. Lead ${signed(total, 1)}.`];
+}
+
+function drawChanges(changes, wasMade) {
+  const names = [...new Set(changes.flatMap(({ shares }) => Object.keys(shares ?? {}).filter((name) => Math.abs(shares[name]) >= 0.05)))];
+  const most = largest(changes.flatMap(({ shares }) => Object.values(shares ?? {}).map(Math.abs))) || 1;
+  const bar = (name, lead) => el("div.lead", null, el("span.muted", { title: columnName(name) }, columnName(name)),
+    el("div.track", null, el(lead < 0 ? "i.against" : "i.for", { style: `width:${percent(Math.abs(lead) / most / 2)}` })), el("span.number", null, signed(lead, 1)));
+  const said = (tag, words) => (words ? el(tag, null, asWritten(words)) : el("em.muted", null, "nothing"));
+  const from = (sources) => sources.join(", ") || "no source";
+  return changes.map(({ old, new: chosen, gain, shares, start, oldFrom, newFrom }) => el("div.change", null,
+    el("div", null,
+      el("span.swap", { "data-start": start }, said(wasMade ? "del" : "ins", old), el("span.muted", null, wasMade ? " → " : " lost to "), said("b", chosen)),
+      gain != null && el(`span.pill.${tone(-gain)}`, null, gain ? `${signed(-gain)} ${Math.abs(gain) > 1 ? "errors" : "error"}` : "as many errors"),
+      oldFrom && el("small.sides", null, `${from(oldFrom)} → ${from(newFrom)}`),
+      el("small.reason", null, shares ? reason(shares) : NO_PATH)),
+    shares && el("div.leads", null, names.map((name) => bar(name, shares[name] ?? 0)))));
 }
 
 const isWeights = (value) =>
   value?.constructor === Object && Object.values(value).length && Object.values(value).every((n) => typeof n === "number");
+const inWords = (value) => (value?.constructor === Object ? Object.entries(value).map(([key, each]) => `${key}: ${inWords(each)}`).join(", ")
+  : Array.isArray(value) ? value.map(inWords).join("; ") : String(typeof value === "number" ? +value.toPrecision(4) : value ?? "–"));
 
 // A component's details: named numbers, such as topic weights, become bars.
 function drawDetails(name, details) {
-  const shown = Object.entries(details).filter(([key]) => key !== "boundaries");
+  const shown = Object.entries(details).filter(([key, value]) => key !== "boundaries" && inWords(value));
   return shown.map(([key, value]) => {
-    if (!isWeights(value)) return part("details", `${name}: ${key}`, null, html("p", null, JSON.stringify(value)));
+    if (!isWeights(value)) return part("details", `${name}: ${key}`, null, el("p", null, inWords(value)));
     const entries = Object.entries(value).sort((a, b) => b[1] - a[1]);
-    const most = Math.max(1e-9, ...entries.map(([, n]) => Math.abs(n)));
-    const rows = entries.map(([label, n]) => html("div.weight", null, html("span", { title: label }, label),
-      html("div.stack", null, html("i.for", { style: `width:${percent(Math.abs(n) / most)}` })), html("span.number", null, n.toFixed(3))));
-    return part("details", `${name}: ${key}`, null, html("div.weights", null, rows));
+    const most = largest(entries.map(([, n]) => Math.abs(n))) || 1;
+    const rows = entries.map(([label, n]) => el("div.weight", null, el("span", { title: label }, label),
+      el("div.stack", null, el("i.for", { style: `width:${percent(Math.abs(n) / most)}` })), el("span.number", null, n.toFixed(3))));
+    return part("details", `${name}: ${key}`, null, el("div.weights", null, rows));
   });
 }
 
 function drawAudio(row, detail, sound, room) {
-  if (!sound) return row.audio && html("p.muted", null, `The page holds ${data.audioHours} hours of audio, from the utterances that changed most. Run this one alone to hear it.`);
-  if (sound.error) return html("p.note", null, sound.error);
+  if (!sound) return row.audio && el("p.muted", null, `The page holds ${data.audioHours} hours of audio, from the utterances that changed most. Run this one alone to hear it.`);
+  if (sound.error) return el("p.note", null, sound.error);
   const given = Object.values(detail.details).map((each) => each.boundaries).find((list) => list?.every?.((b) => "time" in Object(b) && "posterior" in b));
-  const hint = `Click to play.${given ? "" : " The boundaries are those of the shipped detector, which was trained on Japanese."}`;
-  return part("audio", "Audio", hint, drawSound(sound, detail.words, given ?? sound.boundaries, room));
+  const hint = `Click any word of this utterance to play from it.${!given && sound.boundaries.length ? " The boundaries are the shipped detector's." : ""}`;
+  return part("audio", "Audio", hint, drawSound(sound, detail.words, given ?? sound.boundaries, room - 36));
 }
 
 async function drawUtterance(row, room) {
   const [detail, sound] = await Promise.all([unpack(`detail-${row.number}`), unpack(`sound-${row.number}`)]);
-  const { changes, missed, lattice } = detail;
-  const more = (n) => n > 0 && html("p.muted", null, `and ${count(n)} more`);
-  return html("div.detail", { lang: language(row.text + row.reference) },
-    [row.failed, ...detail.warnings].filter(Boolean).map((text) => html("p.note", null, text)),
-    part("aligned", "Alignment", null, drawAlignment(detail)),
-    detail.standIn != null && html("p.note", null, `MBR chose words that lie on no one path, so the scores below are those of the nearest: ${detail.standIn}`),
-    changes?.length > 0 && part("changes", "What changed, and who chose it",
-      "Weighted log scores of the result, less those with the change undone.", drawShares(changes, "Change", true),
-      more(detail.omitted.changes)),
-    missed?.length > 0 && part("missed", "What could have been right",
-      "The same, against the oracle's words.", drawShares(missed, "In the lattice", false), more(detail.omitted.missed)),
+  const { changes, missed, lattice, sources } = detail;
+  const more = (n) => n > 0 && el("p.muted", null, `and ${count(n)} more`);
+  const node = el("div.detail", { lang: language(row.text + row.reference) },
+    [row.failed, ...detail.warnings].filter(Boolean).map((text) => el("p.note", null, text)),
+    (!sources || detail.before) && part("aligned", "Alignment", null, drawAlignment(detail)),
+    sources && part("sources", "What each source said", "Marked where it differs from the answer.", drawSources(detail, row)),
+    detail.standIn != null && el("p.note", null, `MBR chose words that lie on no one path, so the scores below are those of the nearest: ${detail.standIn}`),
+    changes?.length > 0 && part("changes", sources ? "Why the answer won" : "What changed, and who chose it",
+      `Weighted log scores of the result, less those with ${sources ? "a source's words put in" : "the change undone"}.`, drawChanges(changes, true), more(detail.omitted.changes)),
+    missed?.length > 0 && part("missed", "What could have been right", "The same, against the oracle's words.", drawChanges(missed, false), more(detail.omitted.missed)),
     lattice && part("graph", "Lattice",
-      `The best sentences among its ${plural(detail.arcs, "arc")}${lattice.words ? `, as far as word ${lattice.words}` : ""}. A word's bar is its posterior.`, drawLattice(lattice)),
+      `The best sentences among its ${plural(detail.arcs, "arc")}${lattice.words ? `, as far as word ${lattice.words}` : ""}.${lattice.nodes[0]?.[2] == null ? "" : " A word's bar is its posterior."}`, drawLattice(lattice)),
     drawAudio(row, detail, sound, room),
     Object.entries(detail.details).map(([name, details]) => drawDetails(name, details)));
+  if (node.querySelector("audio")) playWords(node);
+  return node;
 }
