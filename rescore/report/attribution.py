@@ -10,16 +10,20 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import cache
+from itertools import accumulate
 
 import numpy as np
 
 from rescore.lattice import Ints, Lattice, LatticeError, Weights
 from rescore.pipeline.recording import Outcome
 from rescore.pipeline.rescorer import Rescorer
+from rescore.recognisers.hypotheses import NbestLattice
 from rescore.report.changes import Change, Sentence
 from rescore.result import Hypothesis
 from rescore.search.oracle import oracle
 from rescore.search.paths import hypothesis, nbest, prefix_tree, section
+from rescore.text.scripts import join_words
 
 Units = Callable[[str], Sentence]
 
@@ -93,6 +97,33 @@ def scored_paths(
         }
         found |= {c: path for c in pruned if (path := by_words.get(c.undone(after)))}
     return found
+
+
+def _plain(units: Iterable[str]) -> Sentence:
+    return tuple(filter(None, ("".join(filter(str.isalnum, unit.lower())) for unit in units)))
+
+
+def paths_as_spoken(
+    rescorer: Rescorer, outcome: Outcome, units: Units, after: Sentence, made: Sequence[Change]
+) -> dict[Change | None, Hypothesis]:
+    """`scored_paths` in a lattice that has set case and punctuation aside, and shows one form."""
+    places = [0, *accumulate(len(_plain([unit])) for unit in after)]
+    spoken = {c: Change(_plain(c.old), _plain(c.new), places[c.at]) for c in made}
+    real = [change for change in dict.fromkeys(spoken.values()) if change.old != change.new]
+    found = scored_paths(rescorer, outcome, cache(lambda w: _plain(units(w))), _plain(after), real)
+    keys = {None: None} | {change: own if own in real else None for change, own in spoken.items()}
+    return {change: found[key] for change, key in keys.items() if key in found}
+
+
+def scored_texts(
+    rescorer: Rescorer, outcome: Outcome, after: Sentence, change: Change
+) -> list[Hypothesis]:
+    """The words around a change, and those with it undone, as the components alone score them."""
+    start, stop = max(change.at - _CONTEXT_WORDS, 0), change.stop + _CONTEXT_WORDS
+    texts = map(join_words, (after[start:stop], change.undone(after, start, stop)))
+    lattices = (rescorer.candidates(NbestLattice.of_texts("", t, None, False)) for t in texts)
+    evidence, contexts = outcome.utterance.evidence, outcome.contexts or {}
+    return [rescorer.score(lattice, evidence, contexts).best for lattice in lattices]
 
 
 def shares(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from itertools import accumulate, chain
@@ -195,13 +196,20 @@ def _add_changes(
     after = _words(answer, units)
     rivals = [utterance.texts[f"source {each.name}"] or answer for each in sources] or [first]
     found = [_differences(t, answer, units) for t in (nearest.text if nearest else answer, *rivals)]
-    search = partial(attribution.scored_paths, rescorer, outcome, units, after)
+    kind = utterance.row["kind"]
+    find = attribution.paths_as_spoken if kind in ("list", "fused") else attribution.scored_paths
+    search = partial(find, rescorer, outcome, units, after)
     (missed, *made), paths = explained([each[:_MOST_CHANGES] for each in found], after, search)
     names = {source.column: source.name for source in sources}
 
     def told(change: Change) -> dict[str, Any]:
         row = {"old": " ".join(change.old), "new": " ".join(change.new), "at": change.at}
-        leads = attribution.shares(paths.get(None), paths.get(change), scored.weights, names)
+        chosen, rival = paths.get(None), paths.get(change)
+        if rival is None and kind == "ctc":  # the search dropped it, so it has no acoustic score
+            with suppress(RescoreError):  # a component may need times
+                chosen, rival = attribution.scored_texts(rescorer, outcome, after, change)
+                row["dropped"] = True
+        leads = attribution.shares(chosen, rival, scored.weights, names)
         return row | {"gain": None, "shares": leads}
 
     def sides(change: Change) -> dict[str, list[str]]:

@@ -175,12 +175,15 @@ def test_the_page(wer, tmp_path, browser):  # noqa: F811
     assert browser.texts("#ranking tbody th") == ["good", "poor"]
     assert browser.texts("#pairs .bad strong") == [f"+{-100 * found['comparison']['change']:.2f}"]
     browser.click("#group-0 .link")
-    assert len(browser.texts("#list .opener")) == 6
-    browser.click("#list .opener")
-    assert HOSTILE in browser.texts("#list ins")
-    browser.click("#list .chip")
-    browser.type("#list input", "S7-47")
-    assert browser.texts("#list .opener") == ["s7-47"]
+    assert len(browser.texts("#utterances .opener")) == 6
+    browser.click("#utterances .opener")
+    browser.wait("document.querySelector('.texts')")
+    assert HOSTILE in browser.texts("#utterances ins")
+    browser.click("#utterances .chip")
+    browser.type("#utterances input", "S7-47")
+    assert browser.texts("#utterances .opener") == ["s7-47"]
+    browser.run("history.back()")
+    browser.wait("document.querySelectorAll('.opener').length === 25")
     browser.resize(390, 800)
     assert browser.run(
         "document.documentElement.scrollWidth <= innerWidth && !document.images.length"

@@ -15,11 +15,14 @@ from rescore.config.settings import Config, Part
 from rescore.demo import EXAMPLE
 from rescore.errors import InputError, RescoreError
 from rescore.formats.transcripts import read_transcripts
+from rescore.io.names import id_of
 from rescore.lattice import Lattice, Segment, Word
+from rescore.metrics.bootstrap import Comparison
 from rescore.metrics.normalisers import Normaliser
 from rescore.pipeline.batch import rescore_sources
 from rescore.pipeline.rescorer import Rescorer, Wanted
 from rescore.report import Report
+from rescore.report.overview import overview as whole_set
 from rescore.result import Result
 from rescore.search.scorer import ArcScorer
 from rescore.source import Source
@@ -132,6 +135,7 @@ def test_each_change_is_shared_among_the_components_even_if_its_competitor_was_p
         "old": "flower",
         "new": "flour",
         "at": 1,
+        "start": 0.25,
         "gain": 1,
         "shares": {"acoustic": -3, "lm": 4, "hot": 0},
     }
@@ -179,7 +183,7 @@ def test_the_drawn_lattice_has_the_paths_and_their_posteriors(page):
     graph = block(page, "detail-0")["lattice"]
     spelt = {n: " ".join(graph["nodes"][k][0] for k in path) for n, path in graph["paths"].items()}
     assert (spelt["after"], spelt["before"]) == ("the flour is white", "the flower is wait")
-    posteriors = {word: posterior for word, _, posterior in graph["nodes"]}
+    posteriors = {word: posterior for word, _, posterior, _ in graph["nodes"]}
     assert len(posteriors) == len(graph["nodes"]) == 6
     assert posteriors["flour"] == pytest.approx(1 / (1 + np.exp(-1 / 2)), abs=1e-3)
 
@@ -309,7 +313,7 @@ def test_the_page_sorts_filters_plays_and_fetches_nothing(browser, page):
     assert browser.texts(".row .id") == ["a", "c", "d", "b", "e"]
     browser.click("#kinds button:nth-child(4)")
     assert browser.texts(".row .id") == ["b"]
-    browser.click("#confusions div:last-child button")
+    browser.click(".confusions > :last-child button")
     assert browser.texts(".row .id") == ["c"]
     browser.click("#narrowed")
     browser.type("#search", "ＦＬＯＷＥＲ")
@@ -318,9 +322,10 @@ def test_the_page_sorts_filters_plays_and_fetches_nothing(browser, page):
     browser.wait("document.querySelector('audio')?.readyState")
     assert browser.run("document.querySelector('audio').duration") == pytest.approx(1, abs=0.2)
     assert browser.texts(".changes .swap") == ["flower → flour", "wait → white"]
-    assert browser.texts(".lattice .word.on-after text") == ["the", "flour", "is", "white"]
+    assert browser.texts(".lattice .chosen text") == ["the", "flour", "is", "white"]
     assert browser.texts(".weight .number") == ["0.750", "0.250"]
-    browser.run("document.querySelector('#search').value = ''; show()")
+    browser.run("location.hash = 'show=all'")
+    browser.wait("document.querySelectorAll('.row').length === 5")
     browser.run("document.querySelectorAll('.row').forEach(row => row.click())")
     browser.wait("document.querySelectorAll('.detail').length === 5")
     assert not browser.errors
@@ -355,6 +360,83 @@ def test_5000_utterances_make_a_page_of_50_rows(browser, tmp_path):
     report.write(tmp_path / "r.html")
     browser.open((tmp_path / "r.html").as_uri() + "#id=u4321")
     browser.wait("document.querySelector('.detail')")
-    assert browser.texts("#range") == ["4,301 to 4,350 of 5,000"]
-    browser.click("#next")
+    assert browser.texts(".range") == ["4,301 to 4,350 of 5,000"]
+    browser.click(".next")
     assert browser.texts(".row .id") == [f"u{k}" for k in range(4350, 4400)]
+
+
+def of_paths(id, *paths):
+    """Sentences that share no node but the ends, as (words, acoustic). The first pass is first."""
+    arcs, free = [], 2
+    for text, score in paths:
+        words = text.split()
+        nodes = [0, *range(free, free := free + len(words) - 1), 1]
+        arcs += zip(nodes, nodes[1:], words, [score] + [0] * len(words), strict=False)
+    starts, ends, words, scores = zip(*arcs, strict=True)
+    tokens, first = list(map(parse_token, words)), map(parse_token, paths[0][0].split())
+    columns, first_pass = {"acoustic": scores}, list(map(Word, first))
+    return Source.of(
+        Lattice.build(
+            id, starts, ends, range(len(arcs)), tokens, columns, end=1, first_pass=first_pass
+        )
+    )
+
+
+@pytest.mark.parametrize(("score", "cause"), [(-1, "outscored"), (-900, "pruned")])
+def test_a_word_that_the_oracle_gives_up_is_still_in_the_lattice(tmp_path, score, cause):
+    lattice = of_paths("u", ("a chord of an hour", 0), ("no quarter and then hour", score))
+    write(tmp_path / "r.html", [lattice], {"u": "a quarter of an hour"})
+    assert block(tmp_path / "r.html", "detail-0")["causes"] == ["", cause, "", "", ""]
+
+
+def test_a_word_in_the_wrong_place_is_not_in_the_lattice(tmp_path):
+    lattice = of_paths("u", ("a b c d e f x", 0), ("g b c d e f x", -1))
+    write(tmp_path / "r.html", [lattice], {"u": "a b c d e f g"})
+    assert block(tmp_path / "r.html", "detail-0")["causes"][-1] == "absent"
+
+
+def test_changes_that_the_lattice_has_only_together_are_explained_together(tmp_path):
+    lattice = of_paths("u", ("a flower is wait and thyme", 0), ("a flour is white and time", -3))
+    write(tmp_path / "r.html", [lattice], None)
+    (change,) = block(tmp_path / "r.html", "detail-0")["changes"]
+    assert (change["old"], change["new"]) == ("flower is wait and thyme", "flour is white and time")
+    assert change["shares"] == {"acoustic": -3, "lm": 6, "hot": 50}
+
+
+def test_an_interval_clear_of_zero_that_is_not_significant_gets_its_reason():
+    def told(low, p, blocks):
+        found = Comparison(before=0.3, after=0.2, low=low, high=-0.001, p_value=p, blocks=blocks)
+        return whole_set([], lambda _: found)["comparison"]
+
+    assert "over 0.05" in told(-0.2, 0.052, 9)["doubt"] and not told(-0.2, 0.01, 9)["doubt"]
+    assert "there are 4" in told(-0.2, 0.125, 4)["caveat"]
+
+
+def test_the_detectors_boundaries_are_for_japanese_alone(tmp_path):
+    audio = sorted(EXAMPLE.rglob("kitchen-*.*"), key=lambda path: "lattices" in path.parts)[0]
+    for word, has_boundaries in (("です", True), ("is", False)):
+        write(tmp_path / "r.html", [source(id_of(audio), {word: 0})], None, audio=audio.parent)
+        assert bool(block(tmp_path / "r.html", "sound-0")["boundaries"]) == has_boundaries
+
+
+def test_a_list_in_japanese_is_explained_by_its_characters(tmp_path):
+    given = Lattice.of_hypotheses(["今日は腫れです。", "今日は flour です"], [-1, -1.5], id="u")
+    write(
+        tmp_path / "r.html", [Source.of(given)], {"u": "今日はflourです"}, Normaliser(unit="char")
+    )
+    (change,) = block(tmp_path / "r.html", "detail-0")["changes"]
+    assert (change["old"], change["new"], change["gain"]) == ("腫 れ", "flour", 5)
+    assert change["shares"]["lm"] == 4
+    assert block(tmp_path / "r.html", "data")["overview"]["kind"] == "list"
+
+
+def test_greedy_words_that_the_ctc_search_dropped_still_name_the_model(in_process, tmp_path):
+    unigrams = "-99 <s>\n-0.1 </s>\n-60 <unk>\n-0.1 b\n"
+    (tmp_path / "lm").write_text(f"\\data\\\nngram 1=4\n\n\\1-grams:\n{unigrams}\n\\end\\\n")
+    (tmp_path / "vocab.json").write_text('{"<pad>": 0, "|": 1, "A": 2, "B": 3}')
+    np.save(tmp_path / "u.npy", np.log([[0.001, 0.001, 0.6, 0.398]] + [[0.997, *[0.001] * 3]] * 5))
+    run = [tmp_path / "u.npy", "--lm", tmp_path / "lm", "--report", tmp_path / "r.html"]
+    assert in_process("run", *run).out == "u B\n"
+    (change,) = block(tmp_path / "r.html", "detail-0")["changes"]
+    assert change["dropped"] and change["shares"]["lm"] > 0 and "acoustic" not in change["shares"]
+    assert block(tmp_path / "r.html", "data")["overview"]["kind"] == "ctc"

@@ -30,7 +30,7 @@ const plural = (n, noun) => `${count(n)} ${noun}${n === 1 ? "" : "s"}`;
 const percent = (share, digits = 2) => (share == null ? "–" : `${(100 * share).toFixed(digits)}%`);
 const signed = (n, digits = 0) => (!+n.toFixed(digits) ? "" : n > 0 ? "+" : "−") + Math.abs(n).toFixed(digits);
 const points = (change) => signed(100 * change, 2);
-const chance = (p) => (p < 0.001 ? "p < 0.001" : `p = ${p.toFixed(3)}`);
+const chance = (p) => (p < 0.001 ? "p < 0.001" : `p = ${p.toFixed(3)}`).replaceAll(" ", "\xa0");
 const tone = (change) => (change < 0 ? "good" : change > 0 ? "bad" : "muted");
 const capitalised = (text) => text[0].toUpperCase() + text.slice(1);
 // Browsers pick Chinese shapes for kanji unless they are told that the text is Japanese.

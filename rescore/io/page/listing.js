@@ -21,7 +21,7 @@ function listing({ hint, rows, texts, columns: numbers, kinds = {}, filters, det
   const search = el("input.finder", { id: "search", type: "search", placeholder: "Search ids and words", "aria-label": "Search ids and words", oninput: typed });
   const chip = el("button.chip", { id: "narrowed", title: "Remove this filter", onclick: () => { go(noFilter()); search.focus(); } });
   const buttons = choices.map(({ name, key }) => el("button", { onclick: () => go({ show: key === "all" ? null : key }) }, name, el("small")));
-  const headings = columns.map((column) => el(column.text ? `th.${column.key}` : "th.number", { scope: "col" }, el("button", { onclick: () => sortBy(column) }, column.name)));
+  const headings = columns.map((column) => el(column.text ? `th.${column.key}` : "th.number", { scope: "col", style: `--letters: ${column.name.length}` }, el("button", { onclick: () => sortBy(column) }, column.name)));
   const loosened = el("p.hint", { id: "loosened", "aria-live": "polite" }), body = el("tbody", { onkeydown: move });
   const pages = pager((step) => {
     go({ page: String(drawn.page + step + 1) });

@@ -33,10 +33,6 @@ const COLUMN_NAMES = new Map(Object.entries({
 }));
 const columnName = (name) => COLUMN_NAMES.get(name) ?? name;
 
-const NO_PATH = {
-  ctc: "The CTC search, which the models guide, had dropped these words already.",
-}[overview.kind] ?? "No path of the lattice has these words here, so there are no scores to compare.";
-
 const ruler = document.createElement("canvas").getContext("2d");
 ruler.font = `600 13px ${getComputedStyle(document.body).fontFamily}`;
 const textWidth = (text) => ruler.measureText(text).width;

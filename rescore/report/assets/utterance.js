@@ -60,28 +60,31 @@ function drawSources({ sources, answerStarts }, row) {
   return [drawAligned([AFTER, ...sources.map(({ name }) => name)], sources.map(({ steps }) => timed(steps)), false), errors];
 }
 
-function reason(shares) {
+function reason({ shares, dropped, old, new: chosen }) {
+  if (!shares) return "No path of the lattice has these words here, so there are no scores to compare.";
   const leads = Object.entries(shares).sort((a, b) => b[1] - a[1]), total = sum(leads.map(([, lead]) => lead));
+  const letters = (text) => fold(text).replace(/[^\p{L}\p{N}\p{M}]/gu, "");
+  if (dropped) return [leads[0]?.[1] > 0 && ["Chosen by ", el("b", null, columnName(leads[0][0])), ". "], "The CTC search dropped its rival, whose acoustic score is not kept."];
+  if (leads.every(([, lead]) => !lead) && letters(old) === letters(chosen)) return "They differ only in how they are written, which is not scored.";
   if (total < -0.05) return "It scores lower: the beam pruned its rival, or MBR passed that over.";
   if (!(leads[0]?.[1] > 0)) return "The two tie.";
   const [against, cost] = leads.at(-1);
-  return ["Chosen by ", el("b", null, columnName(leads[0][0])), cost < 0 && `, against ${columnName(against)}`, `. Lead ${signed(total, 1)}.`];
+  return ["Chosen by ", el("b", null, columnName(leads[0][0])), cost <= -0.05 && `, against ${columnName(against)}`, `. Lead ${signed(total, 1)}.`];
 }
 
 function drawChanges(changes, wasMade) {
-  const names = [...new Set(changes.flatMap(({ shares }) => Object.keys(shares ?? {}).filter((name) => Math.abs(shares[name]) >= 0.05)))];
   const most = largest(changes.flatMap(({ shares }) => Object.values(shares ?? {}).map(Math.abs))) || 1;
-  const bar = (name, lead) => el("div.lead", null, el("span.muted", { title: columnName(name) }, columnName(name)),
+  const bar = ([name, lead]) => el("div.lead", null, el("span.muted", { title: columnName(name) }, columnName(name)),
     el("div.track", null, el(lead < 0 ? "i.against" : "i.for", { style: `width:${percent(Math.abs(lead) / most / 2)}` })), el("span.number", null, signed(lead, 1)));
   const said = (tag, words) => (words ? el(tag, null, asWritten(words)) : el("em.muted", null, "nothing"));
   const from = (sources) => sources.join(", ") || "no source";
-  return changes.map(({ old, new: chosen, gain, shares, start, oldFrom, newFrom }) => el("div.change", null,
+  return changes.map(({ old, new: chosen, gain, shares, dropped, start, oldFrom, newFrom }) => el("div.change", null,
     el("div", null,
       el("span.swap", { "data-start": start }, said(wasMade ? "del" : "ins", old), el("span.muted", null, wasMade ? " → " : " lost to "), said("b", chosen)),
       gain != null && el(`span.pill.${tone(-gain)}`, null, gain ? `${signed(-gain)} ${Math.abs(gain) > 1 ? "errors" : "error"}` : "as many errors"),
       oldFrom && el("small.sides", null, `${from(oldFrom)} → ${from(newFrom)}`),
-      el("small.reason", null, shares ? reason(shares) : NO_PATH)),
-    shares && el("div.leads", null, names.map((name) => bar(name, shares[name] ?? 0)))));
+      el("small.reason", null, reason({ shares, dropped, old, new: chosen }))),
+    shares && el("div.leads", null, Object.entries(shares).filter(([, lead]) => Math.abs(lead) >= 0.05).map(bar))));
 }
 
 const isWeights = (value) =>
