@@ -1,6 +1,6 @@
 """Live recognition: its pace with real decoders, and its memory over two hours. Linux only.
 
-python -m benchmarks.live [english] [japanese] [memory] [decoder-memory]
+python -m benchmarks.live [english] [japanese] [refined] [memory] [decoder-memory]
 
 Audio is fed as fast as it is taken. Delays are those of one core that does nothing else: a clock
 waits for each chunk's time to come, and then advances by the CPU time that the chunk took.
@@ -24,17 +24,21 @@ from benchmarks.bridge import CHAPTER, CLIPS
 from benchmarks.english import ENGLISH
 from benchmarks.harness import DATA, made, print_table
 from benchmarks.japanese import JAPANESE
+from benchmarks.japanese_audio import jsut_audio
 from benchmarks.julius_models import japanese_jconf
+from benchmarks.systems.best import fourgram
 from benchmarks.systems.mixture import topics
 from decoder_bridge.base import Decoded, Decoder, Samples
 from prosody.audio import RATE, read_audio
 from rescore import Config, Part, Rescorer, read_transcripts, run, score
+from rescore.config.settings import as_decoder
 from rescore.decoding.decoders import make_decoder, to_samples
 from rescore.demo import lay_out
 from rescore.io.reading import open_binary
 from rescore.live.events import Final, Lost
 from rescore.live.session import Session
 from rescore.lm.mixture.training import Topics, train_mixture
+from rescore.metrics.normalisers import Normaliser
 from rescore.result import Hypothesis
 
 CHUNK = RATE // 20
@@ -142,6 +146,28 @@ def pace(config: Config, files: Sequence[Path], text: Path) -> None:
     print_table(("", decoder.name), zip(names, figures, strict=True))
 
 
+def refined() -> None:
+    """Julius alone, and with each of its segments refined by Whisper."""
+    if not (folder := jsut_audio()):
+        sys.exit("this needs JSUT's audio: set RESCORE_JSUT")
+    said = read_transcripts(DATA / "japanese/jsut/text")
+    ids, quiet = list(said)[:20], np.random.default_rng(0).integers(-2, 3, RATE, np.int16)
+    samples = np.concatenate([x for id in ids for x in (_joined([folder / f"{id}.wav"]), quiet)])
+    reference = {"all": " ".join(word for id in ids for word in said[id])}
+    julius = Part("julius", {"jconf": japanese_jconf()})
+    whisper = Part("whisper", {"language": "ja", "threads": 1})
+    rows = []
+    for parts in ([julius], [julius, whisper]):
+        config = Config(decoder=as_decoder(parts)).override(lm=fourgram(JAPANESE))
+        with Session(config, decoder=(decoder := make_decoder(config.decoder))) as session:
+            finals, (_, _, delay, load, _) = _timed(session, decoder, samples)
+        heard = {"all": " ".join(final.result.text for final in finals)}
+        rate = score(reference, heard, Normaliser("ja-full", "char")).total.rate
+        rows.append([decoder.name, delay, load, f"{rate:.1%}"])
+    delays = "End of speech to result: median, 95th percentile"
+    print_table(["Decoders", delays, "CPU time over audio time", "Character errors"], rows)
+
+
 class _Replay(Decoder):
     """Answers with one stored lattice after another, so that new words keep coming."""
 
@@ -192,6 +218,7 @@ def main() -> None:
     parts = {
         "english": lambda: pace(_english(), CHAPTER, CHAPTER[0].with_name("text")),
         "japanese": lambda: pace(_japanese(), CLIPS[:30], CLIPS[0].parent.with_name("text")),
+        "refined": refined,
         "memory": lambda: memory(_Replay()),
         "decoder-memory": decoder_memory,
     }

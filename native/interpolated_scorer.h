@@ -6,21 +6,21 @@
 #include <vector>
 
 #include "scorer.h"
-#include "span.h"
 
 namespace rescore {
 
-// ln(share * P_first + (1 - share) * P_second). The second model is a scorer or, if that is null,
-// a score on each arc; the sentence's end is then left to the lattice. A state is the first
-// scorer's in the high half and the second's in the low, so each must fit in 31 bits.
+// factor * ln(share * P_first + (1 - share) * P_second). If `second` is null, it gives every word
+// the log probability `flat`. A state is the first scorer's in the high half and the second's in
+// the low, so each must fit in 31 bits.
 class InterpolatedScorer : public Scorer {
  public:
-  InterpolatedScorer(Scorer& first, Scorer* second, Span<double> on_arcs, double share)
+  InterpolatedScorer(Scorer& first, Scorer* second, double flat, double share, double factor)
       : first_(first),
         second_(second),
-        on_arcs_(on_arcs),
+        flat_(flat),
         log_share_(std::log(share)),
-        log_rest_(std::log1p(-share)) {}
+        log_rest_(std::log1p(-share)),
+        factor_(factor) {}
 
   size_t arcs() const override { return first_.arcs(); }
   int64_t start() override { return first_.start() << 32 | (second_ ? second_->start() : 0); }
@@ -33,37 +33,35 @@ class InterpolatedScorer : public Scorer {
     split(n, states);
     first_.advance(n, high_.data(), arcs, next, scores);
     if (second_) second_->advance(n, low_.data(), arcs, high_.data(), others_.data());
-    for (size_t i = 0; i < n; ++i) {
-      next[i] = next[i] << 32 | (second_ ? high_[i] : 0);
-      scores[i] = mixed(scores[i], second_ ? others_[i] : on_arcs_[arcs[i]]);
-    }
+    for (size_t i = 0; i < n; ++i) next[i] = next[i] << 32 | (second_ ? high_[i] : 0);
+    mix(n, scores);
   }
 
   void finish(size_t n, const int64_t* states, double* scores) override {
-    if (!second_) return std::fill(scores, scores + n, 0.0);
     split(n, states);
     first_.finish(n, high_.data(), scores);
-    second_->finish(n, low_.data(), others_.data());
-    for (size_t i = 0; i < n; ++i) scores[i] = mixed(scores[i], others_[i]);
+    if (second_) second_->finish(n, low_.data(), others_.data());
+    mix(n, scores);
   }
 
  private:
   static int64_t low(int64_t state) { return state & 0xFFFFFFFF; }
 
   void split(size_t n, const int64_t* states) {
-    high_.resize(n), low_.resize(n), others_.resize(n);
+    high_.resize(n), low_.resize(n), others_.assign(n, flat_);
     for (size_t i = 0; i < n; ++i) high_[i] = states[i] >> 32, low_[i] = low(states[i]);
   }
 
-  double mixed(double first, double second) const {
-    const double a = first + log_share_, b = second + log_rest_;
-    return std::max(a, b) + std::log1p(std::exp(-std::abs(a - b)));
+  void mix(size_t n, double* scores) const {
+    for (size_t i = 0; i < n; ++i) {
+      const double a = scores[i] + log_share_, b = others_[i] + log_rest_;
+      scores[i] = factor_ * (std::max(a, b) + std::log1p(std::exp(-std::abs(a - b))));
+    }
   }
 
   Scorer& first_;
   Scorer* second_;
-  Span<double> on_arcs_;
-  double log_share_, log_rest_;
+  double flat_, log_share_, log_rest_, factor_;
   std::vector<int64_t> high_, low_;
   std::vector<double> others_;
 };

@@ -2,7 +2,12 @@
 
     P(w | h) = share · P_text(w | h) + (1 - share) · P_general(w | h)
 
-The share is estimated for each utterance, by EM on the words of its best path. So text on another
+A lattice's own LM scores are right only in their sum along a path: Julius's run backward, and
+Kaldi's are spread over arcs. With those the two are therefore mixed as logarithms:
+
+    ln P(sentence) = share · ln P_text(sentence) + (1 - share) · ln P_own(sentence)
+
+The share is estimated for each utterance, from the words of its best path. So text on another
 subject gets a small one, and a result does not depend on the other utterances of a run.
 """
 
@@ -37,6 +42,8 @@ _PRIOR_SHARE, _PRIOR_WORDS = 0.5, 4.0
 _BEAM = 4.0  # of the search for the words that the share is estimated on
 _NEVER = -50.0  # what the text's model gives a word that it lacks, so that the other decides
 _RARE_WORD = math.log(1e-5)  # what every word gets where there is no general model
+_KNOWN = 0.9  # the text's share against those rare words, beside a lattice's own scores
+_FIRST_SHARE = 0.3  # beside them, in the search for the words that it is estimated on
 _COMMONEST = 200  # of the text's words, by which it is known to be English
 
 
@@ -49,51 +56,67 @@ def estimated_share(text: Floats, general: Floats) -> float:
     return share
 
 
-def _along(scorer: _core.Scorer, arcs: Ints) -> Floats:
-    state, scores = np.array([scorer.start()]), np.zeros(len(arcs))
+def _along(scorer: NativeScorer, arcs: Ints) -> Floats:
+    """The score of each word of a path, and of its end."""
+    state, scores = np.array([scorer.start()]), np.zeros(len(arcs) + 1)
     for at in range(len(arcs)):
-        state, scores[at : at + 1] = scorer.advance(state, arcs[at : at + 1])
+        state, scores[at : at + 1] = scorer.core.advance(state, arcs[at : at + 1])
+    scores[-1:] = scorer.core.finish(state)
     return scores
 
 
-class _Mix:
-    """The two models, bound to one lattice. `general` is a scorer, or a score on each arc."""
+def _interpolated(
+    text: NativeScorer, general: NativeScorer | None, share: float, factor: float = 1.0
+) -> NativeScorer:
+    core = _core.InterpolatedScorer(text.core, general and general.core, _RARE_WORD, share, factor)
+    ours, theirs = np.asarray(text.look_ahead()), general.look_ahead() if general else _RARE_WORD
+    alone = np.logaddexp(ours + math.log(share), np.asarray(theirs) + math.log1p(-share))
+    return NativeScorer(core, factor * alone)
 
-    def __init__(
-        self, lattice: Lattice, text: NativeScorer, general: NativeScorer | Floats
-    ) -> None:
-        self._lattice, self._text = lattice, text
-        self._core = general.core if isinstance(general, NativeScorer) else None
-        on_arcs = general.look_ahead() if isinstance(general, NativeScorer) else general
-        self._on_arcs = np.ascontiguousarray(on_arcs)
 
-    def scorer(self, share: float) -> NativeScorer:
-        core = _core.InterpolatedScorer(self._text.core, self._core, self._on_arcs, share)
-        text = np.asarray(self._text.look_ahead())
-        scorer = NativeScorer(
-            core, np.logaddexp(text + math.log(share), self._on_arcs + math.log1p(-share))
-        )
-        if self._core is None:
-            scorer.tokens_only = False
-            scorer.between_words = np.where(self._lattice.is_word, 0.0, self._on_arcs)
-        scorer.details = {"share": round(share, 3)}
+def _best_arcs(lattice: Lattice, scorer: NativeScorer) -> Ints:
+    """The best path, with the scorer in the place of the lattice's LM."""
+    stated, scale = lattice.weights or Weights(), first_pass_scale(lattice) or DEFAULT_LM_SCALE
+    unit, others = stated.of(ACOUSTIC) or 1.0, lattice.columns.keys() - lattice.language_models
+    columns = {name: stated.of(name) / unit for name in others} | {"?": scale}
+    weights, beam = Weights(columns, stated.word_penalty / unit), _BEAM * max(scale, 1)
+    plain = replace(lattice, origin=None)
+    found = compose(plain, {"?": scorer}, weights, beam=beam, lattice_beam=0).lattice
+    assert found.origin is not None
+    return found.origin[best_arcs(found, weights)[0]]
+
+
+def _with_model(
+    lattice: Lattice, text: NativeScorer, general: NativeScorer | None, share: float | None
+) -> NativeScorer:
+    if share is None:
+        arcs = _best_arcs(lattice, _interpolated(text, general, _PRIOR_SHARE))
+        arcs = arcs[lattice.is_word[arcs]]
+        theirs = _along(general, arcs) if general else np.full(len(arcs) + 1, _RARE_WORD)
+        share = estimated_share(_along(text, arcs), theirs)
+    scorer = _interpolated(text, general, share)
+    scorer.details = {"share": round(share, 3)}
+    return scorer
+
+
+def _with_own_scores(lattice: Lattice, text: NativeScorer, share: float | None) -> NativeScorer:
+    """The odds of the two are the inverse ratio of their perplexities, squared, and at most e²."""
+    names = lattice.language_models
+    stated = [lattice.weights.of(name) if lattice.weights else 1.0 for name in names]
+    columns = [lattice.columns[name] for name in names]
+    own = np.average(columns, axis=0, weights=stated if sum(stated) > 0 else None)
+
+    def mixed(share: float) -> NativeScorer:
+        scorer = _interpolated(text, None, _KNOWN, share)
+        scorer.on_arcs, scorer.details = (1 - share) * own, {"share": round(share, 3)}
         return scorer
 
-    def share(self) -> float:
-        lattice = self._lattice
-        stated, scale = lattice.weights or Weights(), first_pass_scale(lattice) or DEFAULT_LM_SCALE
-        unit = stated.of(ACOUSTIC) or 1.0
-        others = lattice.columns.keys() - lattice.language_models
-        columns = {name: stated.of(name) / unit for name in others} | {"?": scale}
-        weights = Weights(columns, stated.word_penalty / unit)
-        scorers = {"?": self.scorer(_PRIOR_SHARE)}
-        plain = replace(lattice, origin=None)
-        found = compose(plain, scorers, weights, beam=_BEAM * max(scale, 1), lattice_beam=0).lattice
-        assert found.origin is not None
-        arcs = found.origin[best_arcs(found, weights)[0]]
-        arcs = arcs[lattice.is_word[arcs]]
-        general = self._on_arcs[arcs] if self._core is None else _along(self._core, arcs)
-        return estimated_share(_along(self._text.core, arcs), general)
+    if share is None:
+        arcs = _best_arcs(lattice, mixed(_FIRST_SHARE))
+        scores = _along(_interpolated(text, None, _KNOWN), arcs[lattice.is_word[arcs]])
+        lead = (scores.sum() - own[arcs].sum()) / (len(scores) + 2)
+        share = 1 / (1 + math.exp(-min(max(2 * lead, -20), 2)))
+    return mixed(share)
 
 
 class Text(Component):
@@ -161,17 +184,10 @@ class Text(Component):
         ids[ids < 0] = model.unknown_id
         alone = np.asarray(model.unigrams[ids] + extra, np.float64)[lattice.label]
         text = NativeScorer(model.scorer(lattice.label, ids, extra), alone)
-        mix = _Mix(lattice, text, self._general_scores(lattice, evidence))
-        return mix.scorer(self._share or mix.share())
-
-    def _general_scores(self, lattice: Lattice, evidence: Evidence) -> NativeScorer | Floats:
-        if not self._given and (names := lattice.language_models):
-            stated = [lattice.weights.of(name) if lattice.weights else 1.0 for name in names]
-            columns = [lattice.columns[name] for name in names]
-            return np.average(columns, axis=0, weights=stated if sum(stated) > 0 else None)
-        if self._general is None:
-            return np.where(lattice.is_word, _RARE_WORD, 0.0)
-        return self._general.bind(lattice, evidence, None)
+        if lattice.language_models and not self._given:
+            return _with_own_scores(lattice, text, self._share)
+        general = self._general and self._general.bind(lattice, evidence, None)
+        return _with_model(lattice, text, general, self._share)
 
     def lexicon(self) -> Mapping[str, float]:
         general = self._general.lexicon() if self._general else {UNKNOWN: _RARE_WORD}

@@ -108,12 +108,12 @@ def compose(
     fixed = lattice.scores(
         Weights({**weights.columns, **dict.fromkeys(names, 0.0)}, weights.word_penalty)
     )
-    between = {
-        name: scorer.between_words
+    constant = {
+        name: scorer.on_arcs
         for name, scorer in stateful.items()
-        if isinstance(scorer, NativeScorer) and scorer.between_words is not None
+        if isinstance(scorer, NativeScorer) and scorer.on_arcs is not None
     }
-    for name, values in between.items():
+    for name, values in constant.items():
         fixed = fixed + weights.of(name) * values
     guess = fixed
     for name, scorer in stateful.items() if beam < math.inf else ():
@@ -143,7 +143,7 @@ def compose(
     assert found is not None
     arcs, source, target, scores = found
     added = dict(zip(names, scores.reshape(len(names), len(arcs)), strict=True))
-    added |= {name: added[name] + values[arcs] for name, values in between.items()}
+    added |= {name: added[name] + values[arcs] for name, values in constant.items()}
     return Composed(lattice.follow(arcs, source, target).with_columns(added), tightened)
 
 

@@ -79,11 +79,11 @@ class NativeScorer(Scorer):
     """A scorer in C++, which the search calls without going through Python.
 
     Attributes:
-        between_words: For one column, what it also gives each arc: 0 on those that carry a word.
+        on_arcs: With one column, a score that it also gives each arc, of a word or not.
     """
 
     tokens_only = True
-    between_words: Floats | None = None
+    on_arcs: Floats | None = None
 
     def __init__(
         self, core: _core.Scorer, look_ahead: Floats | None = None, columns: tuple[str, ...] = ("",)

@@ -111,18 +111,30 @@ def test_every_sentence_gets_the_interpolated_probability(example, ships):
         assert found[" ".join(words)] == pytest.approx(np.log(mixed).sum(), abs=1e-4)
 
 
-def test_a_lattices_own_scores_are_mixed_with_and_those_of_non_words_stay(ships):
-    own = np.log([0.2, 0.01, 0.3, 0.5])
-    lattice = sausage([["the"], ["ship", "sheep"], [""]], acoustic=np.zeros(4), first_pass_lm=own)
-    config = Config(components={"mix": Part("text", {"files": [ships[0]], "share": 0.5})})
-    the, ship, _ = word_scores(ships[1], ["the", "ship"])
-    assert sentence_scores(config.override(beam=math.inf), lattice) == pytest.approx(
-        {
-            "the ship": math.log((the + 0.2) / 2 * (ship + 0.01) / 2 * 0.5),
-            "the sheep": math.log((the + 0.2) / 2 * 0.3 / 2 * 0.5),
-        },
-        abs=1e-4,
+@pytest.mark.parametrize(
+    "own", [[0.2, 0.01, 0.3, 0.5], [0.1, 0.02, 0.6, 0.5], [1, 0.002, 0.06, 0.5]]
+)
+def test_only_the_sums_of_a_lattices_own_scores_count(ships, own):
+    slots = [["the"], ["ship", "sheep"], [""]]
+    lattice = sausage(slots, acoustic=np.zeros(4), first_pass_lm=np.log(own))
+    config = Config(components={"mix": Part("text", {"files": [ships[0]], "share": 0.25})})
+    expected = {}
+    for word, total in (("ship", 0.001), ("sheep", 0.03)):
+        text = 0.9 * word_scores(ships[1], ["the", word]) * [1, word == "ship", 1] + 1e-6
+        expected[f"the {word}"] = 0.25 * np.log(text).sum() + 0.75 * math.log(total)
+    found = sentence_scores(config.override(beam=math.inf), lattice)
+    assert found == pytest.approx(expected, abs=1e-4)
+
+
+def test_text_on_another_subject_leaves_julius_alone(data):
+    home = data / "japanese/synthetic/dev"
+    lattices = list(itertools.islice(rescore.read_lattices(home / "lattices.log.xz"), 100))
+    said = rescore.read_transcripts(home / "text")
+    without, law = (
+        rescore.score({x.id: said[x.id] for x in lattices}, list(rescore.run(lattices, c))).total
+        for c in (Config(), Config().override(text=data / "japanese/text/law.txt.xz"))
     )
+    assert law.rate < without.rate + 0.003
 
 
 def test_the_share_is_the_likeliest_one():
