@@ -8,17 +8,17 @@ from __future__ import annotations
 import argparse
 import os
 import random
-import shutil
 import sys
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from benchmarks.accuracy import Language, Speech, kept
 from benchmarks.english import ENGLISH
-from benchmarks.harness import BUILD, DATA, RESCORE, made, measure, print_table, unpacked
+from benchmarks.harness import BUILD, DATA, RESCORE, made, measure, print_table
 from benchmarks.japanese import JAPANESE
 from benchmarks.japanese_audio import synthetic_audio
 from benchmarks.julius_models import japanese_jconf
@@ -65,11 +65,11 @@ def _first_pass(speech: Speech) -> Scores:
 def _fit_whole(language: Language) -> dict[str, Any]:
     """The command as a user gives it, with nothing in the cache."""
     dev, output = language.dev, FOLDER / language.name
-    shutil.rmtree(Path(os.environ["RESCORE_CACHE"], "fit"), ignore_errors=True)
     audio = ["--audio", found] if (found := dev.audio()) else []
     texts = [word for file in language.texts for word in ("--text", file)]
     inputs = [dev.folder / dev.lattices, "--ref", dev.folder / "text", *audio, *texts]
-    cost = measure([*RESCORE, "fit", *inputs, "-o", output])
+    with TemporaryDirectory(dir=BUILD) as cache:
+        cost = measure(["env", f"RESCORE_CACHE={cache}", *RESCORE, "fit", *inputs, "-o", output])
     heard = _heard(load_config(output / "config.yaml"), language.tests[0])
     return {"cpu": cost.cpu, "megabytes": cost.megabytes, "printed": cost.output, "heard": heard}
 
@@ -106,7 +106,7 @@ def whole(language: Language, rival: str) -> None:
 
 def _draw(language: Language, size: int, seed: int, tested: dict[str, Any]) -> dict[str, Any]:
     """A fit that sees only these utterances. Draws that give the same config share a test."""
-    dev, output = language.dev, FOLDER / "draw"
+    dev, output = language.dev, FOLDER / f"{language.name}-draw"
     ids = set(random.Random(f"{size}-{seed}").sample(sorted(dev.references), size))
     lattices = [x for x in read_lattices([dev.folder / dev.lattices]) if x.id in ids]
     references = {id: dev.references[id] for id in sorted(ids)}
@@ -137,26 +137,25 @@ def few(language: Language) -> None:
 
 
 def _narrow_julius() -> Part:
-    """A first pass that knows only the news."""
-    news = unpacked(DATA / "japanese/text/news.txt.xz", FOLDER / "news.txt")
-    folder, text = FOLDER / "news", f'-C "{japanese_jconf()}"\n-vtln 0.92 300 4800\n'
+    """A first pass that knows only the news. The synthetic voice is high, and needs -vtln."""
 
-    def build(_: Path) -> None:
-        # The dictionary in use would be kept whole, so only its acoustic model is named.
-        lines = japanese_jconf().read_text().splitlines()
-        kept_lines = [x for x in lines if not x.startswith(("-v ", "-nlr ", "#"))]
-        base = japanese_jconf().with_name("acoustic.jconf")
-        base.write_text("\n".join([*kept_lines, text.splitlines()[1], ""]))
+    def build(path: Path) -> None:
+        given = japanese_jconf()
+        lines = [x for x in given.read_text().splitlines() if not x.startswith(("-v ", "-nlr "))]
+        acoustic = given.with_name("acoustic.jconf")
+        acoustic.write_text("\n".join([*lines, "-vtln 0.92 300 4800", ""]))
         recipe = Recipe(vocabulary_size=5000, cutoffs=(0, 0, 1))
-        build_model(news, None, recipe, julius=folder, jconf=base)
+        build_model(
+            DATA / "japanese/text/news.txt.xz", None, recipe, julius=path.parent, jconf=acoustic
+        )
 
-    return Part("julius", {"jconf": made(folder / "julius.jconf", build)})
+    return Part("julius", {"jconf": made(FOLDER / "news/julius.jconf", build)})
 
 
 def _redecode() -> dict[str, Any]:
     dev, test = (sorted(synthetic_audio(s).glob("*.wav"))[:_REDECODED] for s in ("dev", "test"))
     config, found = Config(decoder=_narrow_julius()), {}
-    texts = [DATA / f"japanese/text/{name}.txt.xz" for name in ("everyday", "wiki")]
+    texts = [DATA / "japanese/text/everyday.txt.xz"]
     for name, again in (("fit --no-redecode", False), ("fit", True)):
         output = FOLDER / f"redecode-{again}"
         fitted = fit(dev, JAPANESE.dev.references, output, config, text=texts, redecode=again)

@@ -116,6 +116,7 @@ def _outcome(
         utterances=len(first.judged),
         total=first.total,
         change=first.change(before, trial.errors),
+        sources=first.alone,
         failed={**first.failed, **trial.failed},
     )
 

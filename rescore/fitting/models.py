@@ -69,7 +69,7 @@ class Text:
 
     def ngram(self) -> Path:
         make = partial(build_model, self.prepared, recipe=recipe(self.order))
-        return stored("text.bin", self.prepared, make, f"building a {self.order}-gram of the text")
+        return stored("text.bin", self.prepared, make, "building an N-gram of the text")
 
     def topics(self) -> Path:
         def make(path: Path) -> None:

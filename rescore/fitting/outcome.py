@@ -58,6 +58,7 @@ class Fitted:
         spellings: The word map that was learnt and kept.
         utterances, total: The size of the set, and of its references in `unit`s.
         change: From the first pass's error rate to the one to expect on new speech of this kind.
+        sources: The error rate of each recogniser alone, if several were fused.
         failed: Why some utterances took no part.
     """
 
@@ -71,6 +72,7 @@ class Fitted:
     utterances: int
     total: int
     change: Comparison
+    sources: Mapping[str, float]
     failed: Mapping[str, str]
 
     def _kept(self) -> Iterator[str]:
@@ -113,7 +115,12 @@ class Fitted:
             given = f"Decoding again, with {again.new_words:,} new words and an adapted LM,"
             points = f"{abs(100 * again.change.change):.1f} points"
             lines.append(f"{given} {f'saves {points}: kept' if again.kept else 'did not win'}.")
-        return "\n".join([*lines, self._expectation()])
+        lines.append(self._expectation())
+        if self.sources:
+            name, rate = min(self.sources.items(), key=lambda each: each[1])
+            advice = ", which is fewer: use it without the others" * (rate < self.change.after)
+            lines.append(f"The best source alone, {name}, makes {rate:.1%}{advice}.")
+        return "\n".join(lines)
 
     def report(self) -> str:
         """The summary, and a table of the components."""
@@ -140,5 +147,6 @@ class Fitted:
             "spellings": dict(self.spellings),
             "decode": self.config.decode,
             "redecoding": again and again._asdict() | {"change": again.change.to_dict()},
+            "sources": dict(self.sources),
             "failed": dict(self.failed),
         }

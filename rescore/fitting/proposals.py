@@ -19,14 +19,16 @@ from rescore.fitting import held_out_ngram, models
 from rescore.fitting.speech import Speech, Trial
 from rescore.fitting.spellings import learn_spellings
 from rescore.lm.ngram.word_map import read_word_map
+from rescore.tokens import parse_token
 
 log = logging.getLogger(__name__)
 
 _MIXTURE_TEXT = 50_000  # words: topics of less are too small to smooth
 _MOST_FILES = 16  # that are weighted one by one
-_LEAST_KNOWN = 0.8  # of the lattices' words, for a model to be of their language
+_LEAST_KNOWN = 0.7  # of the recogniser's words, for a model to be of their language
 _MOST_SEEN = 0.2  # of the references, that the text may hold without a warning
 _TREE_WIDTH = 10
+_NGRAMS = {3: "trigram", 4: "4-gram"}
 _HELD_OUT = f"{held_out_ngram.__name__}:{held_out_ngram.HeldOutNgram.__name__}"
 
 
@@ -96,7 +98,8 @@ class Proposals:
 
     @cached_property
     def _is_english(self) -> bool:
-        words = self.speech.tokens
+        answers = (word.token for x in self.speech.sample for word in x.first_pass or ())
+        words = [parse_token(t.form.lower()) for t in list(answers) or self.speech.tokens]
         if not words or self.speech.tokenise:
             return False
         return bool(np.mean(SphinxModel().mapper.ids(words) >= 0) >= _LEAST_KNOWN)
@@ -172,7 +175,7 @@ class Proposals:
         if text:
             base = {"model": text.ngram(), **case}
             _warn_if_seen(base["model"], references)
-            yield _Offer("lm", Part("ngram", base), f"a {text.order}-gram of the text")
+            yield _Offer("lm", Part("ngram", base), f"a {_NGRAMS[text.order]} of the text")
         if own := self._own[0]:
             yield _Offer("first", own, "the first pass's LM")
         elif self._is_english:

@@ -30,6 +30,7 @@ from rescore.metrics.references import References
 from rescore.parallel import Workers
 from rescore.pipeline.batch import Progress, lattice_sources, prefetch
 from rescore.pipeline.recording import ends_the_run
+from rescore.pipeline.rescorer import Rescorer
 from rescore.pipeline.resume.fingerprints import of_job
 from rescore.pipeline.utterances import UtteranceResolver
 from rescore.source import Source
@@ -41,15 +42,16 @@ from rescore.tuning.tuner import tune
 
 log = logging.getLogger(__name__)
 
+_REVISION = 2  # of a stored trial
 _SAMPLE = 20  # lattices
 _KANA = re.compile("[ぁ-ヺ]")
 _NUMBERED = r"^(.+)[-_]\d+$"
-_READING = ("format", "encoding", "words", "frame_shift", "data", "labels")
+_READING = ("format", "encoding", "words", "frame_shift", "data", "labels", "others")
 
 
 @dataclass(frozen=True)
 class Trial:
-    """What the tuner made of a config. The fields are those of `Tuned`."""
+    """What the tuner made of a config, as in `Tuned`. `alone` has each fused source's error rate."""
 
     config: Config
     judged: tuple[Judged, ...]
@@ -57,6 +59,7 @@ class Trial:
     savings: Mapping[str, float]
     dropped: Sequence[str]
     failed: Mapping[str, str]
+    alone: Mapping[str, float]
 
     @property
     def total(self) -> int:
@@ -115,6 +118,8 @@ class Speech:
             if not callable(found):
                 raise RescoreError("fit reads its input several times: give files, not a pipe")
             return list(found())
+        if self.keywords.get("others"):
+            raise RescoreError("--with goes with lattices: to fuse on audio, repeat --decoder")
         from rescore.decoding.audio_sources import scan_audio
 
         workers = Workers(self.jobs, self.scheduler)
@@ -129,8 +134,8 @@ class Speech:
         return self.references.covers(source.id, source.recording or "")
 
     @cached_property
-    def sample(self) -> list[Lattice]:
-        """A few of the lattices."""
+    def _outputs(self) -> list[Lattice]:
+        """What the recogniser gave for a few utterances."""
 
         def loaded() -> Iterator[Lattice]:
             for source in sorted(self.sources, key=self._has_reference, reverse=True):
@@ -143,11 +148,18 @@ class Speech:
         return list(islice((x for x in loaded() if x.n_arcs or x.first_pass), _SAMPLE))
 
     @cached_property
+    def sample(self) -> list[Lattice]:
+        """Those as the word lattices that components get."""
+        rescorer, found = Rescorer(replace(self.config, components={})), []
+        for output in self._outputs:
+            with suppress(RescoreError):  # the tuner tells of it
+                found.append(rescorer.candidates(output))
+        return found
+
+    @cached_property
     def tokens(self) -> list[Token]:
-        """The words of the sample."""
-        best = (word.token for lattice in self.sample for word in lattice.first_pass or ())
-        every = (token for lattice in self.sample for token in lattice.tokens)
-        return [token for token in (*best, *every) if token.is_word]
+        """The word of each arc of the sample."""
+        return [x.tokens[label] for x in self.sample for label in x.label[x.is_word].tolist()]
 
     @cached_property
     def tokenise(self) -> Tokenise | None:
@@ -166,7 +178,7 @@ class Speech:
     @property
     def is_from_hmm(self) -> bool:
         """Whether the first pass needs an LM, as CTC posteriors and N-best lists do not."""
-        return all(type(x) is Lattice and x.lm_columns is None for x in self.sample)
+        return all(type(x) is Lattice and x.lm_columns is None for x in self._outputs)
 
     @cached_property
     def recordings(self) -> str | None:
@@ -184,7 +196,13 @@ class Speech:
         places = of_job(list(map(resolver.place, self.sources)))
         texts = said.transcripts
         contents = repr((texts.contents, texts.tracks, texts.details, said.metric))
-        return version("lattice-rescore"), places, contents, _with_paths(dict(self.keywords))
+        return (
+            _REVISION,
+            version("lattice-rescore"),
+            places,
+            contents,
+            _with_paths(dict(self.keywords)),
+        )
 
     def trial(self, doing: str, config: Config, **options: Any) -> Trial:
         """Tune a config, unless that was done before. `options` are for `tune`."""
@@ -195,8 +213,10 @@ class Speech:
             tuned = tune(self.inputs, self.references, config, **options, **where, **self.keywords)
             save_config(tuned.config, path.with_name("config.yaml"))
             names = ("judged", "weights", "savings", "dropped", "failed")
+            record = {name: getattr(tuned, name) for name in names}
+            record["alone"] = {source.name: source.rate for source in tuned.sources}
             with write_text(path) as file:
-                json.dump({name: getattr(tuned, name) for name in names}, file, ensure_ascii=False)
+                json.dump(record, file, ensure_ascii=False)
 
         path = stored("trial.json", (self._key, config, options), make, doing)
         with suppress(InputError, ValueError, TypeError, KeyError):

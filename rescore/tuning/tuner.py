@@ -38,6 +38,7 @@ from rescore.tuning.plot import axes_around, draw
 log = logging.getLogger(__name__)
 
 METHODS = ("default", "paper", "grid", "none")
+_WORTH_A_SEARCH = 1e-3  # an optional component that saves less keeps its options
 
 
 @dataclass(frozen=True)
@@ -91,7 +92,8 @@ def _fit(
         )
     if method.select([name for name in optional if name in early]):
         method.fit_until_stable()
-    if method.try_options({n: c for n, c in open_ones.items() if n in method.config.components}):
+    worth = (n for n in method.config.components if method.savings.get(n, 1) >= _WORTH_A_SEARCH)
+    if method.try_options({name: open_ones[name] for name in worth if name in open_ones}):
         method.fit_until_stable()
     if not late:
         return
