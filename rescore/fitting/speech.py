@@ -51,7 +51,7 @@ _READING = ("format", "encoding", "words", "frame_shift", "data", "labels", "oth
 
 @dataclass(frozen=True)
 class Trial:
-    """What the tuner made of a config, as in `Tuned`. `alone` has each fused source's error rate."""
+    """What the tuner made of a config, as in `Tuned`. `alone` has each fused source's rate."""
 
     config: Config
     judged: tuple[Judged, ...]
