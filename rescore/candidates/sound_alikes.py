@@ -94,6 +94,13 @@ TOLERANCES = {
 }
 
 
+def phrase_sounds(sounds: Sounds, phrase: str, readings: Sequence[str]) -> list[str]:
+    """A phrase's sounds: those of its readings, or with none the dictionary's."""
+    ways = product(*(sounds.of_word(word) or ("",) for word in phrase.split()))
+    found = map(sounds.of_reading, readings) if readings else map("".join, ways)
+    return list(filter(None, dict.fromkeys(islice(found, max(_MOST_SOUNDS, len(readings))))))
+
+
 def _code_points(text: str) -> NDArray[np.uint32]:
     return np.frombuffer(text.encode("utf-32-le", "surrogatepass"), np.uint32)
 
@@ -196,16 +203,9 @@ class SoundAlikes:
 
     @cached_property
     def _of_list(self) -> _Trie:
-        arrays = _packed([self._phrase_sounds(phrase) for phrase, _ in self._phrases])
+        readings = [(phrase, self._readings.get(phrase, ())) for phrase, _ in self._phrases]
+        arrays = _packed([phrase_sounds(self.sounds, *each) for each in readings])
         return _Trie(self.sounds, arrays, TOLERANCES[self.sounds.language][1])
-
-    def _phrase_sounds(self, phrase: str) -> list[str]:
-        if given := self._readings.get(phrase):
-            found = list(map(self.sounds.of_reading, given))
-        else:
-            ways = product(*(self.sounds.of_word(word) or ("",) for word in phrase.split()))
-            found = list(map("".join, islice(ways, _MOST_SOUNDS)))
-        return list(filter(None, dict.fromkeys(found)))
 
     def _word_of(self, number: int) -> tuple[tuple[str, ...], str, float]:
         form = self._forms[number]

@@ -130,6 +130,8 @@ class Config:
         word_map: Lines such as `mr mister`, which respell words for all models and in transcripts.
         non_words: Further fillers and tags, which no model sees and no transcript prints. `*`
             stands for any text, and `not X` keeps X a word.
+        sound_alikes: Which words may replace those that sound like them: "all" of the model's and
+            the hot words, only "hotwords", "none", or by the input and the language with "auto".
         decode: "map" takes the best path, and "mbr" the words with the fewest expected errors.
         posterior_scale: Turns scores into log posteriors. By default, 1 over the LM weights' sum.
         calibration: The factors that turn word posteriors into confidences. `tune` fits them.
@@ -152,6 +154,7 @@ class Config:
     columns: Mapping[str, float] = field(default_factory=dict)
     word_map: Path | None = None
     non_words: tuple[str, ...] = ()
+    sound_alikes: Literal["auto", "all", "hotwords", "none"] = "auto"
     decode: Literal["map", "mbr"] = "map"
     posterior_scale: float | None = None
     calibration: tuple[float, float, float, float] | None = None
@@ -188,6 +191,9 @@ class Config:
             raise SettingError("must be finite numbers", "columns")
         if not all(map(math.isfinite, self.calibration or ())):
             raise SettingError("must be finite numbers", "calibration")
+        if self.sound_alikes not in ("auto", "all", "hotwords", "none"):
+            cause = f"must be auto, all, hotwords or none, not {self.sound_alikes!r}"
+            raise SettingError(cause, "sound_alikes")
         if self.decode not in ("map", "mbr"):
             raise SettingError(f"must be map or mbr, not {self.decode!r}", "decode")
         for name, part in self.components.items():

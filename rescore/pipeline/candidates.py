@@ -1,13 +1,13 @@
 """The step between a recogniser's output and the components, which gives them one lattice.
 
-A word lattice passes untouched. Anything else becomes one here and not in its reader, since that
-needs the models' words and weights before it prunes.
+A word lattice passes untouched, unless it is to get sound-alikes. Anything else becomes one here
+and not in its reader, since that needs the models' words and weights before it prunes.
 """
 
 from __future__ import annotations
 
 import threading
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -23,7 +23,7 @@ from rescore.pipeline.weights import weigh
 from rescore.recognisers.hypotheses import NbestLattice
 from rescore.recognisers.labels import Labels
 from rescore.recognisers.posteriors import CtcLattice
-from rescore.recognisers.several import SeveralLattice
+from rescore.recognisers.several import Output, SeveralLattice
 
 if TYPE_CHECKING:
     from rescore.pipeline.fusion import Fusion
@@ -41,6 +41,13 @@ def _lexicon_of(model: Component) -> Lexicon:
             _lexicons[id(model)] = Lexicon(model.lexicon())
             finalize(model, _lexicons.pop, id(model))
         return _lexicons[id(model)]
+
+
+def hot_words(components: Iterable[Component]) -> tuple[dict[str, float], dict[str, Sequence[str]]]:
+    """The phrases that the components favour, with their boosts, and any readings of them."""
+    lists = [each for each in components if not each.language_model]
+    boosts = {p: boost for each in lists for p, boost in each.lexicon().items() if boost > 0}
+    return boosts, {p: r for each in lists for p, r in getattr(each, "readings", {}).items()}
 
 
 class Candidates:
@@ -107,14 +114,41 @@ class Candidates:
         search = Candidates(plain, self._components)
         return Fusion(self._config, self._components, self.lexicon, self.cutter, search)
 
-    def __call__(self, given: Lattice) -> Lattice:
-        if isinstance(given, SeveralLattice):
-            return self._fused(given)
-        if isinstance(given, NbestLattice):
-            return self._of_sentences(given)
-        if not isinstance(given, CtcLattice):
-            return given
+    @cached_property
+    def _lists_get_alikes(self) -> bool:
+        """Whether an N-best list or a transcript is taken as the one source of a fusion."""
+        if (wanted := self._config.sound_alikes) != "auto":
+            return wanted != "none"
+        has_text = any(part.type == "text" for part in self._config.components.values())
+        is_japanese = bool(self.lexicon and "の" in self.lexicon and "を" in self.lexicon)
+        return has_text or is_japanese or bool(hot_words(self._components.values())[0])
+
+    @cached_property
+    def _homophones(self) -> Callable[[Lattice], Lattice] | None:
+        """By default only for the phrases that have readings."""
+        boosts, readings = hot_words(self._components.values())
+        wanted = {"auto": readings, "hotwords": boosts}.get(self._config.sound_alikes, {})
+        if not (phrases := {each: readings.get(each, ()) for each in boosts if each in wanted}):
+            return None
+        from rescore.candidates.homophones import Homophones
+
+        return Homophones(self.cutter, phrases)
+
+    def _of_posteriors(self, given: CtcLattice) -> Lattice:
         search = self.ctc_search(given.labels, given.frame_shift)
         search.push(given.frames)
         lattice = search.finish(given.id, given.first_pass)
         return replace(lattice, segment=given.segment, warnings=given.warnings + lattice.warnings)
+
+    def __call__(self, given: Lattice) -> Lattice:
+        is_list = isinstance(given, NbestLattice)
+        is_raw = is_list or type(given) in (Lattice, CtcLattice)
+        if (is_list and self._lists_get_alikes) or (is_raw and self._config.sound_alikes == "all"):
+            given = SeveralLattice.of(given.id, [Output("the recogniser", (given,))])
+        if isinstance(given, SeveralLattice):
+            return self._fused(given)
+        if isinstance(given, NbestLattice):
+            return self._of_sentences(given)
+        if isinstance(given, CtcLattice):
+            given = self._of_posteriors(given)
+        return self._homophones(given) if is_raw and self._homophones else given

@@ -16,6 +16,7 @@ from rescore.components.base import Component
 from rescore.config.settings import DEFAULT_BEAM, Config, Part
 from rescore.evidence import Evidence
 from rescore.lattice import ACOUSTIC, Lattice, LatticeError
+from rescore.pipeline.candidates import hot_words
 from rescore.pipeline.weights import is_end_to_end, weigh
 from rescore.recognisers import hypotheses as lists
 from rescore.recognisers.posteriors import CtcLattice
@@ -90,6 +91,7 @@ class Fusion:
         search: Callable[[Lattice], Lattice],
     ) -> None:
         self._lexicon, self._search, self._non_words = lexicon, search, config.non_words
+        self._offered = config.sound_alikes
         models = [each for each in components.values() if each.language_model]
         self._lists = tuple(c for c in components.values() if c not in models and c.lexicon())
         pauses = (parse_token(form) for form in _PAUSES if lexicon and form in lexicon.unigrams)
@@ -98,11 +100,10 @@ class Fusion:
         self._model = next((c for c in alone if c.language_model and not c.replaces), None)
 
     def _alikes(self, language: str) -> SoundAlikes | None:
-        if not (self._lexicon or self._lists):
+        if self._offered == "none" or not (self._lexicon or self._lists):
             return None
-        boosts = {phrase: boost for each in self._lists for phrase, boost in each.lexicon().items()}
-        readings = {p: r for each in self._lists for p, r in getattr(each, "readings", {}).items()}
-        return SoundAlikes(sounds_for(language), self._lexicon, boosts, readings)
+        listed, of_model = hot_words(self._lists), self._offered != "hotwords"
+        return SoundAlikes(sounds_for(language), self._lexicon, *listed, model_words=of_model)
 
     def _heard(self, output: Output, start: float, warnings: list[str]) -> Heard:
         parts: list[lists.Part] = []
@@ -127,7 +128,7 @@ class Fusion:
         return Heard(output.name, kind or "text", parts, output.error_rate)
 
     def __call__(self, given: SeveralLattice) -> Lattice:
-        key = self._lexicon, self._lists, self._fuser.has_lm, self._non_words
+        key = self._lexicon, self._lists, self._fuser.has_lm, self._non_words, self._offered
         if (lattice := given.fused.get(key)) is None:
             given.fused.clear()
             given.fused[key] = lattice = self._fuse(given)

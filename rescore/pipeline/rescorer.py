@@ -167,9 +167,16 @@ class Rescorer:
 
         return Candidates(self.config, self.components)
 
+    @cached_property
+    def _adds_words(self) -> bool:
+        """Whether even a word lattice gets sound-alikes."""
+        has_readings = any(getattr(each, "readings", None) for each in self.components.values())
+        return has_readings or self.config.sound_alikes in ("all", "hotwords")
+
     def candidates(self, given: Lattice) -> Lattice:
         """The word lattice for what a recogniser gave, which may be one already."""
-        return given if type(given) is Lattice else self._candidates(given)
+        is_ready = type(given) is Lattice and not self._adds_words
+        return given if is_ready else self._candidates(given)
 
     def ctc_search(
         self,

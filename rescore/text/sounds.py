@@ -105,3 +105,11 @@ def language_of(text: str) -> str:
     plain = [word for word in words if word.isascii()]
     known = sum(word in dictionary() for word in plain)
     return "en" if known >= _LEAST_ENGLISH * len(words) else ""
+
+
+def language_of_words(words: Sequence[str]) -> str:
+    """By script alone, as a lattice's words may be misspelt: ASCII is taken for English."""
+    text = "".join(words)
+    if _KANA.search(text):
+        return "ja"
+    return "en" if 10 * sum(map(str.isascii, text)) >= 9 * len(text) else ""

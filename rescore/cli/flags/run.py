@@ -60,6 +60,10 @@ class ModelFlags:
         list[str] | None,
         Option("--non-word", metavar="WORD", help="Also a filler; * is any text. Can be repeated."),
     ] = None
+    sound_alikes: Annotated[
+        str | None,
+        Option(metavar="auto|all|hotwords|none", help="Which words may replace like sounds."),
+    ] = None
     beam: Annotated[
         float | None, Option(metavar="B", help="The search's beam; inf is exact. Default: 10.")
     ] = None
