@@ -21,6 +21,7 @@ Binding::Binding(void (*bind)(nb::module_&), int rank) { entries().emplace_back(
 
 NB_MODULE(_core, m) {
   m.doc() = "The native loops of rescore. Private: call them through the Python packages.";
+  nb::set_leak_warnings(false);  // the command line leaves its models to the system as it exits
   auto& all = rescore::entries();
   std::stable_sort(all.begin(), all.end(), [](auto& a, auto& b) { return a.first < b.first; });
   for (auto& entry : all) entry.second(m);

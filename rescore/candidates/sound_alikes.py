@@ -25,6 +25,7 @@ from rescore.fingerprints import digest
 from rescore.io.array_file import load_arrays, save_arrays
 from rescore.io.folders import cache_folder
 from rescore.text.sounds import Sounds, spoken_part
+from rescore.tokens import split_tag
 
 Slot = Mapping[str, float]
 """Each unit's best posterior over the sources. The empty unit is a gap."""
@@ -33,6 +34,7 @@ _KIND, _VERSION = "word_sounds", 1
 _DOUBT = 0.5  # the cost of a unit whose posterior is nearly 0
 _LEAST_CACHED = 2000  # words
 _MOST_SOUNDS = 8  # of one phrase
+_LONGEST_ACRONYM, _MOST_ACRONYMS = 3, 50
 _LONGEST = 64  # units, beyond which a limit no longer grows
 
 
@@ -192,6 +194,10 @@ class SoundAlikes:
         self._unigrams = lexicon.unigrams if lexicon else {}
         self._forms = list(self._unigrams) if model_words else []
         self._phrases = [(phrase, boost) for phrase, boost in (hotwords or {}).items() if boost > 0]
+        # A long list that is all in capitals says nothing of how its words are written.
+        self._in_capitals = (
+            "".join(hotwords or ()).isupper() and len(self._phrases) > _MOST_ACRONYMS
+        )
         self._cutter = WordCutter(lexicon)
         self._word = lru_cache(1 << 16)(self._word_of)
         self._phrase = lru_cache(1 << 16)(self._phrase_of)
@@ -219,7 +225,10 @@ class SoundAlikes:
         forms = tuple(form for word in words for form in word.forms)
         lacking = self._lexicon.unknown if self._lexicon else 0.0
         log_prob = sum(self._unigrams.get(form, lacking) for form in forms)
-        shown = " ".join(spoken_part(word) if "+" in word else word for word in phrase.split())
+        written = [split_tag(word)[0] for word in phrase.split()]
+        if self._in_capitals:
+            written = [w.capitalize() if len(w) > _LONGEST_ACRONYM else w for w in written]
+        shown = " ".join(written)
         return forms, shown, log_prob, boost, sum(word.unknown for word in words)
 
     def find(

@@ -11,6 +11,7 @@ import unicodedata
 from collections.abc import Iterator
 from functools import cached_property, lru_cache
 from importlib.util import find_spec
+from itertools import zip_longest
 from typing import NamedTuple
 
 from rescore.candidates.lexicon import Lexicon
@@ -38,10 +39,11 @@ class Written(NamedTuple):
     unknown: int = 0
 
     def tokens(self) -> list[Token]:
-        return [
-            Token(form, "" if later else self.shown, split_tag(form)[1])
-            for later, form in enumerate(self.forms)
-        ]
+        """A phrase shows a word on each. Any other is shown by its first."""
+        words = self.shown.split(" ")
+        is_phrase = len(words) <= len(self.forms) and all(map(_bare, words))
+        shown = zip_longest(self.forms, words if is_phrase else [self.shown], fillvalue="")
+        return [Token(form, text, split_tag(form)[1]) for form, text in shown if form]
 
 
 def _bare(word: str) -> str:

@@ -95,7 +95,9 @@ class Fusion:
         models = [each for each in components.values() if each.language_model]
         self._lists = tuple(c for c in components.values() if c not in models and c.lexicon())
         pauses = (parse_token(form) for form in _PAUSES if lexicon and form in lexicon.unigrams)
-        self._fuser = Fuser(cutter, bool(models), lexicon, cache(self._alikes), next(pauses, None))
+        is_listed = self._offered != "none" and bool(hot_words(self._lists)[0])
+        alikes = cache(self._alikes)
+        self._fuser = Fuser(cutter, bool(models), lexicon, alikes, next(pauses, None), is_listed)
         alone = (c for c in components.values() if c.reach == "utterance" and not c.unbounded)
         self._model = next((c for c in alone if c.language_model and not c.replaces), None)
 

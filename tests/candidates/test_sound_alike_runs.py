@@ -87,7 +87,7 @@ def test_a_word_lattice_gets_a_phrase_beside_the_best_path_that_sounds_like_its_
 def test_without_readings_a_word_lattice_gets_hot_words_only_on_request():
     names = Hotwords({"高梨": 3.0, "タカナシ": 9.0})
     assert written(Config(), word_lattice(), names=names) == "高 梨 です"
-    assert written(Config(sound_alikes="hotwords"), word_lattice(), names=names) == "タカナシ です"
+    assert written(Config(sound_alikes="hotwords"), word_lattice(), names=names) == "タカ ナシ です"
 
 
 def test_posteriors_get_a_phrase_that_their_labels_cannot_spell():

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rescore.candidates.fusion import shipped
+from rescore.candidates.fusion import hot_words, shipped
 from rescore.candidates.fusion.arcs import Arcs
 from rescore.candidates.fusion.graph import assembled
 from rescore.candidates.fusion.hypotheses import Heard
@@ -95,6 +95,7 @@ class Fuser:
     lexicon: Lexicon | None = None
     alikes: Callable[[str], SoundAlikes | None] = lambda _: None
     pause: Token | None = None
+    has_hot_words: bool = False
 
     def __call__(self, id: str, sources: Sequence[Heard]) -> FusedLattice:
         """A source with no parts lacks the utterance.
@@ -117,10 +118,15 @@ class Fuser:
         factors = shipped.reliabilities(kinds, rates if any(rates) else agreement.error_rates())
         row = shipped.shipped(language, self.has_lm, kinds)
         weights = shipped.weights_of(row, kinds, factors)
+        if self.has_hot_words:
+            listed = hot_words.SHIPPED[language == "ja", self.has_lm, len(sources) > 1]
+            weights = replace(weights, columns={**weights.columns, **listed.named()})
         if any(voice.hypotheses[0] for voice in voices):
             network = Network(voices, sounds_for(language), language)
             arcs = Arcs.of(network, self._sound_alikes(network, language), language)
             columns = arcs.columns(network, voices, factors)
+            if self.has_hot_words:
+                columns |= hot_words.listed_columns(network, arcs, columns, self.lexicon, language)
             kept = arcs.likely(columns, weights, self.lexicon)
             is_spoken = [each.kind != "text" for each in sources]
             lattice = assembled(id, network, voices, arcs, kept, columns, is_spoken, self.pause)
