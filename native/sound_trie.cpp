@@ -52,7 +52,7 @@ class SoundTrie::Walk {
     for (start_ = 0; start_ < last_; ++start_) {
       if (!slots_.edges[start_]) continue;
       taken_.assign(1, {start_, 0});
-      pass(taken_, columns_[0], limit(trie_.nodes_[0].longest), 1);
+      pass(taken_, columns_[0], limit(kAhead), 1);
       descend(trie_.nodes_[0], 0);
     }
     return std::move(found_);
@@ -106,11 +106,12 @@ class SoundTrie::Walk {
   void descend(const Node& parent, int32_t depth) {
     for (int32_t n = parent.first; n < parent.first + parent.count; ++n) {
       const Node& node = trie_.nodes_[n];
-      take(columns_[depth], node.unit, limit(node.longest));
+      const float most = limit(std::min(node.longest, depth + 1 + kAhead));
+      take(columns_[depth], node.unit, most);
       if (taken_.empty()) continue;
       if (node.begin < node.end) report(node, depth + 1);
       if (!node.count) continue;
-      pass(taken_, columns_[depth + 1], limit(node.longest), kInside);
+      pass(taken_, columns_[depth + 1], most, kInside);
       descend(node, depth + 1);
     }
   }

@@ -24,11 +24,14 @@ struct SoundMatches {
 
 class SoundTrie {
  public:
+  static constexpr int32_t kAhead = 3;
+
   // Entry n sounds as the units from offsets[n] to offsets[n + 1].
   SoundTrie(Span<uint32_t> units, Span<int32_t> offsets);
 
   // Every entry and span whose cheapest alignment costs at most limits[the entry's length]. The
   // last limit holds for all greater lengths. Any unit may be changed, added or dropped for `edit`.
+  // No beginning of an entry may cost more than an entry that is kAhead units longer than it.
   // A match does not begin or end with a gap that it could leave to its neighbours.
   SoundMatches find(const SoundSlots& slots, Span<float> limits, float edit) const;
 

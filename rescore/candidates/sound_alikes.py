@@ -7,6 +7,7 @@ model's sounds are cached on disk, by its vocabulary.
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -35,6 +36,7 @@ _DOUBT = 0.5  # the cost of a unit whose posterior is nearly 0
 _LEAST_CACHED = 2000  # words
 _MOST_SOUNDS = 8  # of one phrase
 _LONGEST_ACRONYM, _MOST_ACRONYMS = 3, 50
+_SAID_AS_A_WORD = re.compile(r"\w*[AEIOUY]\w*(?:'S\b)?")
 _LONGEST = 64  # units, beyond which a limit no longer grows
 
 
@@ -225,10 +227,9 @@ class SoundAlikes:
         forms = tuple(form for word in words for form in word.forms)
         lacking = self._lexicon.unknown if self._lexicon else 0.0
         log_prob = sum(self._unigrams.get(form, lacking) for form in forms)
-        written = [split_tag(word)[0] for word in phrase.split()]
-        if self._in_capitals:
-            written = [w.capitalize() if len(w) > _LONGEST_ACRONYM else w for w in written]
-        shown = " ".join(written)
+        shown = " ".join(split_tag(word)[0] for word in phrase.split())
+        if self._in_capitals and len(shown) > _LONGEST_ACRONYM:
+            shown = _SAID_AS_A_WORD.sub(lambda word: word[0].capitalize(), shown)
         return forms, shown, log_prob, boost, sum(word.unknown for word in words)
 
     def find(

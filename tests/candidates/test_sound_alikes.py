@@ -12,33 +12,33 @@ from rescore.candidates.sound_alikes import SoundAlikes
 from rescore.text.sounds import sounds_for
 
 
-def by_recursion(word, slots, gaps, edges, start, end, edit):
+def by_recursion(word, slots, gaps, edges, start, end, edit, limits):
     @cache
     def cost(done, at):
-        ways = [0.0] if (done, at) == (len(word), end) else [math.inf]
-        if done < len(word):
-            ways.append(edit + cost(done + 1, at))
-        if done < len(word) and at < end:
-            ways.append(min(edit, slots[at].get(word[done], edit)) + cost(done + 1, at + 1))
-        if at < end:
-            outside = (done == 0 and edges[at + 1]) or (done == len(word) and edges[at])
-            ways.append((edit if outside else min(edit, gaps[at])) + cost(done, at + 1))
-        return min(ways)
+        ways = [0.0] if (done, at) == (0, start) else [math.inf]
+        if done:
+            ways.append(edit + cost(done - 1, at))
+        if done and at > start:
+            ways.append(min(edit, slots[at - 1].get(word[done - 1], edit)) + cost(done - 1, at - 1))
+        if at > start:
+            outside = (done == 0 and edges[at]) or (done == len(word) and edges[at - 1])
+            ways.append((edit if outside else min(edit, gaps[at - 1])) + cost(done, at - 1))
+        return min(ways) if min(ways) <= limits[min(done + 3, len(word), 5)] else math.inf
 
-    return cost(0, start)
+    return cost(len(word), end)
 
 
 @pytest.mark.parametrize("seed", range(40))
 def test_the_walk_finds_what_brute_force_does(seed):
     rng = random.Random(seed)
-    words = [rng.choices(range(3), k=rng.randint(1, 5)) for _ in range(15)]
+    words = [rng.choices(range(3), k=rng.randint(1, 6)) for _ in range(15)]
     prices = [0, 0.25, 0.5]
     slots = [
         {u: rng.choice(prices) for u in rng.sample(range(3), rng.randint(0, 2))} for _ in "1234567"
     ]
     gaps = [rng.choice([*prices, math.inf]) for _ in slots]
     edges = [seed % 2 or rng.random() < 0.6 for _ in range(8)]
-    limits, edit = [0.5, 0.5, 0.75, 1.25, 2.0], rng.choice([1.0, math.inf])
+    limits, edit = [0.5, 0.5, 0.75, 1.0, 1.25, 2.5], rng.choice([1.0, math.inf])
     trie = _core.SoundTrie(
         np.array([u for word in words for u in word], np.uint32),
         np.cumsum([0, *map(len, words)], dtype=np.int32),
@@ -56,8 +56,8 @@ def test_the_walk_finds_what_brute_force_does(seed):
         (start, end, n, cost)
         for start, end, n in product(range(8), range(8), range(15))
         if start < end and edges[start] and edges[end]
-        for cost in [by_recursion(words[n], slots, gaps, edges, start, end, edit)]
-        if cost <= limits[min(len(words[n]), 4)]
+        for cost in [by_recursion(words[n], slots, gaps, edges, start, end, edit, limits)]
+        if cost < math.inf
     ]
     assert sorted(zip(*(each.tolist() for each in found), strict=True)) == expected
 

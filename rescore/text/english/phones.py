@@ -97,7 +97,7 @@ class Phones(Sounds):
             if letters := _ACRONYM.match(bare := surface.strip(".,?!;:\"'").replace(".", "")):
                 spelt = _spelt_out(letters[0])
                 spelt = spelt if letters[0] == bare else _with_s(spelt)
-                is_word = all(map(known.get, parts)) or re.search("[AEIOU].*[AEIOU]..", bare)
+                is_word = all(map(known.get, parts)) or (bare[2:] and re.search("[AEIOUY]", bare))
                 sounds.insert(len(sounds) if is_word else 0, spelt)
             found.append(tuple(filter(None, dict.fromkeys(sounds))))
         return found
