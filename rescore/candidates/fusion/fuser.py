@@ -120,7 +120,8 @@ class Fuser:
         weights = shipped.weights_of(row, kinds, factors)
         if self.has_hot_words:
             listed = hot_words.SHIPPED[language == "ja", self.has_lm, len(sources) > 1]
-            weights = replace(weights, columns={**weights.columns, **listed.named()})
+            named = dict(zip(hot_words.COLUMNS, listed, strict=True))
+            weights = replace(weights, columns={**weights.columns, **named})
         if any(voice.hypotheses[0] for voice in voices):
             network = Network(voices, sounds_for(language), language)
             arcs = Arcs.of(network, self._sound_alikes(network, language), language)

@@ -7,8 +7,9 @@ less likely a match is by chance, and a span of rare or invented words is more o
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache, lru_cache
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +17,8 @@ import numpy as np
 from rescore.candidates.fusion.arcs import Arcs
 from rescore.candidates.fusion.network import Network
 from rescore.candidates.fusion.shipped import column_of
+from rescore.candidates.fusion.words import Spelt
+from rescore.candidates.fusion.writing import begins_sentence, case_of
 from rescore.candidates.lexicon import Lexicon
 from rescore.lattice import Floats
 
@@ -28,27 +31,29 @@ class Listed(NamedTuple):
 
     Attributes:
         phrases: 1.
+        distance: Minus its distance in sound from the nearest source.
         sounds: Its morae or phones.
-        distance: Minus its distance in those from the nearest source.
-        unlikely: Minus its unigram log probability in the language model.
+        unlikely: Minus its unigram log probability. In English with no LM it is PocketSphinx's.
         unknown: Its letters that the language model lacks.
         rarity: In English, minus the unigram log probability of the sources' words in its span.
+        capitals: How far the sources write those words as a name, from 0 to 1.
     """
 
     phrases: float
-    sounds: float
     distance: float
+    sounds: float
     unlikely: float
     unknown: float
     rarity: float
+    capitals: float
 
-    def named(self) -> dict[str, float]:
-        return {f"listed.{name}": weight for name, weight in self._asdict().items()}
+
+COLUMNS = tuple(f"listed.{name}" for name in Listed._fields)
 
 
 # By whether the speech is Japanese, whether there is an LM, and whether there are several sources.
 SHIPPED = {
-    (ja, lm, several): Listed(-1.0, 0.4, 0.5, 0.2 * lm, 0.3 * lm, 0.15 * (not ja))
+    (ja, lm, several): Listed(-1.0, 0.5, 0.2 + 0.7 * ja, 0.3 * lm, 0.3 * lm, 0.22 * (not lm), 0.0)
     for ja in (False, True)
     for lm in (False, True)
     for several in (False, True)
@@ -68,16 +73,25 @@ def _rarity(words: tuple[str, ...]) -> float:
     return sum(min(-_SPHINX_LOG * score, _RAREST) for score in known)
 
 
-def _rarities(network: Network) -> Floats:
-    """At each node, the rarity of the words before it, as the mean over the first choices."""
+def _before(network: Network, values: Callable[[Sequence[Spelt]], Iterable[float]]) -> Floats:
+    """At each node, the sum of the values of the words before it: the mean over first choices."""
     nodes, total = np.arange(network.size + 1), np.zeros(network.size + 1)
     rows = [row for row in network.first_choices if network.rows[row].words]
     for row in rows:
-        words = network.words_of(row)
-        sums = np.cumsum([0.0, *(_rarity(word.spoken) for word in network.rows[row].spelt)])
+        words, sums = network.words_of(row), np.cumsum([0.0, *values(network.rows[row].spelt)])
         knots = np.column_stack([network.starts[words], network.ends[words]]).ravel()
         total += np.interp(nodes, knots, sums.repeat(2)[1:-1])
     return total / len(rows)
+
+
+def _capitals(words: Sequence[Spelt]) -> list[bool]:
+    """Whether each word is written as a name is."""
+    is_cased = case_of(words) == "mixed"
+    return [
+        is_cased and word.bare[:1].isupper() and not begins_sentence(before)
+        for before, word in pairwise([None, *words])
+        if word
+    ]
 
 
 def listed_columns(
@@ -88,16 +102,23 @@ def listed_columns(
     language: str,
 ) -> dict[str, Floats]:
     """Those of `Listed`, given the arcs' other columns."""
+    is_hot, values = arcs.boosts > 0, np.zeros((3, len(arcs.entries)))
+    for number in np.flatnonzero(is_hot).tolist():
+        word, spelt, sound = arcs.entries[number]
+        if lexicon:
+            unlikely = -sum(lexicon.unigrams.get(form, lexicon.unknown) for form in word.forms)
+        else:
+            unlikely = _rarity(spelt.spoken) if language == "en" else 0.0
+        values[:, number] = len(sound), unlikely, word.unknown * bool(lexicon)
+    start, end, entry = arcs.spans
     present = (network.rows[row] for row in network.first_choices if network.rows[row].words)
     nearest = np.max([others[f"{column_of(row.source)}.sound"] for row in present], axis=0)
-    is_hot = arcs.boosts > 0
-    values = np.zeros((3, len(arcs.entries)))
-    for number in np.flatnonzero(is_hot).tolist():
-        word, _, sound = arcs.entries[number]
-        scores = (lexicon.unigrams.get(form, lexicon.unknown) for form in word.forms if lexicon)
-        values[:, number] = len(sound), -sum(scores), word.unknown * bool(lexicon)
-    start, end, entry = arcs.spans
-    (sounds, unlikely, unknown), hot = values[:, entry], is_hot[entry] * 1.0
-    before = _rarities(network) if language == "en" and hot.any() else np.zeros(network.size + 1)
-    columns = hot, sounds, hot * nearest, unlikely, unknown, hot * (before[end] - before[start])
-    return {f"listed.{name}": column for name, column in zip(Listed._fields, columns, strict=True)}
+    rarity = capitals = np.zeros(network.size + 1)
+    if is_hot.any():
+        capitals = _before(network, _capitals)
+        if language == "en":
+            rarity = _before(network, lambda words: (_rarity(word.spoken) for word in words))
+    spanned = rarity[end] - rarity[start], np.minimum(capitals[end] - capitals[start], 1.0)
+    columns = 1.0, nearest, *values[:, entry], *spanned
+    pairs = zip(COLUMNS, columns, strict=True)
+    return {name: np.where(is_hot[entry], column, 0.0) for name, column in pairs}
