@@ -53,10 +53,14 @@ COLUMNS = tuple(f"listed.{name}" for name in Listed._fields)
 
 # By whether the speech is Japanese, whether there is an LM, and whether there are several sources.
 SHIPPED = {
-    (ja, lm, several): Listed(-1.0, 0.5, 0.2 + 0.7 * ja, 0.3 * lm, 0.3 * lm, 0.22 * (not lm), 0.0)
-    for ja in (False, True)
-    for lm in (False, True)
-    for several in (False, True)
+    (False, False, False): Listed(-5.24, 0.35, 0.2, 0.09, 0.0, 0.41, 0.52),
+    (False, True, False): Listed(-4.0, 0.35, 0.2, 0.4, 0.2, 0.15, 0.5),
+    (False, False, True): Listed(-5.24, 0.35, 0.2, 0.09, 0.0, 0.41, 0.52),
+    (False, True, True): Listed(-4.0, 0.35, 0.2, 0.4, 0.2, 0.15, 0.5),
+    (True, False, False): Listed(-0.5, 2.5, 1.2, 0.0, 0.0, 0.0, 0.0),
+    (True, True, False): Listed(-2.0, 0.5, 0.2, 0.2, 0.5, 0.0, 0.0),
+    (True, False, True): Listed(-0.5, 2.5, 1.2, 0.0, 0.0, 0.0, 0.0),
+    (True, True, True): Listed(-2.0, 0.5, 0.2, 0.2, 0.5, 0.0, 0.0),
 }
 
 
