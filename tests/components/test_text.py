@@ -155,7 +155,7 @@ def test_text_helps_on_its_subject_and_does_no_harm_on_another(example, ships, c
     right, results = errors(example, Config().override(text=example / "corpus.txt"))
     wrong, others = errors(example, Config().override(text=ships[0]))
     assert right < 0.7 * without
-    assert wrong <= without + 1
+    assert wrong <= 1.05 * without
     shares = [np.mean([r.details["text"]["share"] for r in each]) for each in (results, others)]
     assert shares[0] > 0.5 > shares[1]
     assert not [record for record in caplog.records if "does not fit" in record.message]
