@@ -151,7 +151,8 @@ def tuned(name: str, config: Config) -> Config:
     """By `rescore tune`, on dev."""
 
     def make(path: Path) -> None:
-        rescore.tune(lattices("dev"), CORPUS / "dev/text", config).save(path)
+        said = {id: " ".join(words).upper() for id, words in references("dev").items()}
+        rescore.tune(lattices("dev"), said, config).save(path)
 
     return load_config(made(HOME / f"{name}.yaml", make))
 

@@ -26,7 +26,7 @@ from rescore.tokens import NULL, Token, split_tag
 UNKNOWN_LETTERS = "unknown_letters"  # minus the characters of a word that no model knows
 
 # Fitted on Common Voice English dev, with wav2vec2-base-960h and a trigram of books.
-SHIPPED = Weights({FIRST_PASS_LM: 0.44, UNKNOWN_LETTERS: 0.95}, -2.4)
+SHIPPED = Weights({FIRST_PASS_LM: 0.56, UNKNOWN_LETTERS: 1.4}, -2.2)
 
 _TOLERANCE = 0.05
 _UNKNOWN_MARGIN = 0.5  # of the beam
