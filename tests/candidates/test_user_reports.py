@@ -72,7 +72,8 @@ def test_a_phrase_counts_only_whole_and_false_alarms_are_told(run, tmp_path):
 
 
 def test_five_hypotheses_have_their_scores_apart_and_their_times(tmp_path):
-    logs, words = peaked("_red|car_", LETTERS, noise=2.0), {"red": -1, "car": -2}
+    logs = peaked("_red|car_", LETTERS, noise=2.0)
+    words = {"red": -1, "rid": -2, "rod": -3, "car": -2, "cat": -1, "cap": -3}
     rescorer = Rescorer(Config(ctc_beam=20).override(lm=arpa(tmp_path / "lm.arpa", words)))
     found = rescorer.rescore(Lattice.of_posteriors(logs, LETTERS), wanted=Wanted(nbest=5)).nbest
     assert len({each.text for each in found}) == 5
