@@ -128,7 +128,7 @@ def _transcribed(
     place = UtteranceResolver(Config()).place  # the config's tables are about other recordings
     with upload.reading():
         entries = utterances_of(whole, pause)
-        sources = (replace(entry.source(), load=partial(load, entry)) for entry in entries)
+        sources = (replace(entry.source(), loader=partial(load, entry)) for entry in entries)
         results = rescore_recording(rescorer, map(place, sources), Wanted(confidences=confidences))
         yield from check_oov_rate(results, rescorer.config.max_unknown)
 
