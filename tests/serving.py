@@ -1,10 +1,17 @@
 """Servers on free loopback ports, and the ways in which tests talk to them."""
 
 import json
-from contextlib import ExitStack
+import re
+import subprocess
+import sys
+from contextlib import ExitStack, contextmanager
+from contextlib import closing as closed
+from http.client import HTTPConnection
+from types import SimpleNamespace
 
 import pytest
 
+pytest.importorskip("aiohttp")
 pytest.importorskip("websockets")
 
 from websockets.exceptions import ConnectionClosed
@@ -30,6 +37,23 @@ def start(rescorer):
         yield lambda config=rescorer, **options: stack.enter_context(
             Server(config, port=0, **{"decoder": FakeDecoder, "rate": RATE, **options})
         )
+
+
+@contextmanager
+def command(*arguments, **options):
+    words = [sys.executable, "-m", "rescore", "serve", "--port", "0", *map(str, arguments)]
+    with subprocess.Popen(words, stderr=subprocess.PIPE, text=True, **options) as process:
+        try:
+            address = re.search(r"ws://(127\.0\.0\.1:\d+)", process.stderr.readline())[1]
+            yield SimpleNamespace(address=address, process=process)
+        finally:
+            process.kill()
+
+
+def health(server):
+    with closed(HTTPConnection(server.address, timeout=60)) as connection:
+        connection.request("GET", "/health")
+        return json.load(connection.getresponse())
 
 
 def connect(server, path="", **options):
@@ -66,6 +90,6 @@ def finals(server, data, size=6400, **config):
 
 def closing(socket):
     """The server's close frame, which must be what comes next."""
-    with pytest.raises(ConnectionClosed) as closed:
+    with pytest.raises(ConnectionClosed) as raised:
         socket.recv(60)
-    return closed.value.rcvd
+    return raised.value.rcvd

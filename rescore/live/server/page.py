@@ -24,9 +24,9 @@ from rescore.live.server.rendering import rendered
 from rescore.live.server.service import SERVICE
 from rescore.live.server.uploads import Upload, received
 from rescore.result import Result
-from rescore.tokens import parse_token
+from rescore.tokens import Token
 
-_SCRIPTS = ("microphone", "segment", "talk")
+_SCRIPTS = "dom store api microphone feed analysis transcript editor saving hotwords talk"
 
 _Seconds = Annotated[float, msgspec.Meta(ge=0, le=1e7)]
 
@@ -49,7 +49,7 @@ def _asset(name: str) -> str:
 
 @cache
 def _html() -> tuple[str, dict[str, str]]:
-    script = '"use strict";\n' + "\n".join(_asset(f"{name}.js") for name in _SCRIPTS)
+    script = '"use strict";\n' + "\n".join(_asset(f"{name}.js") for name in _SCRIPTS.split())
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     text = Template(_asset("page.html")).substitute(style=_asset("style.css"), script=script)
     return text, {
@@ -114,8 +114,7 @@ def _subtitles(body: bytes) -> str:
         raise Refusal(HTTPStatus.BAD_REQUEST, f"this is not a transcript: {error}") from None
 
     def word(told: _Word) -> Word:
-        token = parse_token(f"w+{told.pos}" if told.pos else "w")._replace(shown=told.word)
-        return Word(token, told.start, told.end)
+        return Word(Token(told.word, told.word, told.pos), told.start, told.end)
 
     results = (
         Result(id=f"s{k}", recording="page", offset=0.0, words=tuple(map(word, words)))

@@ -1,19 +1,26 @@
 import os
-import re
 import signal
 import socket as sockets
-import subprocess
-import sys
 import threading
 from contextlib import contextmanager, suppress
-from types import SimpleNamespace
 
 import pytest
 
 from decoder_bridge.errors import SetupError
 from rescore.errors import RescoreError
 from tests.fake_decoder import RATE, FakeDecoder, Toy, bursts, eventually, running
-from tests.serving import EOF, RESET, ask, closing, configure, connect, finals, receive, stream
+from tests.serving import (
+    EOF,
+    RESET,
+    ask,
+    closing,
+    command,
+    configure,
+    connect,
+    finals,
+    receive,
+    stream,
+)
 from tests.serving import rescorer as rescorer
 from tests.serving import start as start
 
@@ -172,17 +179,6 @@ def test_stopping_does_not_wait_for_a_socket_that_never_spoke(start):
         (stopper := threading.Thread(target=server.close)).start()
         assert spare.recv(1) == b""
     stopper.join()
-
-
-@contextmanager
-def command(*arguments, **options):
-    words = [sys.executable, "-m", "rescore", "serve", "--port", "0", *map(str, arguments)]
-    with subprocess.Popen(words, stderr=subprocess.PIPE, text=True, **options) as process:
-        try:
-            address = re.search(r"ws://(127\.0\.0\.1:\d+)", process.stderr.readline())[1]
-            yield SimpleNamespace(address=address, process=process)
-        finally:
-            process.kill()
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])

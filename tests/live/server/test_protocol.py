@@ -134,6 +134,31 @@ def test_a_phrase_list_favours_its_words_for_that_client_alone(rivals):
     assert finals(rivals, ONE, phrase_list=[])[0]["text"] == "red 東京"
 
 
+def test_hot_words_change_in_mid_stream_and_a_slip_in_them_ends_nothing(rivals):
+    changes = {"hotwords": ["read"]}, {"phrase_list": ["東急"]}, {"hotwords": {"東急": -9}}
+    with connect(rivals) as socket:
+        said = []
+        for change in (*changes, {"hotwords": {"read": 1e9}}):
+            stream(socket, ONE)
+            configure(socket, **change)
+            said.append(ask(socket, RESET))
+    assert [reply["text"] for reply in said] == ["read 東京", "read 東急", "red 東京", "red 東京"]
+    assert "not changed" in said[-1]["warnings"][0] and "warnings" not in said[-2]
+
+
+def test_speech_events_and_alternatives_for_each_word(start):
+    twice = slf({"a": 0, "b": -1}, {"c": 0, "a": -1}, {"a": 0, "d": -1})
+    with connect(start(Rescorer(), decoder=fixed(twice))) as socket:
+        configure(socket, speech_events=True, details=True)
+        replies = [*stream(socket, ONE), ask(socket, EOF)]
+    (segment,) = replies[-1]["segments"]
+    assert [event for reply in replies for event in reply.get("speech", ())] == [
+        {"type": edge, "time": segment[edge]} for edge in ("start", "end")
+    ]
+    choices = ["".join(c["word"] for c in word["alternatives"]) for word in segment["words"]]
+    assert choices == ["ab", "ca", "ad"]
+
+
 class Bored(Component):
     """Dislikes the words that it has heard."""
 

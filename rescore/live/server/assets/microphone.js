@@ -30,11 +30,17 @@ function capture() {
 
 let audio;
 
+const MICROPHONE_ADVICE = {
+  InsecureError: "Browsers give the microphone only to pages on localhost or HTTPS. Use an SSH tunnel or a TLS proxy.",
+  NotAllowedError: "The microphone is blocked. Allow it with the icon in the address bar, and in the system's privacy settings.",
+  NotFoundError: "No microphone was found. Plug one in, and press again.",
+  NotReadableError: "The microphone cannot be opened. Another program may be using it.",
+};
+const adviceFor = (error) => MICROPHONE_ADVICE[error.name] ?? `The microphone cannot be used (${error.message}).`;
+
 // Calls deliver(samples, rate) until the function that it returns is called.
 async function record(deliver, onUnplugged) {
-  if (!navigator.mediaDevices) {
-    throw new Error("browsers give it only to pages on localhost or HTTPS. Use an SSH tunnel or a TLS proxy");
-  }
+  if (!navigator.mediaDevices) throw new DOMException("", "InsecureError");
   if (!audio) {
     const context = new AudioContext();
     const source = new Blob([`(${capture})()`], { type: "text/javascript" });

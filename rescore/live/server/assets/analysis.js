@@ -1,22 +1,7 @@
-// A segment's card. What the server says only ever goes in as text nodes, never as markup.
+// What lies behind a sentence: the first pass, the F0, boundaries, word times and topic weights.
 
 const LEFT = 44, TOP = 16, FLOOR = 104, BOX = 26, DETECTED = 0.5, TOPICS = 5;
 
-const builder = (create) => (selector, attributes, ...children) => {
-  const [tag, ...classes] = selector.split("."), node = create(tag);
-  node.classList.add(...classes);
-  for (const name in attributes) node.setAttribute(name, attributes[name]);
-  node.append(...children.flat().filter(Boolean));
-  return node;
-};
-const html = builder((tag) => document.createElement(tag));
-const svg = builder((tag) => document.createElementNS("http://www.w3.org/2000/svg", tag));
-
-const clock = (seconds) => `${Math.floor(seconds / 60)}:${(Math.floor(seconds % 60 * 10) / 10).toFixed(1).padStart(4, "0")}`;
-const percent = (share) => `${Math.round(100 * share)}%`;
-const counted = (n, noun) => `${n} ${noun}${n === 1 ? "" : "s"}`;
-// Browsers pick Chinese shapes for kanji unless they are told that the text is Japanese.
-const language = (text) => (/[\u3040-\u30ff]/.test(text) ? "ja" : "en");
 const pairsOf = (segment) => segment.alignment ?? segment.words.map(({ word }) => [word, word]);
 const changesIn = (segment) => pairsOf(segment).filter(([before, after]) => before !== after).length;
 
@@ -70,8 +55,7 @@ function plotWidth(words, seconds, room) {
 function plot(segment, room) {
   const { start, end, pitch } = segment;
   const changed = pairsOf(segment).filter(([, after]) => after).map(([before, after]) => before !== after);
-  const isTimed = segment.words.every((word) => word.start != null && word.end != null);
-  const words = isTimed ? segment.words : [], width = plotWidth(words, end - start, room);
+  const { words } = segment, width = plotWidth(words, end - start, room);
   const x = (time) => LEFT + (width - LEFT) * (time - start) / (end - start);
   const { y, grid } = frequencyAxis(pitch.f0, width);
   const boundaries = segment.boundaries.filter(({ posterior }) => posterior >= DETECTED).map(({ time, posterior }) =>
@@ -83,7 +67,7 @@ function plot(segment, room) {
 }
 
 // Each run of changes shows what the first pass had, struck out, and then what replaced it.
-function sentence(segment) {
+function changes(segment) {
   const runs = [], gap = language(segment.text) === "ja" ? "" : " ";
   for (const [before, after] of pairsOf(segment)) {
     if (runs.at(-1)?.same !== (before === after)) runs.push({ same: before === after, before: [], after: [] });
@@ -91,7 +75,7 @@ function sentence(segment) {
     if (after) runs.at(-1).after.push(after);
   }
   const marked = (tag, words) => (words.length ? [html(tag, {}, words.join(gap)), " "] : []);
-  return html("p.sentence", {}, runs.flatMap(({ same, before, after }) =>
+  return html("p.changes", {}, runs.flatMap(({ same, before, after }) =>
     same ? [after.join(gap), " "] : [...marked("del", before), ...marked("ins", after)]));
 }
 
@@ -107,13 +91,15 @@ function topics(segment) {
     }));
 }
 
-// room is the pixels that a card has for its plot.
-function card(segment, room) {
-  const changes = changesIn(segment);
-  const verdict = !segment.alignment ? "the decoder gave no 1-best to compare"
-    : changes ? `${counted(changes, "word")} changed` : "as in the first pass";
-  return html("article.card.segment", { lang: language(segment.text) },
-    html("p.facts", {}, html("span", {}, `${clock(segment.start)} – ${clock(segment.end)}`),
-      html("span", {}, `${segment.text ? verdict : "no words"} · rescored in ${Math.ceil(1000 * segment.rescoring_seconds)} ms`)),
-    sentence(segment), html("div.scroll", {}, plot(segment, room)), topics(segment));
+// room is the pixels that the plot has.
+function analysis(segment, room) {
+  const count = changesIn(segment);
+  const verdict = !segment.alignment ? "The decoder gave no 1-best to compare"
+    : count ? `${counted(count, "word")} changed` : "As in the first pass";
+  return [
+    count && changes(segment),
+    html("div.scroll", {}, plot(segment, room)),
+    topics(segment),
+    html("p.facts", {}, `${verdict} · rescored in ${Math.ceil(1000 * segment.rescoring_seconds)} ms`),
+  ].flat().filter(Boolean);
 }
