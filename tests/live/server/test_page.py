@@ -214,7 +214,9 @@ def test_a_file_is_corrected_by_keyboard_kept_and_saved(page, rivals, talk, tmp_
     page.visit(rivals)
     assert page.texts(".sentence") == said and not page.texts(".w.doubtful")
     page.call("Emulation.setFocusEmulationEnabled", enabled=True)
-    page.call("Browser.grantPermissions", permissions=["clipboardReadWrite", "clipboardSanitizedWrite"])
+    page.call(
+        "Browser.grantPermissions", permissions=["clipboardReadWrite", "clipboardSanitizedWrite"]
+    )
     copied = page.run("copy().then(() => navigator.clipboard.readText())")
     page.call("Browser.resetPermissions")
     assert copied == page.saved("#save-text", tmp_path).read_text() == "\n".join([*said, ""])
