@@ -117,7 +117,7 @@ def _places(origin: Origin, file: ArrayFile, said: dict[str, Any]) -> list[tuple
             [output],
         )
     lengths = None if said.get("lengths") is None else _lengths(said["lengths"])
-    found = []
+    found: list[tuple[str, _Place]] = []
     for name in names:
         shape, is_own = file.arrays[name].shape, name != output and not re.match(r"arr_\d+$", name)
         id = name if is_own else origin.id if len(names) == 1 else f"{origin.id}-{len(found) + 1}"
@@ -148,7 +148,7 @@ def _stated(said: dict[str, Any]) -> _Stated:
     if labels is not None and not (isinstance(labels, list) and set(map(type, labels)) == {str}):
         raise ValueError("its labels are not a list of texts")
     return _Stated(
-        labels and _shared(tuple(labels)),
+        _shared(tuple(labels)) if labels else None,
         None if blank is None else int(np.ravel(blank)[0]),
         None if shift is None else float(np.ravel(shift)[0]),
     )

@@ -46,7 +46,7 @@ def _has_ids(origin: Origin, lines: Sequence[str]) -> bool:
     firsts = [line.split(None, 1)[0] for line in lines if line.strip()]
     if firsts == [origin.id] or uncompressed(origin.path).endswith(".trans.txt"):
         return True
-    is_plain = not origin.top and all(re.search(r"\D\d|\d[_-]|_", id) for id in firsts)
+    is_plain = not origin.top and all(re.search(r"[A-Za-z-]\d|\d[_-]|_|\d{5}", id) for id in firsts)
     if len(firsts) < 3 and suffix_of(origin.path) == ".txt" and not is_plain:
         return False
     spaced = any(len(line.split(None, 1)) > 1 for line in lines)

@@ -84,7 +84,7 @@ function causesPanel({ causes }) {
 
 function confusionsPanel({ confusions }) {
   const titles = { sub: "Said → heard", del: "Deleted", ins: "Inserted" };
-  const lists = Object.entries(confusions).map(([kind, found]) =>
+  const lists = Object.entries(confusions).filter(([, found]) => found.length).map(([kind, found]) =>
     el("div", null, table([titles[kind], ""], found.map(([said, heard, n]) =>
       el("tr", null, el("td", null, link([said, heard].filter(Boolean).join(" → "), "confusion", said, heard)), el("td.number", null, count(n)))))));
   return card("confusions", "Commonest confusions", "Choose one to see its utterances.", el("div.confusions", null, lists));

@@ -41,7 +41,7 @@ function drawAligned(names, alignments, judged) {
   const label = () => el("div.column.names", null, names.map((name) => el("span", { title: name }, name)));
   const labels = el("div.labels", null, label()), wrapped = el("div.columns", null, columns);
   new ResizeObserver(() => put(labels, [...new Set(columns.map((column) => column.offsetTop))].map(label))).observe(wrapped);
-  return el("div.alignment", null, labels, wrapped);
+  return el(columns.length > 150 ? "div.alignment.long" : "div.alignment", null, labels, wrapped);
 }
 
 function drawAlignment({ before, after, causes, starts }) {
@@ -53,7 +53,7 @@ function drawAlignment({ before, after, causes, starts }) {
 function drawSources({ sources, answerStarts }, row) {
   const timed = (steps) => {
     let place = 0;
-    return steps.map((step) => [...step, null, step[1] ? answerStarts?.[place++] : null]);
+    return steps.map(([kind, ours, theirs]) => [fold(ours) === fold(theirs) ? "hit" : kind, ours, theirs, null, ours ? answerStarts?.[place++] : null]);
   };
   const errors = row.sources && el("p.legend", null, [...Object.entries(row.sources), [AFTER, row.after]].map(([name, counts]) =>
     el("span", null, `${name}: `, el("b", null, plural(sum(counts.slice(1)), "error")))));

@@ -159,6 +159,12 @@ def test_repeats_are_merged(say):
     ]
 
 
+def test_a_lists_oracle_is_printed(say):
+    write("a.jsonl", lines({"id": "u", "nbest": [B, A]}))
+    write("ref", f"u {A}\n")
+    assert say("lattice oracle a.jsonl --ref ref") == f"u {A}\n"
+
+
 def test_a_key_says_that_scores_are_means():
     def gap(key):
         record = {"sequences": [A, B], key: [-2.0, -2.1]}
@@ -427,6 +433,8 @@ def test_text_without_ids_is_one_utterance_unless_told_otherwise():
     assert texts("talk.txt") == {"talk": ["Go home.", "Stop it."]}
     assert texts("talk.txt", format="lines") == {"1": ["Go home."], "2": ["Stop it."]}
     assert texts("talk.txt", format="text") == {"Go": ["home."], "Stop": ["it."]}
+    assert texts(write("call.txt", "4320211 Good morning.\n")) == {"4320211": ["Good morning."]}
+    assert list(texts(write("year.txt", "1984 was a year.\n"))) == ["year"]
     assert list(texts(write("ja.txt", "70本の歯が あります。\n3つです。\n2020年。\n"))) == ["ja"]
 
 
