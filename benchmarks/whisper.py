@@ -19,7 +19,7 @@ from benchmarks.english import ENGLISH
 from benchmarks.harness import BUILD, DATA, print_table
 from benchmarks.japanese import JAPANESE
 from benchmarks.japanese_audio import jsut_audio
-from benchmarks.systems.best import NEURAL
+from benchmarks.systems.best import NEURAL, fourgram
 from benchmarks.systems.mixture import adapted
 from benchmarks.whisper_runs import decode
 from rescore import Config, Lattice, Part, Rescorer, read_lattices, read_transcripts, run
@@ -32,7 +32,7 @@ from rescore.tuning.tuner import tune
 
 FOLDER = BUILD / "whisper"
 BASE, TINY = "openai/whisper-base", "openai/whisper-tiny"
-NORMALISERS = {"en": Normaliser("en-full"), "ja": Normaliser("ja-full")}
+NORMALISERS = {"en": Normaliser("en-full"), "ja": Normaliser("ja-full", unit="char")}
 TUNED_ON = 500  # of HyPoradise's lists
 CHAPTERS = {"dev": 4, "test": 8}
 
@@ -182,16 +182,22 @@ def neural() -> None:
     for dev, test in _english_sets():
         start = tuned(dev, "trigram", with_lm(DATA / "english/trigram.arpa.xz"))
         both = adding(start, "neural", Part("neural", NEURAL | {"context": 0}, 0.2))
-        report([test], {"with the neural LM, tuned": tuned(dev, "neural", both)})
+        report([test], {"with the neural LM": tuned(dev, "neural", replace(both, tree_size=10))})
+
+
+def japanese_systems() -> dict[str, Config]:
+    """Each pair differs only in the boundaries, which start at the 4-gram's weight."""
+    dev, systems = common_voice("ja", "dev"), {}
+    for name, alikes in (("4-gram", "none"), ("4-gram, sound-alikes", "auto")):
+        systems[name] = start = replace(with_lm(fourgram(JAPANESE)), sound_alikes=alikes)
+        systems[f"{name}, tuned"] = plain = tuned(dev, name, start)
+        accent = adding(plain, "accent", Part("boundary", {}, plain.components["lm"].weight))
+        systems[f"{name}, boundaries, tuned"] = tuned(dev, "boundaries", accent)
+    return systems
 
 
 def japanese() -> None:
-    dev, start = common_voice("ja", "dev"), with_lm(JAPANESE.trigram())
-    plain = tuned(dev, "trigram", start)
-    accent = adding(plain, "accent", Part("boundary", {}, plain.components["lm"].weight))
-    systems = {"trigram": start, "trigram, tuned": plain, "with boundaries": accent}
-    systems["with boundaries, tuned"] = tuned(dev, "boundaries", accent)
-    report([common_voice("ja", "test"), *jsut()], systems)
+    report([common_voice("ja", "test"), *jsut()], japanese_systems())
 
 
 def chapters() -> None:

@@ -44,7 +44,7 @@ def _tensors(folder: Path) -> dict[str, NDArray[np.float16]]:
     found = {}
     for path in weight_files(folder):
         try:
-            for name, tensor in deserialize(path.read_bytes()):
+            for name, tensor in deserialize(path.read_bytes()):  # type: ignore[no-untyped-call]
                 values = np.frombuffer(tensor["data"], _FLOATS[tensor["dtype"]])
                 if tensor["dtype"] == "BF16":
                     values = (values.astype("<u4") << 16).view("<f4")

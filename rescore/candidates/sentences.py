@@ -20,17 +20,22 @@ from rescore.candidates.ctc import UNKNOWN_LETTERS
 from rescore.candidates.written import WordCutter, Written
 from rescore.lattice import ACOUSTIC, FIRST_PASS_LM, Lattice, Weights, Word
 from rescore.recognisers.hypotheses import NbestLattice, Part, Timed, placed
+from rescore.text.scripts import is_unspaced
 from rescore.tokens import NULL, Token
 
 RANK = "rank"  # minus the log of the rank of the first hypothesis that has a variant
 AGREEMENT = "agreement"  # minus its mean edit distance from the hypotheses, repeats included
 OVERRULED = "overruled"  # minus a variant's lead in score over the first choice, if it has one
 
-SCORED = Weights({FIRST_PASS_LM: 0.2, UNKNOWN_LETTERS: 0.0, RANK: 0.0, OVERRULED: 0.0}, 0.5)
-UNSCORED = Weights({FIRST_PASS_LM: 0.2, UNKNOWN_LETTERS: 0.0, RANK: 1.0, AGREEMENT: 0.0}, 0.5)
-# With no LM the recogniser's order stands, although it may not be that of the scores.
-SCORED_ALONE = Weights({FIRST_PASS_LM: SCORED.of(FIRST_PASS_LM), OVERRULED: 1.0})
-UNSCORED_ALONE = Weights({FIRST_PASS_LM: UNSCORED.of(FIRST_PASS_LM), RANK: 1.0})
+# Fitted on the dev lists of `benchmarks/whisper.py`. The key tells whether the text has no spaces.
+_SCORED = {
+    False: Weights({FIRST_PASS_LM: 0.13, UNKNOWN_LETTERS: 0.07, RANK: 0.0, OVERRULED: 1.0}, 0.25),
+    True: Weights({FIRST_PASS_LM: 0.16, UNKNOWN_LETTERS: 0.7, RANK: 0.0, OVERRULED: 0.1}, -0.1),
+}
+_UNSCORED = {
+    False: Weights({FIRST_PASS_LM: 0.1, UNKNOWN_LETTERS: 0.1, RANK: 1.0, AGREEMENT: 1.0}, 0.0),
+    True: Weights({FIRST_PASS_LM: 0.2, UNKNOWN_LETTERS: 0.8, RANK: 1.0, AGREEMENT: 0.7}, -0.35),
+}
 
 _Words = Sequence[tuple[Written, Timed]]
 _ALL_ALIKE = "its hypotheses differ only in case and punctuation, if at all, so one is left"
@@ -55,13 +60,13 @@ def _shared(best: _Words, other: _Words) -> dict[int, int]:
     numbers: dict[tuple[str, ...], int] = {}
     keys = [[numbers.setdefault(w.forms, len(numbers)) for w, _ in each] for each in (best, other)]
     found: dict[int, int] = {}
-    for kind, first, last, there, end in Levenshtein.opcodes(*keys):
-        if kind == "equal":
-            found.update(zip(range(first, last), range(there, end), strict=True))
-            after, before = first + there > 0, last + end < len(best) + len(other)
-            for edge in {*[first] * after, *[last - 1] * before}:
-                if best[edge][0].shown != other[found[edge]][0].shown:
-                    del found[edge]
+    for run in Levenshtein.editops(*keys).as_matching_blocks()[:-1]:
+        found.update((run.a + step, run.b + step) for step in range(run.size))
+        follows_difference = run.a + run.b > 0
+        precedes_difference = run.a + run.b + 2 * run.size < len(best) + len(other)
+        for edge in {*[run.a] * follows_difference, *[run.a + run.size - 1] * precedes_difference}:
+            if best[edge][0].shown != other[found[edge]][0].shown:
+                del found[edge]
     return found
 
 
@@ -231,7 +236,10 @@ def spliced(given: NbestLattice, cutter: WordCutter) -> Lattice:
 
 
 def shipped(given: NbestLattice, has_models: bool) -> Weights:
-    """The weights that such a list is scored with, unless the config gives others."""
-    if is_scored(given):
-        return SCORED if has_models else SCORED_ALONE
-    return UNSCORED if has_models else UNSCORED_ALONE
+    """The weights that such a list is scored with, unless the config gives others.
+
+    With no LM the recogniser's order stands, although it may not be that of the scores.
+    """
+    table, order = (_SCORED, OVERRULED) if is_scored(given) else (_UNSCORED, RANK)
+    weights = table[any(is_unspaced(part.sentences[0].text) for part in given.parts)]
+    return weights if has_models else Weights({FIRST_PASS_LM: weights.of(FIRST_PASS_LM), order: 1})
