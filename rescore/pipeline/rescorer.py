@@ -270,7 +270,7 @@ class Rescorer:
         scorers = {name: bind(name, lattice) for name in self.components if name not in late}
         columns = {name: column_names(name, scorer) for name, scorer in scorers.items()}
         weights, lm_total = self._early_weights(lattice, columns, late)
-        unit = max(lm_total, 1.0)
+        unit = max(lm_total, getattr(lattice, "beam_unit", 1.0))
         on_tree = unbounded and bool(late)
         wide = on_tree or any(scorer.needs_rivals for scorer in scorers.values())
         width = None if lattice_beam is None or wide else lattice_beam * unit

@@ -38,22 +38,19 @@ class Fit(NamedTuple):
     Attributes:
         likeliest, vector: Both have the scale at which they were fitted.
         spread: The features' covariance at `likeliest`, plus the prior's. It measures vectors.
+        silent: For each feature, whether it has nothing but the prior in its `spread`.
     """
 
     likeliest: Floats
     vector: Floats
     risk: float
     spread: Floats
+    silent: NDArray[np.bool_]
 
     @property
     def scale(self) -> float:
         """The posterior scale at which `vector` is as sharp as `likeliest`."""
         return float(self.vector[0]) / SHARPNESS
-
-    @property
-    def silent(self) -> NDArray[np.bool_]:
-        """For each feature, whether it has nothing but the prior in its `spread`."""
-        return np.diag(self.spread) < 1 + 1e-9
 
     def angle(self, other: Floats) -> float:
         """How differently another vector ranks the paths: 0 is alike, and 1 is unrelated."""
@@ -142,7 +139,7 @@ def _refined(dev: DevSet, likeliest: Floats, moving: NDArray[np.bool_], without:
         return value + float(step @ pull) / 2, factor * gradient[free] + pull
 
     step, risk = minimise(objective, np.zeros(len(free)), across, 1e-2)
-    return Fit(likeliest, vector_at(step)[0], risk, spread + np.diag(is_stated))
+    return Fit(likeliest, vector_at(step)[0], risk, spread, np.diag(spread) < ~is_stated + 1e-9)
 
 
 def fit(

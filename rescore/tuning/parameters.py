@@ -22,7 +22,8 @@ from rescore.search.scale import DEFAULT_LM_SCALE, first_pass_scale
 
 WORD_PENALTY = "word_penalty"
 
-# The deviation of a fused lattice's weight: this much, and this share of what is stated.
+# The deviation of a fused lattice's weight: this much, and this share of the most that any
+# source has of it.
 _LEEWAY, _SHARE = 0.05, 0.15
 
 
@@ -84,7 +85,13 @@ class ParameterLayout:
         if lattice and lattice.weights and hasattr(lattice, "sources"):
             means = {name: lattice.weights.of(name) for name in own}
             means[WORD_PENALTY] = lattice.weights.word_penalty
-            priors = {name: (mean, _LEEWAY + _SHARE * abs(mean)) for name, mean in means.items()}
+            sizes = {
+                n.rpartition(".")[2]: abs(means[n])
+                for n in sorted(means, key=lambda n: abs(means[n]))
+            }
+            priors = {
+                n: (m, _LEEWAY + _SHARE * sizes[n.rpartition(".")[2]]) for n, m in means.items()
+            }
             if FIRST_PASS_LM in given:
                 given[FIRST_PASS_LM] = usual  # what hot words are weighed by
             else:

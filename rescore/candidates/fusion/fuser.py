@@ -29,6 +29,7 @@ from rescore.tokens import Token
 _LEAST_JUDGED = 15  # words or characters. In fewer, even the same speech may have none alike
 _PLAINLY_OTHER = 100  # in so many, a source that is unlike the others has other speech
 _UNRELATED_SOUNDS = 0.7
+_WIDE_BEAM = 6.0
 
 
 class Said(NamedTuple):
@@ -54,10 +55,12 @@ class FusedLattice(Lattice):
     Attributes:
         sources: What each said. One that lacks the utterance has no words.
         calibration: The factors that make confidences of its posteriors, under its own weights.
+        beam_unit: What a beam counts in. With no LM, few words compete and far apart.
     """
 
     sources: tuple[Said, ...] = field(kw_only=True)
     calibration: tuple[float, float, float, float] | None = field(kw_only=True, default=None)
+    beam_unit: float = field(kw_only=True, default=1.0)
 
 
 @lru_cache(1 << 16)
@@ -72,12 +75,13 @@ def _first_choice(voice: Voice) -> tuple[Word, ...]:
     )
 
 
-def _sounds_unlike(one: str, other: str, language: str) -> bool:
+def _sound_alike(one: str, other: str) -> bool:
+    """Japanese in kana may have hardly a character in common with the same in kanji."""
     from rapidfuzz.distance import Levenshtein
 
-    a, b = ("".join(sounds_for(language).of_words(text.split())) for text in (one, other))
+    a, b = ("".join(sounds_for("ja").of_words([text[:5000]])) for text in (one, other))
     differing = Levenshtein.distance(a, b) - abs(len(a) - len(b))
-    return bool(differing > _UNRELATED_SOUNDS * min(len(a), len(b)))
+    return bool(differing <= _UNRELATED_SOUNDS * min(len(a), len(b)))
 
 
 @dataclass(frozen=True)
@@ -148,7 +152,8 @@ class Fuser:
             warnings=tuple(warnings),
         )
         values = {each.name: getattr(lattice, each.name) for each in fields(Lattice)}
-        return FusedLattice(**values, sources=said, calibration=row.calibration)
+        unit = 1.0 if self.lexicon else _WIDE_BEAM
+        return FusedLattice(**values, sources=said, calibration=row.calibration, beam_unit=unit)
 
     def _sound_alikes(self, network: Network, language: str) -> list[Alike]:
         """Where words are written apart, they begin and end only where a source's do."""
@@ -165,7 +170,7 @@ class Fuser:
         for number in agreement.strangers(_LEAST_JUDGED):
             one = sources[number]
             others = [each for each in kept if each is not one and each.parts]
-            if not all(_sounds_unlike(one.text[:5000], o.text[:5000], language) for o in others):
+            if language == "ja" and any(_sound_alike(one.text, each.text) for each in others):
                 continue
             names = " or ".join(each.name for each in others)
             if number in agreement.strangers(_PLAINLY_OTHER):

@@ -13,7 +13,7 @@ from rescore.candidates.fusion.network import Network
 from rescore.candidates.fusion.shipped import PAUSES
 from rescore.candidates.fusion.words import Voice
 from rescore.candidates.fusion.writing import Manner, begins_sentence, case_of, tokens_of
-from rescore.lattice import Floats, Lattice
+from rescore.lattice import Floats, Ints, Lattice
 from rescore.tokens import NULL, Token
 
 _PAUSE = re.compile("[、。，．,]")
@@ -44,6 +44,19 @@ def _pauses(network: Network, sources: int) -> Floats:
             ends = network.ends[network.words_of(number)][paused]
             support[ends] += network.shares[row.hypothesis, ends - 1] / sources
     return support
+
+
+def _cores(network: Network, row: int) -> tuple[Ints, Ints]:
+    """Its words' spans without any sounds at their edges that most sources lack."""
+    heard = [network.slots_of(each) for each in network.first_choices]
+    counts = np.bincount(np.concatenate(heard), minlength=network.size)
+    common = np.flatnonzero(2 * counts > np.count_nonzero(list(map(len, heard))))
+    starts, ends = network.starts[network.words_of(row)], network.ends[network.words_of(row)]
+    first, last = common.searchsorted(starts), common.searchsorted(ends)
+    common = np.append(common, 0)
+    return np.where(first < last, common[first], starts), np.where(
+        first < last, common[last - 1] + 1, ends
+    )
 
 
 def _tokens(
@@ -91,10 +104,8 @@ def assembled(
         pause: The LM's word for a pause, which is offered wherever a source has one.
     """
     lead = next(row for row in network.first_choices if network.rows[row].words)
-    words, row = network.words_of(lead), network.rows[lead]
-    manner = Manner(
-        row.spelt, network.starts[words], network.ends[words], network.size, is_spoken[row.source]
-    )
+    row = network.rows[lead]
+    manner = Manner(row.spelt, *_cores(network, lead), network.size, is_spoken[row.source])
     ends, starts = _times(network, voices)
     support = _pauses(network, len(voices)) if pause else np.zeros(len(ends))
     # A node at which there may be a pause is two: one that words reach, and one that they leave.

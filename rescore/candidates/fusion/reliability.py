@@ -24,10 +24,9 @@ from rescore.text.scripts import is_unspaced
 
 UNRELATED = 0.85  # of the shorter text's units. Different speech differs in more
 _PRIOR_EDITS = 8.0  # between each two sources, so that a short text tells little
-_IF_SHARED = 0.05  # how much an equation counts whose sources are closer than it predicts
 _MOST_SHARED = 0.9  # of a source's errors
 _LEAST = 0.15  # of the mean disagreement, for a rate; and of its own weight, for one that shares
-_ROUNDS = 20
+_ROUNDS = 40
 _TAG = re.compile(r"<unk>|\[\w+\]")
 _WORD = re.compile(r"\w+(?:'\w+)*")
 
@@ -44,6 +43,21 @@ def compared(text: str) -> str:
     if is_unspaced(text):
         return "".join(filter(str.isalnum, spoken_numbers("".join(text.split()))))
     return "".join(map(_word_units, text.split()))
+
+
+def _least_rates(size: int, pairs: list[list[int]], apart: list[float]) -> list[float]:
+    """The least rates whose sums reach the pairs' distances, and among those the most even.
+
+    That is the nearest such point to one far below, which Hildreth's projections find.
+    """
+    rates, pushes = [-2.0] * size, [0.0] * len(pairs)
+    for _ in range(_ROUNDS):
+        for number, (a, b) in enumerate(pairs):
+            step = max((apart[number] - rates[a] - rates[b]) / 2, -pushes[number])
+            pushes[number] += step
+            rates[a] += step
+            rates[b] += step
+    return rates
 
 
 class Agreement:
@@ -91,11 +105,8 @@ class Agreement:
         edits, lengths = self._edits[at], self._longer[at]
         usual = (edits.sum() + 1) / lengths.sum()
         apart = (edits + _PRIOR_EDITS) / (lengths + _PRIOR_EDITS / usual) / usual
-        sums, own = np.eye(size)[pairs].sum(axis=1), np.full(size, 0.5)
-        for _ in range(_ROUNDS):
-            counted = np.where(sums @ own > apart, _IF_SHARED, 1.0)
-            steps = np.linalg.lstsq(sums * counted[:, None], (apart - sums @ own) * counted)[0]
-            own = np.maximum(own + steps / 2, _LEAST)
+        sums = np.eye(size)[pairs].sum(axis=1)
+        own = np.maximum(_least_rates(size, pairs.tolist(), apart.tolist()), _LEAST)
         shared = np.zeros((size, size))
         shared[at] = np.clip((sums @ own - apart) / 2, 0, _MOST_SHARED * own[pairs].min(axis=1))
         weights = np.linalg.lstsq(np.diag(own) + shared + shared.T, np.ones(size))[0]

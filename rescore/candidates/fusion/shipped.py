@@ -112,5 +112,5 @@ def weights_of(row: Shipped, kinds: Sequence[Kind | None], factors: Sequence[flo
     columns = {FIRST_PASS_LM: row.lm, **dict(zip(SHARED, row.shared, strict=True))}
     for source, (kind, factor) in enumerate(zip(kinds, factors, strict=True)):
         for name, weight in row.trust[kind or "text"]._asdict().items():
-            columns[f"{column_of(source)}.{name}"] = factor * weight
+            columns[f"{column_of(source)}.{name}"] = round(factor * weight, 5)
     return Weights(columns, row.word_penalty)
