@@ -69,7 +69,7 @@ def vector(row: Shipped, names: Sequence[str]) -> Floats:
 
 
 def fitted(
-    lists: Lists, start: Floats, counted: Floats, cost: float = COST, prior: float = 2.0
+    lists: Lists, start: Floats, counted: Floats, cost: float = COST, prior: float = 1.0
 ) -> Floats:
     """Raises the posterior of the sentences with few errors. `counted` weighs each utterance."""
     owner = np.repeat(np.arange(len(lists.starts)), np.diff([*lists.starts, len(lists.errors)]))

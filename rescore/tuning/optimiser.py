@@ -29,7 +29,9 @@ Objective = Callable[[Floats], tuple[float, Floats]]
 
 SHARPNESS = 3.0  # of the posteriors for the expected errors, over those of the likelihood
 PULL = 0.02  # back to the likeliest weights, in errors for each nat of likelihood given up
-_STATED_PULL = 1.0  # the same, for each nat of the prior of a fused lattice's weights
+
+# A fused lattice's weights have a prior worth keeping to, and few paths to choose from.
+_STATED_SHARPNESS, _STATED_PULL, _PRIOR_PULL = 5.0, 0.004, 1.0
 
 
 class Fit(NamedTuple):
@@ -46,11 +48,12 @@ class Fit(NamedTuple):
     risk: float
     spread: Floats
     silent: NDArray[np.bool_]
+    sharpness: float = SHARPNESS
 
     @property
     def scale(self) -> float:
         """The posterior scale at which `vector` is as sharp as `likeliest`."""
-        return float(self.vector[0]) / SHARPNESS
+        return float(self.vector[0]) / self.sharpness
 
     def angle(self, other: Floats) -> float:
         """How differently another vector ranks the paths: 0 is alike, and 1 is unrelated."""
@@ -123,23 +126,27 @@ def _refined(dev: DevSet, likeliest: Floats, moving: NDArray[np.bool_], without:
     along = spread @ likeliest
     size = math.sqrt(likeliest @ along)
     across = (spread - np.outer(along, along) / size**2)[np.ix_(free, free)]
-    across += np.diag(is_stated[free]) * (_STATED_PULL / PULL)
+    sharpness, firmness = (
+        (_STATED_SHARPNESS, _STATED_PULL) if is_stated.any() else (SHARPNESS, PULL)
+    )
+    held = firmness * across + _PRIOR_PULL * np.diag(is_stated[free])
 
     def vector_at(step: Floats) -> tuple[Floats, float]:
         vector = likeliest.copy()
         vector[free] += step
-        factor = SHARPNESS * size / math.sqrt(vector @ spread @ vector)
+        factor = sharpness * size / math.sqrt(vector @ spread @ vector)
         return factor * vector, factor
 
     def objective(step: Floats) -> tuple[float, Floats]:
         vector, factor = vector_at(step)
         value, gradient = dev.risk(vector, without)
-        gradient = gradient - (spread @ vector) * (gradient @ vector) / (SHARPNESS * size) ** 2
-        pull = PULL * across @ step
+        gradient = gradient - (spread @ vector) * (gradient @ vector) / (sharpness * size) ** 2
+        pull = held @ step
         return value + float(step @ pull) / 2, factor * gradient[free] + pull
 
-    step, risk = minimise(objective, np.zeros(len(free)), across, 1e-2)
-    return Fit(likeliest, vector_at(step)[0], risk, spread, np.diag(spread) < ~is_stated + 1e-9)
+    step, risk = minimise(objective, np.zeros(len(free)), held / firmness, 1e-2)
+    silent = np.diag(spread) < ~is_stated + 1e-9
+    return Fit(likeliest, vector_at(step)[0], risk, spread, silent, sharpness)
 
 
 def fit(

@@ -94,6 +94,7 @@ class ParameterLayout:
             }
             if FIRST_PASS_LM in given:
                 given[FIRST_PASS_LM] = usual  # what hot words are weighed by
+                free = (name for name in list(free) if name != FIRST_PASS_LM)
             else:
                 priors |= dict.fromkeys(models, (usual / len(models), usual / 2))
             return cls(given, tuple(free), frozenset(models), 1.0, priors)

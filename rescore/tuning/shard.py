@@ -6,9 +6,11 @@ live in another process or on another machine. It composes through the pipeline 
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache
+from itertools import chain
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -31,6 +33,7 @@ from rescore.search.oracle import objective
 from rescore.search.paths import best_path
 from rescore.search.union import merged
 from rescore.source import Source
+from rescore.text.tags import without_events
 from rescore.tuning.component_cache import ComponentCache
 from rescore.tuning.confidences import marked_words
 from rescore.tuning.parameters import ParameterLayout, reweighted
@@ -253,11 +256,24 @@ class Shard:
     def prepare(self, layout: ParameterLayout) -> tuple[int, list[str]]:
         """Align each lattice with its reference. Returns the oracle's errors, and warnings."""
         self._layout = layout
-        units = _word_units(self._normaliser)
         for case in self._cases:
-            case.trial = _trial(case.scored, case.reference, layout, units)
+            reference, units = self._word_by_word(case)
+            case.trial = _trial(case.scored, reference, layout, units)
         warnings = [_INEXACT for trial in self._trials() if not trial.is_exact]
         return sum(trial.oracle_errors for trial in self._trials()), warnings
+
+    def _word_by_word(self, case: _Case) -> tuple[Units, Callable[[str], Units]]:
+        """The reference as arcs can match it, and the units of an arc's word.
+
+        Fused sources write numbers in their own ways, which a normaliser can equate only in whole
+        phrases. So both sides are then spelt out.
+        """
+        normaliser = self._normaliser
+        is_fused = hasattr(case.outcome.lattice, "sources") and normaliser.unit == "word"
+        if not (is_fused and normaliser.name in ("en-full", "whisper") and type(case.said) is str):
+            return case.reference, _word_units(normaliser)
+        units = _spoken_units(normaliser)
+        return tuple(chain.from_iterable(map(units, without_events(case.said).split()))), units
 
     def merge_references(self, config: Config, layout: ParameterLayout) -> tuple[int, int]:
         """Add its forced alignment to each lattice that lacks its reference.
@@ -306,14 +322,14 @@ class Shard:
 
     def decode(self, weights: Mapping[str, float], scale: float, mbr: bool) -> ShardErrors:
         """Read off the transcripts with their confidences, as the pipeline does."""
-        answer, units = ShardErrors([], [], []), _word_units(self._normaliser)
+        answer = ShardErrors([], [], [])
         for case in self._cases:
             lattice, own = case.scored.lattice, reweighted(case.scored.weights, weights)
             chosen = consensus(lattice, own, scale, mbr=mbr)
             words = chosen.words
             answer.warnings.extend(chosen.warnings)
             answer.errors.append(self._count(case, Hypothesis(words=words)))
-            answer.words.append(marked_words(words, case.reference, units))
+            answer.words.append(marked_words(words, *self._word_by_word(case)))
         return answer
 
 
@@ -337,6 +353,18 @@ def _scored_alignment(
 @cache
 def _word_units(normaliser: Normaliser) -> Callable[[str], Units]:
     return lru_cache(1 << 16)(normaliser.units)
+
+
+@cache
+def _spoken_units(normaliser: Normaliser) -> Callable[[str], Units]:
+    from rescore.text.english.aloud import english_words
+
+    @lru_cache(1 << 16)
+    def units(word: str) -> Units:
+        said = english_words(word) if re.search(r"[\d%&]", word) else [word]
+        return tuple(chain.from_iterable(map(normaliser.units, said)))
+
+    return units
 
 
 def _trial(

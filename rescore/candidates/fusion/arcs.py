@@ -21,7 +21,7 @@ from rescore.candidates.sound_alikes import Alike
 from rescore.candidates.written import Written
 from rescore.lattice import FIRST_PASS_LM, Floats, Ints, Weights
 
-BEAM = 9.0  # of an arc's log posterior under the unigram
+BEAM = 8.0  # of an arc's log posterior under the unigram
 OWN_BEAM = 12.0  # the same for a source's word
 UNIGRAM = 0.8  # of the LM's weight, since a word's context will make it likelier
 _USUAL_CONFIDENCE = 0.8

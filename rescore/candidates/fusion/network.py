@@ -15,9 +15,9 @@ from rescore.candidates.written import Written
 from rescore.lattice import Floats, Ints
 from rescore.text.sounds import Sounds
 
-NEAR = 0.7  # the cost of a substitution between sounds that share a class
+NEAR = 0.7  # for a sound in place of one of its class. Between morae it counts only in aligning
 OTHER_READINGS = 3  # of a source's first choice
-SOFTNESS = 0.0
+SOFTNESS = 1.0  # of the minimum over a source's hypotheses; 0 would be their mean
 _PIECE = 24  # words. A longer utterance is aligned in pieces of about this many
 _ABSENCE = 80  # sounds of the others. A source that has nothing for so long has left them out
 _LONGEST_TO_REREAD = 200  # words
@@ -224,7 +224,7 @@ class Network:
             len(self._voices),
             *wanted,
             *np.ascontiguousarray(spans, np.int32),
-            NEAR,
+            1.0 if self._sounds.language == "ja" else NEAR,
             SOFTNESS,
         ).reshape(-1, len(self._voices), 2)
         return found[..., 0], found[..., 1]

@@ -1,0 +1,229 @@
+"""Fusion against each source alone, against rover, and what it costs. Name parts to run only those.
+
+Nothing is fitted on a set that is reported. Tuned configs are kept under the build folder.
+"""
+
+from __future__ import annotations
+
+import re
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import rescore
+from benchmarks import fusion_sets as sets
+from benchmarks.fusion_sets import FOLDER, Set, models
+from benchmarks.harness import RESCORE, made, measure, print_table, timed
+from rescore import Lattice, Part, Rescorer, Result, Wanted
+from rescore.metrics.bootstrap import paired_bootstrap
+from rescore.pipeline.fusion import first_choice
+from rescore.tuning.confidences import calibration_error, correct_words, normalised_cross_entropy
+
+HEADER = ("Set", "Weights", "Sources alone, %", "Fused, %", "Fewer errors", "Change, 95% interval")
+NEURAL = Part("neural", {"model": "HuggingFaceTB/SmolLM2-135M", "precision": "int8"})
+_ROVER_PIECE = 300  # words
+
+
+def _texts(lattices: Sequence[Any], source: int) -> dict[str, str]:
+    return {each.id: first_choice(each.outputs[source].pieces[0]) for each in lattices}
+
+
+def _errors(data: Set, texts: Mapping[str, str]) -> Any:
+    return np.array([data.errors(id, text) for id, text in texts.items()])
+
+
+class Trial:
+    """A set that is read once, and fused once for each lexicon."""
+
+    def __init__(self, data: Set) -> None:
+        self.data, self.lattices = data, data.lattices()
+        self.lengths = np.array([len(data.said[each.id]) for each in self.lattices])
+        self.alone = [_errors(data, _texts(self.lattices, n)) for n in range(len(data.sources))]
+        self.results: list[Result] = []
+
+    def row(self, weights: str, rescorer: Rescorer, confidences: bool = False) -> list[str]:
+        wanted = Wanted(confidences=confidences)
+        self.results = [rescorer.rescore(each, wanted=wanted) for each in self.lattices]
+        errors = _errors(self.data, {result.id: result.text for result in self.results})
+        best, total = min(self.alone, key=np.sum), self.lengths.sum() / 100
+        row = [
+            self.data.name,
+            weights,
+            ", ".join(f"{each.sum() / total:.2f}" for each in self.alone),
+            f"{errors.sum() / total:.2f}",
+            f"{1 - errors.sum() / best.sum():.1%}",
+            str(paired_bootstrap(best, errors, self.lengths)),
+        ]
+        print(*row, sep=" | ", file=sys.stderr, flush=True)
+        return row
+
+    def calibration(self) -> str:
+        """Of the last row's confidences."""
+        pairs = [
+            (word.confidence, right)
+            for result in self.results
+            for word, right in zip(
+                result.words,
+                correct_words(result.words, self.data.said[result.id], self.data.units),
+                strict=True,
+            )
+        ]
+        table = np.array(pairs, float)
+        confidences, right = table[~np.isnan(table).any(axis=1)].T
+        error, nce = (f(confidences, right) for f in (calibration_error, normalised_cross_entropy))
+        return f"{self.data.name}: calibration error {error:.3f}, NCE {nce:.2f}"
+
+
+def tuned(name: str, data: Set, start: Rescorer) -> Rescorer:
+    def make(path: Path) -> None:
+        lattices = data.lattices()
+        references = {each.id: data.references[each.id] for each in lattices}
+        rescore.tune(lattices, references, start, normaliser=data.normaliser).save(path)
+
+    return start.using(rescore.load_config(made(FOLDER / f"{name}.yaml", make)))
+
+
+def japanese() -> None:
+    trials = [Trial(data) for data in (sets.jsut(), sets.common_voice_ja("test"))]
+    print_table(HEADER, [trial.row("shipped", models("ja"), True) for trial in trials])
+    print(*(trial.calibration() for trial in trials), sep="\n")
+
+
+def whisper_small() -> None:
+    print_table(HEADER, [Trial(sets.jsut("small")).row("shipped", models("ja"))])
+
+
+def english() -> None:
+    trial = Trial(sets.common_voice_en("test"))
+    print_table(HEADER, [trial.row("shipped, trigram", models("en"), True)])
+    print(trial.calibration())
+
+
+def neural() -> None:
+    config = models("en").config
+    config = replace(config, components={**config.components, "neural": NEURAL}, tree_size=20)
+    trial = Trial(sets.common_voice_en("test"))
+    print_table(HEADER, [trial.row("shipped, trigram and SmolLM2", models("en").using(config))])
+
+
+def _transcripts(name: str, dev: Set, test: Set) -> list[list[str]]:
+    trial = Trial(test)
+    return [trial.row("shipped", models("")), trial.row("tuned", tuned(name, dev, models("")))]
+
+
+def fleurs() -> None:
+    rows = (
+        _transcripts(f"fleurs-{n}", sets.fleurs("dev", n), sets.fleurs("test", n)) for n in (3, 5)
+    )
+    print_table(HEADER, [row for some in rows for row in some])
+
+
+def earnings() -> None:
+    print_table(HEADER, _transcripts("earnings", sets.earnings("dev"), sets.earnings("test")))
+
+
+def earnings_with_text() -> None:
+    rescorer = tuned("earnings-lm", sets.earnings("dev"), models("calls"))
+    print_table(HEADER, [Trial(sets.earnings("test")).row("tuned, other calls' 4-gram", rescorer)])
+
+
+def _by_rover(data: Set, pieces: Sequence[Any], folder: Path) -> tuple[dict[str, str], float]:
+    """Rover's words for each call, by its plain vote on normalised words, and its CPU seconds."""
+    command: list[str | Path] = [
+        "sctk",
+        "rover",
+        "-m",
+        "meth1",
+        "-f",
+        "0",
+        "-o",
+        folder / "out.ctm",
+    ]
+    for source in range(len(data.sources)):
+        with (path := folder / f"{source}.ctm").open("w") as file:
+            for id, text in _texts(pieces, source).items():
+                words = [re.sub(r"[^\w$%.]", "", word) for word in data.units(text)]
+                for n, word in enumerate(list(filter(None, words)) or ["uh"]):
+                    file.write(f"{id} 1 {n / 100:.2f} 0.01 {word} 1.0\n")
+        command += ["-h", path, "ctm"]
+    seconds = measure(command).cpu
+    texts: dict[str, list[str]] = {}
+    for fields in map(str.split, (folder / "out.ctm").read_text().splitlines()):
+        texts.setdefault(fields[0].rpartition("-")[0], []).append(fields[4])
+    return {id: " ".join(words) for id, words in texts.items()}, seconds
+
+
+def rover(calls: int = 3) -> None:
+    """The first calls of the test set, whole by our command and in pieces by rover."""
+    data = sets.earnings("test")
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        files = [folder / f"{caller}.txt" for caller in sets.CALLERS]
+        for source, file in zip(data.sources, files, strict=True):
+            lines = subprocess.check_output(["xz", "-dc", source], text=True).splitlines()
+            file.write_text("\n".join(sorted(lines)[:calls]) + "\n")
+        data = replace(data, sources=files)
+        ours = measure([*RESCORE, "run", files[0], *(f"--with={file}" for file in files[1:])])
+        texts, seconds = _by_rover(data, data.in_pieces(_ROVER_PIECE * 10 // 7)[1], folder)
+    fused = dict(line.split(None, 1) for line in ours.output.splitlines())
+    rows = [
+        ["rescore run", f"{data.rate(fused):.2f}", f"{ours.cpu:.1f}", f"{ours.megabytes:.0f}"],
+        ["rover", f"{data.rate(texts):.2f}", f"{seconds:.1f}", ""],
+    ]
+    print_table([f"{calls} calls", "Errors, %", "CPU seconds", "Peak MB"], rows)
+
+
+def cost(clips: int = 6) -> None:
+    """Whisper is timed on a few clips, and the commands on the development set."""
+    from benchmarks.whisper_runs import decode
+
+    data = sets.common_voice_ja("dev")
+    inputs = [data.sources[0], "--with", data.sources[1], "--lm", FOLDER / "ja4/fourgram.bin"]
+    models("ja").rescore(
+        Lattice.of_sources(["準備", "準備をする"])
+    )  # the model and its sounds' cache
+    audio = sorted((data.text.parent / "audio").iterdir())
+    with tempfile.TemporaryDirectory() as name:
+        run = measure([*RESCORE, "run", *inputs]).cpu
+        scoring = ["--ref", data.text, "--normalise", "ja", "-o", Path(name) / "tuned.yaml"]
+        tune = measure([*RESCORE, "tune", *inputs, *scoring]).cpu
+        decode(audio[:1], Path(name), "openai/whisper-base", "ja")
+        some = audio[1 :: len(audio) // clips][:clips]
+        whisper = timed(lambda: decode(some, Path(name), "openai/whisper-base", "ja"))[1] / clips
+    each = run / len(audio)
+    rows = [
+        ["whisper-base, a clip", f"{whisper:.2f}", ""],
+        ["rescore run, a clip", f"{each:.3f}", f"{each / whisper:.1%} of Whisper's"],
+        [f"rescore tune, {len(audio)} clips", f"{tune:.0f}", f"{tune / run:.1f} runs"],
+    ]
+    print_table(["", "CPU seconds", ""], rows)
+
+
+def weights() -> None:
+    from benchmarks.fusion_weights import refit
+
+    refit()
+
+
+_REPORTED = (
+    japanese,
+    whisper_small,
+    english,
+    neural,
+    fleurs,
+    earnings,
+    earnings_with_text,
+    rover,
+    cost,
+)
+PARTS: dict[str, Callable[[], None]] = {each.__name__: each for each in (*_REPORTED, weights)}
+
+if __name__ == "__main__":
+    for part in sys.argv[1:] or [each.__name__ for each in _REPORTED]:
+        PARTS[part.replace("-", "_")]()
