@@ -1,9 +1,10 @@
 """Live recognition: its pace with real decoders, and its memory over two hours. Linux only.
 
-python -m benchmarks.live [english] [japanese] [refined] [memory] [decoder-memory]
+python -m benchmarks.live [english] [japanese] [refined] [push] [memory] [decoder-memory]
 
 Audio is fed as fast as it is taken. Delays are those of one core that does nothing else: a clock
 waits for each chunk's time to come, and then advances by the CPU time that the chunk took.
+`push` is the exception: it plays its audio in real time, and reads the wall clock.
 """
 
 from __future__ import annotations
@@ -35,6 +36,7 @@ from rescore.config.settings import as_decoder
 from rescore.decoding.decoders import make_decoder, to_samples
 from rescore.demo import lay_out
 from rescore.io.reading import open_binary
+from rescore.live.background import BackgroundSession
 from rescore.live.events import Final, Lost
 from rescore.live.session import Session
 from rescore.lm.mixture.training import Topics, train_mixture
@@ -168,6 +170,43 @@ def refined() -> None:
     print_table(["Decoders", delays, "CPU time over audio time", "Character errors"], rows)
 
 
+def _played(session: Session, samples: Samples, size: int, paced: bool) -> tuple[list, list[str]]:
+    """Push as a sound card would. Returns the words with their times, and the table's figures."""
+    events, took, late, began = [], [], [], time.perf_counter()
+    with session:
+        for at in range(0, len(samples), size):
+            chunk, due = samples[at : at + size], began + at / RATE
+            time.sleep(max(0.0, due - time.perf_counter()) if paced else 0)
+            before = time.perf_counter()
+            ready = session.push(chunk)
+            took.append(time.perf_counter() - before)
+            late.append(before - due)
+            events += ready
+        events += session.finish()
+    median, most, worst = 1000 * np.percentile(took, [50, 99, 100])
+    return [event.result.words for event in events if isinstance(event, Final)], [
+        f"{median:.3f}, {most:.3f}, {worst:.1f} ms",
+        f"{most / 1000 / (size / RATE):.2%}",
+        f"{1000 * np.percentile(late, 99):.1f} ms" if paced else "",
+    ]
+
+
+def push() -> None:
+    """Chunks of 20 ms, to a blocking session and to one in the background."""
+    rescorer, samples, size = Rescorer(_english()), _joined(CHAPTER)[: 60 * RATE], RATE // 50
+    words, blocking = _played(Session(rescorer), samples, size, paced=False)
+    found, background = _played(BackgroundSession(rescorer), samples, size, paced=True)
+    same = sum(one == other for one, other in zip(words, found, strict=True))
+    names = (
+        "One push: median, 99th percentile, longest",
+        "That percentile over the chunk's length",
+        "How late the pushing thread wakes, 99th percentile",
+        "Segments with the blocking form's words, times and confidences",
+    )
+    columns = names, [*blocking, ""], [*background, f"{same} of {len(words)}"]
+    print_table(("", "Session", "BackgroundSession"), zip(*columns, strict=True))
+
+
 class _Replay(Decoder):
     """Answers with one stored lattice after another, so that new words keep coming."""
 
@@ -219,6 +258,7 @@ def main() -> None:
         "english": lambda: pace(_english(), CHAPTER, CHAPTER[0].with_name("text")),
         "japanese": lambda: pace(_japanese(), CLIPS[:30], CLIPS[0].parent.with_name("text")),
         "refined": refined,
+        "push": push,
         "memory": lambda: memory(_Replay()),
         "decoder-memory": decoder_memory,
     }

@@ -89,7 +89,7 @@ class BackgroundSession(Session):
 
     def push(self, samples: Chunk) -> list[Event]:
         """Queue a copy of what `Session.push` takes, and return at once."""
-        self._check()
+        self._check_open()
         if isinstance(samples, Gap):
             self._queue(lambda: self._segmenter.push(samples))
         elif (data := as_bytes(samples)) is not None:
@@ -111,7 +111,7 @@ class BackgroundSession(Session):
 
     def finish(self, wait: bool = True) -> list[Event]:
         """End the segment that is being spoken and, with `wait`, wait for all the results."""
-        self._check()
+        self._check_open()
         if wait and self._is_own_thread():
             raise RescoreError("on_event cannot wait for the events: call finish(wait=False)")
         self._queue(self._segmenter.finish)
@@ -120,7 +120,6 @@ class BackgroundSession(Session):
             self._then(done.set)
             while not (done.wait(0.1) or self._closed):
                 pass
-            self._raise_pending()
         return self._collected()
 
     def set_hotwords(self, hotwords: Phrases | None) -> None:
@@ -154,16 +153,14 @@ class BackgroundSession(Session):
     def _is_own_thread(self) -> bool:
         return threading.current_thread() in (self._cutting.thread, self._recognising.thread)
 
-    def _check(self) -> None:
+    def _check_open(self) -> None:
         if self._closed:
             raise RescoreError("the session is closed")
-        self._raise_pending()
-
-    def _raise_pending(self) -> None:
-        if self._errors:
-            raise self._errors.pop()
 
     def _collected(self) -> list[Event]:
+        """An error is raised only after the call's own work, so that it costs no audio."""
+        if self._errors:
+            raise self._errors.pop()
         return [self._ready.popleft() for _ in range(len(self._ready))]
 
     def _offer(self, size: int, chunk: Callable[[], Chunk]) -> None:

@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Mapping, Sequence
+import tempfile
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 from decoder_bridge.base import Decoder
 from prosody.pitch import PitchTracker
-from rescore.errors import RescoreError
+from rescore.errors import InputError, RescoreError
+from rescore.formats.hotwords import HotwordList, read_hotword_list
 from rescore.live.events import Event, Final, Lost, Partial, SpeechEnd, SpeechStart
 from rescore.live.hotwords import BOOST
 from rescore.live.pcm import Unpacker
 from rescore.live.server import protocol
+from rescore.live.server.advice import warnings_to
 from rescore.live.server.models import SharedModels
 from rescore.live.server.protocol import Reply, Settings
 from rescore.live.session import Session
@@ -25,15 +28,33 @@ _LONGEST_PHRASE = 100  # characters; a longer one is a whole vocabulary in one s
 _TRAILER = 1 << 14  # bytes after a WAV's samples that may be its tags, or a client's padding
 
 
-def _boosts(settings: Settings) -> dict[str, float]:
+def _read(text: str, warn: Callable[[str], None]) -> HotwordList:
+    """The text of a file of hot words."""
+    if all(line.strip()[:1] in ("", "#") for line in text.splitlines()):
+        return HotwordList({}, {})
+    with tempfile.NamedTemporaryFile("w", encoding="utf-8", errors="replace") as file:
+        print(text, file=file, flush=True)
+
+        def named(message: object) -> str:
+            return str(message).replace(f"{file.name}: ", "").replace(f"{file.name}:", "line ")
+
+        try:
+            with warnings_to(lambda warning: warn(f"the hot words: {named(warning)}")):
+                return read_hotword_list(file.name, BOOST)
+        except InputError as error:
+            raise RescoreError(named(error)) from None
+
+
+def _favoured(settings: Settings, warn: Callable[[str], None]) -> HotwordList:
     """The hot words, and each phrase of the phrase list and each of its words.
 
     Vosk makes a grammar of that list, in which the words may come in any order.
     """
-    phrases = settings.phrase_list
+    phrases, given = settings.phrase_list, settings.hotwords
+    boosts, readings = _read(given, warn) if isinstance(given, str) else (given, {})
     listed = {word for phrase in phrases for word in phrase.split()}
     listed |= {phrase.strip() for phrase in phrases if len(phrase) <= _LONGEST_PHRASE}
-    return {**dict.fromkeys(sorted(listed - {"", "[unk]"}), BOOST), **settings.hotwords}
+    return HotwordList({**dict.fromkeys(sorted(listed - {"", "[unk]"}), BOOST), **boosts}, readings)
 
 
 class MessageHandler:
@@ -106,7 +127,7 @@ class MessageHandler:
     def _set_hotwords(self, session: Session) -> None:
         """A slip in a list that someone is typing should not end their stream."""
         try:
-            session.set_hotwords(_boosts(self._settings))
+            session.set_hotwords(_favoured(self._settings, lambda text: self._warn([text])))
         except RescoreError as error:
             self._warn([f"the hot words are not changed: {error}"])
 

@@ -13,7 +13,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import asynccontextmanager
 
 from decoder_bridge.base import Decoder
-from rescore.config.settings import SEVERAL, Part
+from rescore.config.settings import Part, decoders_of
 from rescore.decoding.decoders import (
     bridge_errors,
     in_language,
@@ -49,7 +49,7 @@ class DecoderPool:
         self._spare.set_result(first := self._start(None))
         self._threads = ThreadPoolExecutor(most + 1)
         self.name, self.rate = first.name, first.rate
-        self.description = described(Part(first.name) if make or part.type == SEVERAL else part)
+        self.description = [*map(described, decoders_of(Part(first.name) if make else part))]
 
     @asynccontextmanager
     async def lend(

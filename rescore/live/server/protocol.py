@@ -10,7 +10,7 @@ from __future__ import annotations
 import heapq
 import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any, Literal
 
 from prosody.framing import STEP
@@ -41,7 +41,7 @@ class Settings:
     words: bool = True
     max_alternatives: int = 0
     phrase_list: tuple[str, ...] = ()
-    hotwords: Mapping[str, float] = field(default_factory=dict)
+    hotwords: Mapping[str, float] | str = ""
     speech_events: bool = False
     details: bool = False
 
@@ -67,6 +67,8 @@ def _checked(key: str, value: Any) -> Any:
         return phrases(key, value)
     if key != "hotwords":
         return bool(value)
+    if isinstance(value, str):
+        return phrases(key, [value])[0]
     if isinstance(value, dict):
         return {phrase: value[phrase] for phrase in phrases(key, list(value))}
     return dict.fromkeys(phrases(key, value), BOOST)

@@ -117,7 +117,7 @@ async def _health(request: web.Request) -> web.Response:
         "max_connections": service.max_clients,
         "max_upload": service.max_upload,
         "max_duration": service.max_duration,
-        "decoder": service.decoders.description,
+        "decoders": service.decoders.description,
         "components": {name: described(part) for name, part in config.components.items()},
     }
     return web.json_response(body, status=HTTPStatus.SERVICE_UNAVAILABLE if fault else 200)

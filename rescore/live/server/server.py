@@ -10,6 +10,7 @@ import socket
 import threading
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import Self
 
 from decoder_bridge.base import Decoder
@@ -95,6 +96,9 @@ class Server:
         Endpointer(rate, pause)  # refuses a bad pause now, and not to each client
         if not isinstance(config, Rescorer):
             config = load_rescorer(config, decoder() if decoder else None)
+        # These are about the recordings that the config was tuned on, and no client's.
+        unplaced = replace(config.config, recordings=None, utt2spk=None, segments=None, audio=None)
+        config = config if unplaced == config.config else config.using(unplaced)
         with ExitStack() as on_failure:
             listening = on_failure.enter_context(_bind(host, port))
             decoders = DecoderPool(config.config.decoder, decoder, most)

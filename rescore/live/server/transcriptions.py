@@ -18,7 +18,6 @@ from typing import Any
 from aiohttp import web
 
 from decoder_bridge.base import Decoder
-from rescore.config.settings import Config
 from rescore.decoding.audio_sources import AudioEntry, utterances_of
 from rescore.decoding.decoders import language_of
 from rescore.errors import RescoreError
@@ -29,10 +28,8 @@ from rescore.live.server.refusal import Refusal
 from rescore.live.server.rendering import rendered
 from rescore.live.server.service import SERVICE
 from rescore.live.server.uploads import Upload, received
-from rescore.pipeline.oov_check import check_oov_rate
-from rescore.pipeline.recording import rescore_recording
+from rescore.pipeline.batch import rescore_sources
 from rescore.pipeline.rescorer import Rescorer, Wanted
-from rescore.pipeline.utterances import UtteranceResolver
 from rescore.result import Result
 
 log = logging.getLogger(__name__)
@@ -125,12 +122,16 @@ def _transcribed(
         return entry.load()
 
     whole = AudioEntry(id=_ID, recording=_ID, audio=upload.path, decoder=decoder, started=True)
-    place = UtteranceResolver(Config()).place  # the config's tables are about other recordings
     with upload.reading():
         entries = utterances_of(whole, pause)
-        sources = (replace(entry.source(), loader=partial(load, entry)) for entry in entries)
-        results = rescore_recording(rescorer, map(place, sources), Wanted(confidences=confidences))
-        yield from check_oov_rate(results, rescorer.config.max_unknown)
+    sources = [replace(entry.source(), loader=partial(load, entry)) for entry in entries]
+    results = rescore_sources(rescorer, lambda: sources, Wanted(confidences=confidences))
+    while True:
+        with upload.reading():  # not around the yield, as another thread may close this
+            result = next(results, None)
+        if result is None:
+            return
+        yield result
 
 
 def _response(upload: Upload, results: Sequence[Result], format: str) -> web.Response:

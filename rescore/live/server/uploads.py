@@ -7,7 +7,6 @@ import io
 import logging
 import re
 import tempfile
-import threading
 from collections.abc import AsyncIterator, Iterator
 from contextlib import asynccontextmanager, contextmanager
 from dataclasses import dataclass, field
@@ -18,10 +17,11 @@ from typing import BinaryIO
 from aiohttp import BodyPartReader, web
 from aiohttp.http import HttpProcessingError
 
-from prosody.audio import duration, reading
+from prosody.audio import duration
 from prosody.errors import AudioError
 from rescore.live.heap import trim_heap
 from rescore.live.server import service
+from rescore.live.server.advice import warnings_to
 from rescore.live.server.refusal import Refusal
 from rescore.live.server.service import SERVICE, Client
 
@@ -74,28 +74,11 @@ class Upload:
     @contextmanager
     def reading(self) -> Iterator[None]:
         """Keep what the audio readers say on this thread, such as that the file is cut short."""
-        _collector.current.upload = self  # the thread is this client's alone
         try:
-            yield
+            with warnings_to(lambda warning: self.warn(self.named(warning))):
+                yield
         except AudioError as error:
             raise Refusal(HTTPStatus.BAD_REQUEST, self.named(error), "file") from None
-
-
-class _Collector(logging.Filter):
-    """Hands a reader's warning to the upload that the thread is working on, if there is one."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.current = threading.local()
-
-    def filter(self, record: logging.LogRecord) -> bool:
-        upload: Upload | None = getattr(self.current, "upload", None)
-        if upload is not None:
-            upload.warn(upload.named(record.getMessage()))
-        return upload is None
-
-
-reading.log.addFilter(_collector := _Collector())
 
 
 @asynccontextmanager

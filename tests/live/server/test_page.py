@@ -190,13 +190,16 @@ def test_only_detected_boundaries_are_drawn_and_the_models_are_named(page, start
         return [lefts('.boundary path'), lefts('.box')[1]];
     })()""")
     assert marks == [pytest.approx(edge, abs=2)] and not page.errors
-    assert page.texts("#models li") == ["decoderfake", "lmngram lm.arpa"]
+    assert page.texts("#models li") == ["decoderfake", "lmngram · lm.arpa"]
 
 
 def test_a_file_is_corrected_by_keyboard_kept_and_saved(page, rivals, talk, tmp_path):
     page.visit(rivals)
     page.transcribe(talk, 2)
     assert page.texts(".w.doubtful") == ["leaks"] * 2
+    for percent, count in ((30, 0), (40, 2)):
+        page.run(f"$('doubt').value = {percent}; $('doubt').oninput()")
+        assert len(page.texts(".w.doubtful")) == count
     page.keys("Tab", "Tab", "Tab", "Tab")
     assert page.run("document.activeElement.textContent") == "slice"
     page.keys("n", "Enter")
@@ -255,9 +258,11 @@ def test_hot_words_are_added_while_the_microphone_is_on(page, rivals):
     page.visit(rivals)
     page.keys(" ")
     page.wait("sentences().length")
-    page.type("#hotwords", "- “leeks”: 6\nolive oil, salt")
+    page.type("#hotwords", "olive oil, salt")
+    page.problem("the hot words are not changed: line 1: after 'olive oil'")
+    page.type("#hotwords", "olive oil\n- “leeks”: 6")
     page.wait("wordsOf(sentences().at(-1))[1] === 'leeks'")
-    assert page.run("hotwords()") == {"leeks": 6, "olive oil": 3, "salt": 3}
+    assert not page.texts("#problem p")
     assert page.texts(".sentence")[0] == "slice leaks thinly" and not page.texts(".note")
 
 

@@ -135,7 +135,11 @@ def test_a_phrase_list_favours_its_words_for_that_client_alone(rivals):
 
 
 def test_hot_words_change_in_mid_stream_and_a_slip_in_them_ends_nothing(rivals):
-    changes = {"hotwords": ["read"]}, {"phrase_list": ["東急"]}, {"hotwords": {"東急": -9}}
+    changes = (
+        {"hotwords": "# mine\n- read\n瑞穂, みずほ, 2"},
+        {"phrase_list": ["東急"]},
+        {"hotwords": {"東急": -9}},
+    )
     with connect(rivals) as socket:
         said = []
         for change in (*changes, {"hotwords": {"read": 1e9}}):
@@ -234,7 +238,7 @@ def test_compressed_audio_is_not_taken_for_samples(rivals, options):
 
 def test_the_client_in_the_docs(rivals, example, monkeypatch, capsys):
     page = (Path(__file__).parents[3] / "docs" / "server.md").read_text("utf-8")
-    code = re.search(r"(?s)```python\n(.*?)```", page)[1]
+    code = re.search(r"(?s)```python\n(import json.*?)```", page)[1]
     monkeypatch.chdir(example.parent)
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     assert "127.0.0.1:2700" in code

@@ -54,7 +54,6 @@ function plotWidth(words, seconds, room) {
 
 function plot(segment, room) {
   const { start, end, pitch } = segment;
-  const changed = pairsOf(segment).filter(([, after]) => after).map(([before, after]) => before !== after);
   const { words } = segment, width = plotWidth(words, end - start, room);
   const x = (time) => LEFT + (width - LEFT) * (time - start) / (end - start);
   const { y, grid } = frequencyAxis(pitch.f0, width);
@@ -63,7 +62,7 @@ function plot(segment, room) {
       svg("text", { x: x(time), y: TOP - 6 }, percent(posterior))));
   return svg("svg.plot", { width, height: FLOOR + BOX + 12, role: "img", "aria-label": "F0, boundaries and word times" },
     grid, curves(pitch, (k) => x(pitch.start + k * pitch.step), y, FLOOR, FLOOR - TOP), boundaries,
-    words.map((word, k) => wordBox(word, changed[k], x)));
+    words.map((word) => wordBox(word, "first_pass" in word, x)));
 }
 
 // Each run of changes shows what the first pass had, struck out, and then what replaced it.

@@ -22,9 +22,9 @@ async function request(path, options = {}) {
 
 async function checkHealth() {
   health = await (await request("health", { signal: AbortSignal.timeout(patience.health) })).json();
-  const chip = (label, { type, models }) => html("li", {}, html("b", {}, label), [type === label ? "" : type, ...models].join(" "));
-  const components = Object.entries(health.components).map(([name, part]) => chip(name, part));
-  $("models").replaceChildren(chip("decoder", health.decoder), ...components);
+  const chip = (label, { type, models }) => html("li", {}, html("b", {}, label), [type, ...models].join(" · "));
+  const components = Object.entries(health.components).map(([name, part]) => chip(name === part.type ? "model" : name, part));
+  $("models").replaceChildren(...health.decoders.map((part) => chip("decoder", part)), ...components);
   $("token-form").hidden = true;
 }
 

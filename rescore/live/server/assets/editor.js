@@ -1,24 +1,24 @@
 // The box under a word: hear it, choose one of its alternatives, or type a correction.
 
 // The network's choices, and the first pass's word if it is not among them.
-function choicesFor({ entry, word, k }) {
-  const choices = [...word.alternatives ?? []], before = entry.alignment && firstPassOf(entry)[k];
+function choicesFor(word) {
+  const choices = [...word.alternatives ?? []], before = word.first_pass;
   for (const text of [word.word, before]) {
     if (text && !choices.some((choice) => choice.word === text)) choices.push({ word: text });
   }
-  return choices.map((choice) => ({ ...choice, wasFirst: choice.word === before && before !== word.word }));
+  return choices.map((choice) => ({ ...choice, wasFirst: choice.word === before }));
 }
 
 function edit(node) {
   if (!node) return;
   setCurrent(node, true);
-  const place = placeOf(node), { entry, word } = place, editor = $("editor");
+  const { entry, word } = placeOf(node), editor = $("editor");
   const choose = (text) => {
     word.typed = text.trim().replace(/\s+/g, " ");
     closeEditor(true);
     update(entry);
   };
-  $("choices").replaceChildren(...choicesFor(place).map(({ word: text, posterior, wasFirst }) =>
+  $("choices").replaceChildren(...choicesFor(word).map(({ word: text, posterior, wasFirst }) =>
     html("button.choice", { type: "button", "aria-pressed": text === spelling(word), style: `--share: ${percent(posterior ?? 0)}`, onclick: () => choose(text) },
       html(text ? "span" : "em", {}, text || "no word"), wasFirst && html("small", {}, "first pass"),
       posterior !== undefined && html("data", {}, posterior < 0.005 ? "<1%" : percent(posterior)))));

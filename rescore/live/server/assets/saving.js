@@ -18,7 +18,7 @@ function recordings(chosen = sentences()) {
 
 function asText() {
   const all = recordings();
-  const lines = ({ sentences }) => sentences.map((entry) => joined(wordsOf(entry))).filter(Boolean).map((line) => `${line}\n`).join("");
+  const lines = ({ sentences }) => sentences.map((entry) => joined(wordsOf(entry)).replace(/、+$/, "")).filter(Boolean).map((line) => `${line}\n`).join("");
   return all.map((each) => (all.length > 1 ? `# ${each.name}\n` : "") + lines(each)).join("\n");
 }
 
@@ -73,14 +73,17 @@ async function saveSubtitles(format) {
   else download("subtitles.zip", zip(files));
 }
 
+// A reference has the words as they were spoken, and not Julius's mark for a pause.
+const saidIn = (entry) => entry.words.map((word) => (spelling(word) === word.word && word.spoken) || spelling(word)).filter((text) => text && text !== "、");
+
 // A sentence with no words is left out, as it may have been deleted for any reason.
 async function saveReferences(chosen) {
   const files = [], lines = [];
-  for (const each of recordings(chosen.filter((entry) => wordsOf(entry).length))) {
+  for (const each of recordings(chosen.filter((entry) => saidIn(entry).length))) {
     for (const entry of each.sentences) {
       const id = `${each.unique}-${String(Math.round(100 * entry.start)).padStart(7, "0")}`;
       files.push([`references/audio/${id}.wav`, wav(await audioOf(entry), entry.recording.rate)]);
-      lines.push(`${id} ${wordsOf(entry).join(" ")}\n`);
+      lines.push(`${id} ${saidIn(entry).join(" ")}\n`);
     }
   }
   download("references.zip", zip([["references/text", utf8(lines.join(""))], ...files]));

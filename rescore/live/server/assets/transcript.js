@@ -1,8 +1,6 @@
 // The transcript: a row for each sentence, in which every word can be heard and corrected.
 // An entry is a segment as the server gave it, or a note. A correction is its word's `typed`.
 
-const DOUBTFUL = 0.5;
-
 const entries = [], entryOf = new WeakMap(), rowOf = new WeakMap();
 let current = null;  // the word that has the transcript's one tab stop
 let unseen = 0, serial = 0;
@@ -10,24 +8,28 @@ let unseen = 0, serial = 0;
 const sentences = () => entries.filter((entry) => entry.words);
 const spelling = (word) => word.typed ?? word.word;
 const wordsOf = (entry) => entry.words.map(spelling).filter(Boolean);
-const isDoubtful = (word, entry) => !entry.checked && word.typed === undefined && (word.confidence ?? 1) < DOUBTFUL;
-const firstPassOf = (entry) => pairsOf(entry).filter(([, after]) => after).map(([before]) => before ?? "");
+const isDoubtful = (word, entry) => !entry.checked && word.typed === undefined && (word.confidence ?? 1) < $("doubt").value / 100;
 const placeOf = (node) => {
   const entry = entryOf.get(node.closest(".segment"));
-  return { entry, word: entry.words[node.dataset.k], k: Number(node.dataset.k) };
+  return { entry, word: entry.words[node.dataset.k] };
 };
 
+function mark(node, entry, k) {
+  const word = entry.words[k], isCorrected = spelling(word) !== word.word, doubted = isDoubtful(word, entry);
+  node.classList.toggle("corrected", isCorrected);
+  node.classList.toggle("doubtful", doubted);
+  node.classList.toggle("rescored", !isCorrected && "first_pass" in word);
+  node.ariaDescription = doubted ? "doubtful" : null;
+  return node;
+}
+
 function wordNodes(entry) {
-  const before = firstPassOf(entry);
   let last = "";
   return entry.words.flatMap((word, k) => {
-    const text = spelling(word), doubted = isDoubtful(word, entry);
-    const kind = word.typed !== undefined && word.typed !== word.word ? ".corrected"
-      : doubted ? ".doubtful" : word.word && before[k] !== word.word ? ".rescored" : "";
-    const label = !text ? { "aria-label": word.word ? `deleted: ${word.word}` : "no words" } : doubted ? { "aria-description": "doubtful" } : {};
+    const text = spelling(word), label = text ? {} : { "aria-label": word.word ? `deleted: ${word.word}` : "no words" };
     const space = text && last && gap(last, text);
     last = text || last;
-    return [space, html(`span.w${kind}`, { role: "button", tabindex: -1, "data-k": k, ...label }, text)];
+    return [space, mark(html("span.w", { role: "button", tabindex: -1, "data-k": k, ...label }, text), entry, k)];
   }).filter(Boolean);
 }
 
@@ -98,7 +100,7 @@ function showTally() {
   const all = sentences(), sum = (count) => all.reduce((total, entry) => total + count(entry), 0);
   const doubts = sum((entry) => entry.words.filter((word) => isDoubtful(word, entry)).length), checked = sum((entry) => Boolean(entry.checked));
   setText($("tally"), all.length ? `${counted(sum((entry) => wordsOf(entry).length), "word")} · ${sum(changesIn)} changed by rescoring` : "");
-  setText($("doubts"), doubts ? `Next of ${counted(doubts, "doubtful word")}` : "No doubtful words");
+  setText($("doubts"), doubts ? `Next doubtful word (${doubts})` : "No doubtful words");
   $("doubts").disabled = !doubts;
   for (const button of document.querySelectorAll(".needs-text")) button.disabled = !entries.length;
   setText($("save-checked"), `Checked (${checked})`);
@@ -149,18 +151,18 @@ async function play(entry, word = null) {
   speaker ??= new AudioContext();
   const buffer = new AudioBuffer({ length: part.length, sampleRate: rate }), source = new AudioBufferSourceNode(speaker, { buffer: fill(buffer, part) });
   const own = playing = { entry, word, source }, began = speaker.currentTime, row = rowOf.get(entry);
-  const mark = () => {
+  const follow = () => {
     const time = entry.start + speaker.currentTime - began, isOn = playing === own;
     row.querySelectorAll(".w").forEach((node, k) => {
       const each = entry.words[k];
       if (isOn || playing?.entry !== entry) node.classList.toggle("playing", isOn && (word ? each === word : each.start <= time && time < each.end));
     });
-    if (isOn) requestAnimationFrame(mark);
+    if (isOn) requestAnimationFrame(follow);
   };
   source.onended = () => playing === own && (playing = null);
   source.connect(speaker.destination);
   source.start();
-  mark();
+  follow();
 }
 
 function fill(buffer, samples) {
@@ -205,8 +207,18 @@ $("doubts").onclick = () => (closeTools(), edit(nextDoubt()));
 $("newer").onclick = () => (closeEditor(), scrollToEnd(), setCurrent(rowOf.get(sentences().at(-1))?.querySelector(".w"), true));
 addEventListener("scroll", () => isAtEnd() && caughtUp());
 
+$("doubt").value = setting("doubt") || $("doubt").value;
+$("doubt").oninput = () => {
+  setText($("doubt-shown"), `${setting("doubt", $("doubt").value)}%`);
+  for (const entry of sentences()) {
+    rowOf.get(entry).querySelectorAll(".w").forEach((node, k) => mark(node, entry, k));
+  }
+  showTally();
+};
+$("doubt").oninput();
+
 $("explain").checked = setting("explain") === "true";
-$("explain").onchange = () => document.body.classList.toggle("explained", setting("explain", $("explain").checked) + "" === "true");
+$("explain").onchange = () => document.body.classList.toggle("explained", setting("explain", `${$("explain").checked}`) === "true");
 $("explain").onchange();
 
 // The console covers the top of the page, and nothing that has the focus may hide behind it.
