@@ -25,7 +25,7 @@ from rescore.lattice import Floats
 
 SIZE = 30  # sentences in a list
 PIECE = 10  # words, at least
-SAMPLE = 0.15
+SAMPLE = 0.1
 
 
 class Case(NamedTuple):

@@ -10,6 +10,7 @@ BUILT_IN = {
     for name, target in {
         "lattice": "lattice_scores:LatticeScores",
         "ngram": "ngram:Ngram",
+        "characters": "characters:Characters",
         "pocketsphinx": "sphinx:SphinxModel",
         "text": "text:Text",
         "mixture": "mixture:Mixture",

@@ -11,6 +11,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from rescore.text.spoken_characters import in_characters
 from rescore.errors import InputError, RescoreError
 from rescore.io.reading import PathLike, read_chunks, read_lines
 from rescore.lm.japanese.readings import Readings
@@ -66,6 +67,7 @@ class Recipe:
         readings: A Julius dictionary, or words with their kana, or several such files. The
             tokeniser keeps their words whole, and a dictionary that is written keeps their entries.
         ids: Whether each line has an utterance's id, to be left out. By default this is detected.
+        characters: Count the words' characters, for the `characters` component.
     """
 
     order: int = 3
@@ -80,6 +82,7 @@ class Recipe:
     encoding: str | None = None
     readings: Texts | None = None
     ids: bool | None = None
+    characters: bool = False
 
     def __post_init__(self) -> None:
         if not 1 <= self.order <= MAX_ORDER:
@@ -169,7 +172,7 @@ def build_model(
 
 def _memory_needed(texts: Sequence[PathLike], recipe: Recipe, outputs: Outputs) -> int:
     """An upper bound on the bytes that cannot move to disk."""
-    size = measure_text(texts, recipe.encoding, unsplit=bool(recipe.tokenise))
+    size = measure_text(texts, recipe.encoding, unsplit=bool(recipe.tokenise or recipe.characters))
     lists = [*as_paths(recipe.vocabulary), *as_paths(recipe.readings)]
     lists += outputs.julius.named("-v") if outputs.julius else []
     words = size.types + sum(
@@ -251,11 +254,19 @@ class Job:
             if theirs and name not in theirs:
                 log.warning("the words given have the tags of --tokenise %s, not %s", *theirs, name)
 
+    @property
+    def _tokeniser(self) -> JapaneseTokeniser | None:
+        return self._japanese if self.recipe.tokenise else None
+
+    def _in_characters(self, line: str) -> list[str]:
+        sentences = self._tokeniser(line) if self._tokeniser else [line]
+        return list(filter(None, map(in_characters, sentences)))
+
     def read(self, texts: Texts) -> Corpus:
         corpus = read_corpus(
             paths := as_paths(texts),
             encoding=self.recipe.encoding,
-            tokeniser=self._japanese if self.recipe.tokenise else None,
+            tokeniser=self._in_characters if self.recipe.characters else self._tokeniser,
             backward=self.recipe.backward,
             space=self.space,
             utterance_ids=Ids(self.recipe.ids),

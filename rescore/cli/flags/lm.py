@@ -112,6 +112,9 @@ class RecipeFlags:
     prune: Prune = 0.0
     backward: Backward = False
     tokenise: Tokenise = None
+    characters: Annotated[
+        bool, Option("--characters", help="Count characters, for the `characters` component.")
+    ] = False
     readings: Readings = None
     ids: Ids = None
     encoding: Encoding = None
