@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from rescore.fitting.outcome import Fitted
     from rescore.formats.lattices import read_lattices, write_lattices
     from rescore.formats.results import write_results
+    from rescore.formats.results.subtitle_settings import Subtitles
     from rescore.formats.transcripts import read_transcripts
     from rescore.lattice import Lattice, Segment, Weights, Word
     from rescore.live.asynchronous import AsyncSession
@@ -47,6 +48,7 @@ if TYPE_CHECKING:
     from rescore.tokens import Token
     from rescore.tuning.outcome import Tuned
     from rescore.tuning.tuner import tune
+    from rescore.written.results import as_written
 
 # Each name's module.
 _HOMES = {
@@ -64,6 +66,7 @@ _HOMES = {
         "rescore.fitting.outcome": "Fitted",
         "rescore.formats.lattices": "read_lattices write_lattices",
         "rescore.formats.results": "write_results",
+        "rescore.formats.results.subtitle_settings": "Subtitles",
         "rescore.formats.transcripts": "read_transcripts",
         "rescore.lattice": "Lattice Segment Weights Word",
         "rescore.live.asynchronous": "AsyncSession",
@@ -92,6 +95,7 @@ _HOMES = {
         "rescore.tokens": "Token",
         "rescore.tuning.outcome": "Tuned",
         "rescore.tuning.tuner": "tune",
+        "rescore.written.results": "as_written",
     }.items()
     for name in names.split()
 }
@@ -101,11 +105,12 @@ __all__ = [
     "Decoded", "Decoder", "ErrorCounts", "Evidence", "Final", "Fitted", "Heard", "Hypothesis",
     "InputError", "LanguageModel", "Lattice", "Lost", "MixtureModel", "NgramModel", "Normaliser",
     "Part", "Partial", "Recipe", "Report", "RescoreError", "Rescorer", "Result", "Scorer",
-    "Segment", "Server", "Session", "SetupError", "Slot", "SpeechEnd", "SpeechStart", "TimedWord",
-    "Token", "Topics", "Tuned", "Wanted", "Weights", "Word", "adapt_model", "build_model",
-    "compare", "fit", "listen", "load_config", "merge_models", "perplexity", "read_lattices",
-    "read_transcripts", "run", "save_config", "score", "sweep_models", "to_rows", "train_mixture",
-    "transcribe", "tune", "write_lattices", "write_results",
+    "Segment", "Server", "Session", "SetupError", "Slot", "SpeechEnd", "SpeechStart", "Subtitles",
+    "TimedWord", "Token", "Topics", "Tuned", "Wanted", "Weights", "Word", "adapt_model",
+    "as_written", "build_model", "compare", "fit", "listen", "load_config", "merge_models",
+    "perplexity", "read_lattices", "read_transcripts", "run", "save_config", "score",
+    "sweep_models", "to_rows", "train_mixture", "transcribe", "tune", "write_lattices",
+    "write_results",
 ]  # fmt: skip
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from rescore.lattice import Lattice, Word
@@ -75,6 +75,7 @@ class Result(Hypothesis):
         warnings: What the user should know, such as a beam that had to be tightened.
         explanation: What `Wanted.explain` returned, if it was given.
         error: Why there is no answer, if the utterance failed. It then has no words.
+        spoken: The words as they were recognised, if `words` are those of written text.
     """
 
     id: str
@@ -92,3 +93,17 @@ class Result(Hypothesis):
     warnings: tuple[str, ...] = ()
     explanation: Mapping[str, Any] | None = field(default=None, repr=False)
     error: str | None = None
+    spoken: tuple[Word, ...] | None = None
+
+    @property
+    def text(self) -> str:
+        """The words with spaces between. Written text has them only where its script does."""
+        if self.spoken is None:
+            return super().text
+        from rescore.io.spacing import running_text
+
+        return running_text(word.token.shown for word in self.words if word.token.shown)
+
+    def as_spoken(self) -> Result:
+        """The result as it was before it was turned into written text."""
+        return self if self.spoken is None else replace(self, words=self.spoken, spoken=None)

@@ -7,8 +7,10 @@ import shutil
 from typing import TextIO
 
 from prosody.boundaries import DETECTED
+from rescore.io.spacing import gap
 from rescore.io.width import width
 from rescore.live.events import Final, Partial
+from rescore.result import Result
 
 _DIM, _BOLD, _UNDERLINED, _PLAIN, _CLEAR = "\x1b[2m", "\x1b[1m", "\x1b[4m", "\x1b[0m", "\r\x1b[K"
 _DOUBTFUL = 0.5
@@ -56,23 +58,24 @@ class View:
     def final(self, event: Final) -> None:
         self.clear()
         if event.result.text:
-            line = self._styled(_clock(event.start), _DIM) + " ".join(self._words(event))
+            line = self._styled(_clock(event.start), _DIM) + "".join(self._words(event))
             self._write(line + self._styled(_topics(event), _DIM) + "\n")
 
     def _words(self, event: Final) -> list[str]:
-        from rescore.metrics.alignment import align
-
-        words = [word for word in event.result.words if word.token.shown]
-        shown = [word.token.shown for word in words]
-        first = event.result.first_pass
-        before = shown if first is None else [w.token.shown for w in first if w.token.shown]
-        steps = [step for step in align(before, shown) if step.hypothesis]
+        """The words and boundaries, with the spaces between them."""
+        result = event.result
+        words = [word for word in result.words if word.token.shown]
+        changed = _changed(result)
         marks = self._marks(event, [word.start for word in words])
         parts = []
-        for number, (word, step) in enumerate(zip(words, steps, strict=True)):
+        for number, word in enumerate(words):
             doubtful = word.confidence is not None and word.confidence < _DOUBTFUL
-            style = _BOLD * (step.kind != "hit") + _UNDERLINED * doubtful
-            parts += [self._styled("|", _DIM)] * (number in marks)
+            style = _BOLD * ((word.token.form, word.start) in changed) + _UNDERLINED * doubtful
+            if number in marks:
+                parts.append(f" {self._styled('|', _DIM)} ")
+            elif number:
+                before = words[number - 1].token.shown
+                parts.append(" " if result.spoken is None else gap(before, word.token.shown))
             parts.append(self._styled(_printable(word.token.shown), style))
         return parts
 
@@ -93,6 +96,19 @@ class View:
     def _write(self, text: str) -> None:
         self._out.write(text)
         self._out.flush()
+
+
+def _changed(result: Result) -> set[tuple[str, float | None]]:
+    """The form and start of each word that rescoring changed. Written text keeps both."""
+    from rescore.metrics.alignment import align
+
+    if result.first_pass is None:
+        return set()
+    words = [word for word in result.as_spoken().words if word.token.shown]
+    before = [word.token.shown for word in result.first_pass if word.token.shown]
+    steps = [step for step in align(before, [w.token.shown for w in words]) if step.hypothesis]
+    pairs = zip(words, steps, strict=True)
+    return {(word.token.form, word.start) for word, step in pairs if step.kind != "hit"}
 
 
 def _topics(event: Final) -> str:

@@ -41,7 +41,8 @@ class Output:
         self._inline = flags.as_json and flags.output == "-"
         if self._inline and flags.to:
             raise RescoreError("--json and --to cannot share standard output: give one a file, -o")
-        to = choose_output(flags.output, "jsonl" if self._inline else flags.to, nbest=flags.nbest)
+        format = "jsonl" if self._inline else flags.to
+        to = choose_output(flags.output, format, nbest=flags.nbest, subtitles=flags.subtitles)
         self._to = to
         self.wanted = Wanted(lattice=to.lattices, nbest=to.nbest, confidences=to.confidences)
         self._first_pass = None

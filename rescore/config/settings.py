@@ -141,6 +141,7 @@ class Config:
         tree_size: How many sentences a component with an unbounded history scores.
         tree_width: If set, it scores a lattice instead, with this many histories for each word.
         causal: Let components draw only on earlier utterances, as they do live.
+        written: Give text as people write it, with digits, capitals and punctuation.
         max_unknown: Stop if a model lacks more than this share of the lattices' words.
         recordings: A regular expression whose first group finds the recording in an id.
         utt2spk, segments: Kaldi's tables, which give each utterance's recording.
@@ -164,6 +165,7 @@ class Config:
     tree_size: int = 100
     tree_width: int | None = None
     causal: bool = False
+    written: bool = False
     max_unknown: float = 0.8
     recordings: str | None = None
     utt2spk: Path | None = None

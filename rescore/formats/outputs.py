@@ -7,13 +7,16 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from rescore.errors import RescoreError, unknown
-from rescore.formats.results.writers import SYNONYMS, WRITERS
+from rescore.formats.results.writers import SYNONYMS, WRITERS, Writer
 from rescore.io.names import suffix_of, uncompressed
 from rescore.io.reading import PathLike
 from rescore.result import Result
+
+if TYPE_CHECKING:
+    from rescore.formats.results.subtitle_settings import Subtitles
 
 Kinds = Literal["any", "results", "lattices"]
 
@@ -38,12 +41,18 @@ class Destination:
         format: A result format's name, or one of `LATTICE_FORMATS`.
         folder: Whether it gets a file for each lattice, or for each recording's results.
         nbest: The length of the N-best list that it holds.
+        subtitles: The limits of its cues, if they are not the usual ones.
     """
 
     path: str
     format: str
     folder: bool = False
     nbest: int = 0
+    subtitles: Subtitles | None = None
+
+    @property
+    def _writer(self) -> Writer:
+        return WRITERS[self.format].using(self.subtitles)
 
     @property
     def lattices(self) -> bool:
@@ -53,7 +62,7 @@ class Destination:
     @property
     def confidences(self) -> bool:
         """Whether it shows confidences or the confusion network."""
-        return not self.lattices and WRITERS[self.format].confidences
+        return not self.lattices and self._writer.confidences
 
     @property
     def shareable(self) -> bool:
@@ -88,9 +97,9 @@ class Destination:
         from rescore.formats.results.files import write_file, write_folder
 
         if self.folder:
-            write_folder(WRITERS[self.format], results, self.path)
+            write_folder(self._writer, results, self.path)
         else:
-            write_file(WRITERS[self.format], results, self.path, live)
+            write_file(self._writer, results, self.path, live)
 
 
 def _named_format(path: str) -> str | None:
@@ -104,7 +113,12 @@ def _named_format(path: str) -> str | None:
 
 
 def choose_output(
-    path: PathLike, to: str | None = None, *, nbest: int | None = 0, kinds: Kinds = "any"
+    path: PathLike,
+    to: str | None = None,
+    *,
+    nbest: int | None = 0,
+    kinds: Kinds = "any",
+    subtitles: Subtitles | None = None,
 ) -> Destination:
     """Decide from an output's name and `--to`, which overrules the name. Nothing is written yet.
 
@@ -139,4 +153,6 @@ def choose_output(
         folder = uncompressed(name) == name
     if format in WRITERS and WRITERS[format].nbest:
         nbest = nbest or DEFAULT_NBEST
-    return Destination(name, format, folder, nbest)
+    if subtitles and format not in ("srt", "vtt"):
+        raise RescoreError(f"{format} has no cues to set limits for: write srt or vtt, with --to")
+    return Destination(name, format, folder, nbest, subtitles)

@@ -19,6 +19,7 @@ from rescore.pipeline.rescorer import Rescorer, Wanted
 from rescore.pipeline.utterances import Utterance
 from rescore.result import Result, Slot
 from rescore.source import Source
+from rescore.written.results import Writing
 
 
 class StreamRescorer:
@@ -35,6 +36,7 @@ class StreamRescorer:
         self._shared = rescorer
         self._loop = CausalLoop(rescorer, rescorer.output_beam(self._wanted))
         self._unknown: UnknownWords | None = UnknownWords()
+        self._writing = Writing()
         self.favour(self._hotwords)
         self._fit = FitCheck(rescorer)
 
@@ -57,7 +59,10 @@ class StreamRescorer:
         warnings = (*result.warnings, *self._mismatches(result))
         if misfit := self._fit.add(result):
             warnings += (misfit,)
-        return _moved(replace(result, offset=0.0, warnings=warnings), evidence.start)
+        result = replace(result, offset=evidence.start, warnings=warnings)
+        if self.rescorer.config.written:
+            result = self._writing.live(result)
+        return _moved(replace(result, offset=0.0), evidence.start)
 
     def _mismatches(self, result: Result) -> list[str]:
         """Offline, a model that lacks most words stops the run. Live, it is said once."""
@@ -87,6 +92,7 @@ def _moved(result: Result, seconds: float) -> Result:
     return replace(
         result,
         words=later(result.words),
+        spoken=result.spoken and later(result.spoken),
         network=later(result.network),
         nbest=tuple(replace(each, words=later(each.words)) for each in result.nbest),
         first_pass=result.first_pass and later(result.first_pass),

@@ -174,7 +174,15 @@ def rescore_sources(
         else:
             jobs = ([utterance] for utterance in map(UtteranceResolver(config).place, sources()))
         batches = work(jobs) if journal is None else _resumed(work, jobs, journal)
-    return check_fit(check_oov_rate(chain.from_iterable(batches), config.max_unknown), rescorer)
+    results = check_fit(check_oov_rate(chain.from_iterable(batches), config.max_unknown), rescorer)
+    return _written(results, config.causal or not callable(sources)) if config.written else results
+
+
+def _written(results: Generator[Result, None, None], causal: bool) -> Generator[Result, None, None]:
+    from rescore.written.results import as_written
+
+    with closing(results):
+        yield from as_written(results, causal=causal)
 
 
 @dataclass(frozen=True)

@@ -206,11 +206,15 @@ class Rescorer:
         """The result for a lattice that stands alone. By default its audio is the config's."""
         wanted, lattice = wanted or Wanted(), self.candidates(lattice)
         lattice_beam = self.output_beam(wanted)
-        return self.decode(
-            lattice,
-            self.score(lattice, evidence or self.evidence_of(lattice), {}, lattice_beam),
-            wanted,
-        )
+        scored = self.score(lattice, evidence or self.evidence_of(lattice), {}, lattice_beam)
+        return self._finished(self.decode(lattice, scored, wanted))
+
+    def _finished(self, result: Result) -> Result:
+        if not self.config.written:
+            return result
+        from rescore.written.results import as_written
+
+        return next(as_written([result]))
 
     def step(
         self,
@@ -223,9 +227,8 @@ class Rescorer:
         contexts, wanted, lattice = contexts or {}, wanted or Wanted(), self.candidates(lattice)
         lattice_beam = None if self.has_context else self.output_beam(wanted)
         scored = self.score(lattice, evidence or self.evidence_of(lattice), contexts, lattice_beam)
-        return self.decode(lattice, scored, wanted), self.update_contexts(
-            contexts, scored, self.with_context
-        )
+        result = self._finished(self.decode(lattice, scored, wanted))
+        return result, self.update_contexts(contexts, scored, self.with_context)
 
     @checking_mapped_files()
     def update_contexts(

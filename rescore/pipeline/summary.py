@@ -49,7 +49,7 @@ class Summary:
     def watch(self, results: Iterable[Result]) -> Iterator[Result]:
         """Yield the results that did not fail."""
         for result in results:
-            self._add(result)
+            self._add(result.as_spoken())
             if result.error is None:
                 yield result
         for warning, count in self._warnings.items():

@@ -29,7 +29,7 @@ def _words(lattice: Lattice, rescorer: Rescorer, texts: Transcripts | None) -> t
     if not lattice.n_arcs:
         raise NoEvidence("the decoder's search failed")
     if texts is None or lattice.id not in texts:
-        return rescorer.rescore(lattice).words
+        return rescorer.rescore(lattice).as_spoken().words
     units = Normaliser(unit="char").units  # so that the reference may be cut into words otherwise
     found = oracle(lattice, units(texts[lattice.id]), units)
     for warning in found.warnings:

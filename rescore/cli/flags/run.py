@@ -81,6 +81,9 @@ class ModelFlags:
         float | None,
         Option(metavar="SHARE", help="Stop if an LM lacks more of the words. Default: 0.8."),
     ] = None
+    written: Annotated[
+        bool, Option("--written", help="Write digits, capitals, sentence ends and commas.")
+    ] = False
 
     def to_config(self, bare: Config | None = None) -> Config:
         """The config with the flags applied. `bare` is for when no config and no LM is given."""

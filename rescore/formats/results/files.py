@@ -6,7 +6,7 @@ import logging
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
-from itertools import groupby
+from itertools import chain, groupby, pairwise
 from operator import itemgetter
 
 from rescore.errors import RescoreError
@@ -18,15 +18,15 @@ from rescore.result import Result
 
 log = logging.getLogger(__name__)
 
-_Row = tuple[str, str, float, str]  # recording, channel, start, text
+_Row = tuple[str, str, float, str, float]  # recording, channel, and a `Piece`
 
 
 def _rows(writer: Writer, results: Iterable[Result]) -> Iterator[_Row]:
     for result in results:
         recording = as_field(recording_of(result))
         channel = result.channel or "1" if writer.timeline == "channel" else ""
-        for start, text in writer.pieces(result):
-            yield recording, channel, start, text
+        for piece in writer.pieces(result):
+            yield recording, channel, *piece
 
 
 def _sorted(rows: Iterable[_Row]) -> Iterator[_Row]:
@@ -35,12 +35,34 @@ def _sorted(rows: Iterable[_Row]) -> Iterator[_Row]:
 
     with closing(sqlite3.connect("")) as spool:
         try:
-            spool.execute("CREATE TABLE rows (recording, channel, start, text)")
-            spool.executemany("INSERT INTO rows VALUES (?, ?, ?, ?)", rows)
+            spool.execute("CREATE TABLE rows (recording, channel, start, text, until)")
+            spool.executemany("INSERT INTO rows VALUES (?, ?, ?, ?, ?)", rows)
             yield from spool.execute("SELECT * FROM rows ORDER BY recording, channel, start, rowid")
         except sqlite3.Error as error:
             cure = "set TMPDIR to a folder with room"
             raise RescoreError(f"the output cannot be sorted by time ({error}): {cure}") from None
+
+
+def _in_order(writer: Writer, rows: Iterable[_Row]) -> Iterator[_Row]:
+    return _readable(writer, _sorted(rows)) if writer.timeline == "recording" else _sorted(rows)
+
+
+def _readable(writer: Writer, rows: Iterable[_Row]) -> Iterator[_Row]:
+    """Let each cue stay for its reading time, as far as the next leaves room."""
+    from rescore.formats.results.subtitles import prolonged
+
+    cues = brief = 0
+    for row, following in pairwise(chain(rows, [("", "", 0.0, "", 0.0)])):
+        recording, channel, start, text, until = row
+        if text:
+            room = following[2] if following[0] == recording and following[3] else until
+            text, end = prolonged(text, min(until, room))
+            cues, brief = cues + 1, brief + (end < until - 0.001)
+        yield recording, channel, start, text, until
+    asked = writer.subtitles
+    if brief and asked and (asked.reading_speed or asked.min_duration):
+        cause = "the next words follow too soon, and none is left out"
+        log.warning("%d of %d cues are shown for less time than was asked: %s", brief, cues, cause)
 
 
 def _texts(writer: Writer, rows: Iterable[_Row]) -> Iterator[str]:
@@ -91,7 +113,7 @@ def write_file(writer: Writer, results: Iterable[Result], path: str, live: bool 
     # A stream that is followed goes on past an id that comes again.
     rows = _rows(writer, map(noted, _distinct(writer, results, repeats=live and path == "-")))
     if writer.timeline and not (path == "-" and (live or sys.stdout.isatty())):
-        rows = _sorted(rows)
+        rows = _in_order(writer, rows)
     _write(writer, path, rows, lambda: not succeeded)
 
 
@@ -104,10 +126,10 @@ def write_folder(writer: Writer, results: Iterable[Result], folder: str) -> None
             recording = as_field(recording_of(result))
             if result.error is None and recording not in succeeded:
                 succeeded.add(recording)
-                yield recording, "", -1.0, ""  # so that one without words has its file too
+                yield recording, "", -1.0, "", 0.0  # so that one without words has its file too
             yield from _rows(writer, [result])
 
     names = FolderNames(folder, writer.suffix[1:])
-    for recording, group in groupby(_sorted(rows()), itemgetter(0)):
+    for recording, group in groupby(_in_order(writer, rows()), itemgetter(0)):
         if recording in succeeded:
             _write(writer, names.claim(recording), group, lambda: False)

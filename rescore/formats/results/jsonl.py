@@ -54,6 +54,7 @@ def to_dict(result: Result) -> dict[str, Any]:
         "channel": result.channel,
         "speaker": result.speaker,
         "first_pass": None if first is None else Hypothesis(words=first).text,
+        "spoken": None if result.spoken is None else result.as_spoken().text,
         "nbest": [_path(hypothesis) for hypothesis in result.nbest] or None,
         "network": [_slot(slot) for slot in result.network] or None,
         "details": dict(result.details) or None,

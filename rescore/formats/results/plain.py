@@ -60,7 +60,8 @@ def _labels(hypothesis: Hypothesis) -> str:
 
 def ranked(result: Result) -> list[Hypothesis]:
     """The answer and then its alternatives. Under MBR decoding it need not be the best path."""
-    others = [hypothesis for hypothesis in result.nbest if hypothesis.text != result.text]
+    said = result.as_spoken().text
+    others = [hypothesis for hypothesis in result.nbest if hypothesis.text != said]
     return [result, *others][: len(result.nbest) or 1]
 
 

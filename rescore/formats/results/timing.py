@@ -19,10 +19,14 @@ class Timed(NamedTuple):
 
 
 class Piece(NamedTuple):
-    """Lines of an output, and the time in the recording by which they are sorted."""
+    """Lines of an output, and the time in the recording by which they are sorted.
+
+    A cue also has the time `until` which it should stay on the screen, to be read.
+    """
 
     start: float
     text: str
+    until: float = 0.0
 
 
 def recording_of(result: Result) -> str:

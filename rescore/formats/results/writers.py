@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain
+from typing import TYPE_CHECKING
 
 from rescore.errors import RescoreError
 from rescore.formats.results import jsonl, plain, spreadsheet
@@ -13,6 +14,9 @@ from rescore.formats.results.timing import Piece
 from rescore.io.names import as_field, suffix_of
 from rescore.io.reading import PathLike
 from rescore.result import Result
+
+if TYPE_CHECKING:
+    from rescore.formats.results.subtitle_settings import Subtitles
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,7 @@ class Writer:
         confidences: Whether it shows confidences or the confusion network.
         alternatives: Whether it has a place for an N-best list.
         nbest: Whether it is of no use without one.
+        subtitles: The limits of its cues, if they are not the usual ones.
     """
 
     name: str
@@ -39,6 +44,14 @@ class Writer:
     nbest: bool = False
     header: str = ""
     finish: Callable[[Iterable[str]], Iterator[str]] = iter
+    subtitles: Subtitles | None = None
+
+    def using(self, subtitles: Subtitles | None) -> Writer:
+        """A format of subtitles under these settings."""
+        if subtitles is None:
+            return self
+        lines, marked = partial(_subtitles, self.name, subtitles), bool(subtitles.mark_doubtful)
+        return replace(self, lines=lines, confidences=marked, subtitles=subtitles)
 
     def pieces(self, result: Result) -> list[Piece]:
         """A result's part of the file."""
@@ -68,10 +81,11 @@ def _number_cues(pieces: Iterable[str]) -> Iterator[str]:
         count += len(cues)
 
 
-def _subtitles(format: str, result: Result) -> list[Piece]:
+def _subtitles(format: str, settings: Subtitles | None, result: Result) -> list[Piece]:
     from rescore.formats.results import subtitles  # its tables of scripts and widths load slowly
 
-    return subtitles.srt(result) if format == "srt" else subtitles.vtt(result)
+    write = subtitles.srt if format == "srt" else subtitles.vtt
+    return write(result, settings or subtitles.Subtitles())
 
 
 _cues = partial(Writer, timeline="recording", finish=_number_cues)
@@ -88,8 +102,8 @@ WRITERS = {
         _table("tsv", "\t"),
         Writer("nbest", ".nbest", plain.nbest, as_field, alternatives=True, nbest=True),
         Writer("cn", ".cn", plain.network, as_field, confidences=True),
-        _cues("srt", ".srt", partial(_subtitles, "srt")),
-        _cues("vtt", ".vtt", partial(_subtitles, "vtt"), header="WEBVTT\n\n"),
+        _cues("srt", ".srt", partial(_subtitles, "srt", None)),
+        _cues("vtt", ".vtt", partial(_subtitles, "vtt", None), header="WEBVTT\n\n"),
     )
 }
 SYNONYMS = {"txt": "text", "json": "jsonl", "ndjson": "jsonl", "webvtt": "vtt", "confnet": "cn"}

@@ -16,6 +16,7 @@ from typing import Any, Literal
 from prosody.framing import STEP
 from prosody.pitch import Pitch
 from rescore.errors import RescoreError, unknown
+from rescore.io.spacing import running_text
 from rescore.lattice import Word
 from rescore.live.events import Final, to_dict
 from rescore.live.hotwords import BOOST
@@ -121,7 +122,10 @@ def dumps(reply: Reply) -> str:
 def transcript(results: Sequence[Result], settings: Settings) -> Reply:
     """The final reply for some consecutive segments, or for none."""
     if not settings.max_alternatives:
-        return _sentence((word for result in results for word in result.words), settings.words)
+        reply = _sentence((word for result in results for word in result.words), settings.words)
+        if any(result.spoken for result in results):
+            reply["text"] = running_text(result.text for result in results if result.text)
+        return reply
     joined = [Hypothesis()]
     for result in results:
         longer = (

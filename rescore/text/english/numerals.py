@@ -78,6 +78,16 @@ def read_numbers(words: Sequence[str]) -> list[str | Number]:
     return found
 
 
+def number_spans(words: Sequence[str]) -> Iterator[tuple[Number, int, int]]:
+    """Each number among the words, with its first word's index and the one after its last."""
+    reader, at = _Reader(words), 0
+    while at < len(words):
+        number, end = reader.number(at)
+        if number is not None:
+            yield number, at, end
+        at = max(end, at + 1)
+
+
 def _with_breaks(words: Sequence[str]) -> Iterator[str]:
     """In `twenty twenty second quarter`, the ordinal is no part of the number before it."""
     for before, word, after in zip(["", *words], words, [*words[1:], ""], strict=False):

@@ -1,0 +1,1 @@
+"""Text as people write it: numbers in digits, capitals, sentence ends and commas."""
