@@ -84,7 +84,7 @@ class Tolerance:
     def limits(self, budget: float | None) -> NDArray[np.float32]:
         """The budget by a word's length."""
         more = np.clip((np.arange(_LONGEST) - self.free) * self.rate, 0, self.most)
-        return ((self.budget if budget is None else budget) + more).astype(np.float32)
+        return np.asarray((self.budget if budget is None else budget) + more, np.float32)
 
 
 # For the model's words, and for hot words.

@@ -68,7 +68,8 @@ def _along(scorer: NativeScorer, arcs: Ints) -> Floats:
 def _interpolated(
     text: NativeScorer, general: NativeScorer | None, share: float, factor: float = 1.0
 ) -> NativeScorer:
-    core = _core.InterpolatedScorer(text.core, general and general.core, _RARE_WORD, share, factor)
+    other = general.core if general else None
+    core = _core.InterpolatedScorer(text.core, other, _RARE_WORD, share, factor)
     ours, theirs = np.asarray(text.look_ahead()), general.look_ahead() if general else _RARE_WORD
     alone = np.logaddexp(ours + math.log(share), np.asarray(theirs) + math.log1p(-share))
     return NativeScorer(core, factor * alone)
@@ -186,7 +187,7 @@ class Text(Component):
         text = NativeScorer(model.scorer(lattice.label, ids, extra), alone)
         if lattice.language_models and not self._given:
             return _with_own_scores(lattice, text, self._share)
-        general = self._general and self._general.bind(lattice, evidence, None)
+        general = self._general.bind(lattice, evidence, None) if self._general else None
         return _with_model(lattice, text, general, self._share)
 
     def lexicon(self) -> Mapping[str, float]:

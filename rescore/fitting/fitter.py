@@ -167,7 +167,7 @@ def fit(
     check_folder(folder, map(Path, named))
     said = References.of(references, normaliser)
     answers = read_any(first_pass, None, None, _ANSWERS, "a file in UTF-8") if first_pass else None
-    model = neural and (Path(neural).absolute() if os.path.isdir(neural) else str(neural))
+    model = Path(neural).absolute() if neural and os.path.isdir(neural) else str(neural or "")
     speech = Speech(items, said, start, reading, jobs, scheduler, progress)
     if speech.is_audio and any(isinstance(item, Lattice) for item in items):
         raise RescoreError("some inputs are audio, and others are lattices: give just one kind")

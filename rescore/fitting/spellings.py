@@ -32,7 +32,7 @@ def learn_spellings(judged: Sequence[Judged], metric: Metric) -> dict[str, str]:
             heard[step.hypothesis] += 1
             if step.kind != "hit" and step.reference and step.hypothesis:
                 folds[step.hypothesis, step.reference][row.fold] += 1
-    pairs = {}
+    pairs: dict[str, str] = {}
     for (old, new), counts in folds.items():
         often = counts.total() - max(counts.values()) >= _LEAST
         if often and old not in said and 3 * counts.total() >= 2 * heard[old]:

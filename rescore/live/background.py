@@ -105,8 +105,8 @@ class BackgroundSession(Session):
                     "samples are floats or signed integers, of shape (time) or (time, channel), "
                     f"not {array.dtype} of shape {array.shape}"
                 )
-            copy = partial(np.ndarray, array.shape, array.dtype, array.tobytes())
-            self._offer(2 * self._channels * len(array), copy)
+            shape, kind, copy = array.shape, array.dtype, array.tobytes()
+            self._offer(2 * self._channels * len(array), lambda: np.ndarray(shape, kind, copy))
         return self._collected()
 
     def finish(self, wait: bool = True) -> list[Event]:

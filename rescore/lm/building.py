@@ -11,7 +11,6 @@ from itertools import pairwise
 
 import numpy as np
 
-from rescore.text.spoken_characters import in_characters
 from rescore.errors import InputError, RescoreError
 from rescore.io.reading import PathLike, read_chunks, read_lines
 from rescore.lm.japanese.readings import Readings
@@ -35,6 +34,7 @@ from rescore.lm.training.external_memory import Workspace, advising, measure_tex
 from rescore.lm.training.outputs import Outputs, Shape, table_bytes
 from rescore.lm.training.outputs import check_outputs as check_outputs
 from rescore.lm.training.smoothing import Smoothing, check_smoothing, smooth
+from rescore.text.spoken_characters import in_characters
 
 Texts = PathLike | Sequence[PathLike]
 Estimates = Iterator[tuple[Estimate, Shape, list[PathLike]]]

@@ -127,7 +127,7 @@ class Candidates:
     def _homophones(self) -> Callable[[Lattice], Lattice] | None:
         """By default only for the phrases that have readings."""
         boosts, readings = hot_words(self._components.values())
-        wanted = {"auto": readings, "hotwords": boosts}.get(self._config.sound_alikes, {})
+        wanted = {"auto": {*readings}, "hotwords": {*boosts}}.get(self._config.sound_alikes, set())
         if not (phrases := {each: readings.get(each, ()) for each in boosts if each in wanted}):
             return None
         from rescore.candidates.homophones import Homophones

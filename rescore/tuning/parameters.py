@@ -108,7 +108,7 @@ class ParameterLayout:
     def stated(self) -> Floats:
         """The vector of the priors' means, with NaN where there is none."""
         means = (self.priors.get(name, (np.nan,))[0] for name in self.free)
-        return np.array([np.nan, *means]) / self._units
+        return np.asarray(np.array([np.nan, *means]) / self._units)
 
     @property
     def is_lm(self) -> NDArray[np.bool_]:
@@ -119,7 +119,8 @@ class ParameterLayout:
         return sum(weight for name, weight in weights.items() if name in self.language_models)
 
     def vector(self, weights: Mapping[str, float], scale: float = 1.0) -> Floats:
-        return np.array([scale, *(scale * weights[name] for name in self.free)]) / self._units
+        scaled = np.array([scale, *(scale * weights[name] for name in self.free)])
+        return np.asarray(scaled / self._units)
 
     def named(self, vector: Floats) -> dict[str, float]:
         """All the weights, with a vector's in place of the free ones."""

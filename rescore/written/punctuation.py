@@ -74,7 +74,7 @@ def read(
     if language == "en":
         return tagger("en")(keys)[own]
     last_characters = np.cumsum([len(key) for key in keys]) - 1
-    return tagger("ja")("".join(keys))[last_characters[own]]
+    return np.asarray(tagger("ja")("".join(keys))[last_characters[own]])
 
 
 def with_pauses(scores: Scores, units: Sequence[Unit], language: Language) -> Scores:

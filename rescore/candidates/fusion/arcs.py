@@ -110,7 +110,7 @@ class Arcs:
 
     def each(self, values: Sequence[float]) -> Floats:
         """A value of each entry, for each arc."""
-        return np.array(values, np.float64)[self.spans[2]]
+        return np.asarray(np.array(values, np.float64)[self.spans[2]])
 
     def columns(
         self, network: Network, voices: Sequence[Voice], factors: Sequence[float]

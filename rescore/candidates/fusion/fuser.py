@@ -20,7 +20,7 @@ from rescore.candidates.fusion.words import Voice, cut, spelt, voice_of
 from rescore.candidates.lexicon import Lexicon
 from rescore.candidates.sound_alikes import Alike, SoundAlikes
 from rescore.candidates.written import WordCutter, Written
-from rescore.lattice import Lattice, LatticeError, Word
+from rescore.lattice import FIRST_PASS_LM, Lattice, LatticeError, Word
 from rescore.recognisers.several import Kind
 from rescore.text.scripts import is_unspaced
 from rescore.text.sounds import language_of, sounds_for
@@ -137,8 +137,8 @@ class Fuser:
             lattice = assembled(id, network, voices, arcs, kept, columns, is_spoken, self.pause)
         else:
             lattice = Lattice.of_words(id, [])
-            names = weights.columns.keys() - {shipped.FIRST_PASS_LM}
-            zeros = {name: lattice.label * 0.0 for name in weights.columns if name in names}
+            names = weights.columns.keys() - {FIRST_PASS_LM}
+            zeros = {name: np.zeros(lattice.n_arcs) for name in weights.columns if name in names}
             lattice = lattice.with_columns(zeros)
         said = tuple(
             Said(each.name, _first_choice(voices[n]), shipped.column_of(n), kinds[n], factors[n])

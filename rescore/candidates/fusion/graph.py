@@ -32,7 +32,7 @@ def _times(network: Network, voices: Sequence[Voice]) -> tuple[Floats, Floats]:
             ends, starts = (np.interp(nodes + side, *line).round(3) for side in (-_HAIR, _HAIR))
             ends[0] = min(ends[0], 0.0)
             return ends, starts
-    return nodes * np.nan, nodes * np.nan
+    return np.full(len(nodes), np.nan), np.full(len(nodes), np.nan)
 
 
 def _pauses(network: Network, sources: int) -> Floats:

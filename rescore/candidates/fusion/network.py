@@ -82,8 +82,8 @@ def _word_cuts(rows: Sequence[Row]) -> Ints:
     for number, key in enumerate(keys):
         blocks = Levenshtein.editops(keys[spine], key, score_hint=size // 6).as_matching_blocks()
         ours, theirs, sizes = np.array([(0, 0, 0), *((b.a, b.b, b.size) for b in blocks)]).T
-        knots = (np.column_stack([at, at + sizes]).ravel() for at in (ours, theirs))
-        places[:, number] = np.interp(np.arange(size + 1), *knots).round()
+        here, there = (np.column_stack([at, at + sizes]).ravel() for at in (ours, theirs))
+        places[:, number] = np.interp(np.arange(size + 1), here, there).round()
         block = np.searchsorted(ours, np.arange(size + 1), "right") - 1
         before = np.arange(size + 1) - ours[block]
         depth = np.clip(np.minimum(before, sizes[block] - before), 0, 3)
@@ -214,6 +214,7 @@ class Network:
             word = np.repeat(np.arange(len(sizes)), sizes)
             within = (np.arange(len(word)) - own.offsets[word] + 0.5) / sizes[word]
             slots = slots[heard.offsets[word] + (within * np.diff(heard.offsets)[word]).astype(int)]
+        starts, ends, numbers = np.ascontiguousarray(spans, np.int32)
         found = _core.span_distances(
             own.units,
             own.offsets[self.first_word],
@@ -223,7 +224,9 @@ class Network:
             np.ascontiguousarray(self.shares),
             len(self._voices),
             *wanted,
-            *np.ascontiguousarray(spans, np.int32),
+            starts,
+            ends,
+            numbers,
             1.0 if self._sounds.language == "ja" else NEAR,
             SOFTNESS,
         ).reshape(-1, len(self._voices), 2)

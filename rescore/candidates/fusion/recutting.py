@@ -36,7 +36,7 @@ class _Text:
         steps = Levenshtein.opcodes(letters, self.letters, score_hint=len(letters) // 6)
         knots = np.array([(0, 0), *((step.src_end, step.dest_end) for step in steps)]).T
         there = (np.interp(places - 1e-6, *knots) + np.interp(places + 1e-6, *knots)) / 2
-        return np.interp(there, self.edges, np.arange(len(self.edges))).round().astype(np.intp)
+        return np.array(np.interp(there, self.edges, np.arange(len(self.edges))).round(), np.intp)
 
 
 def _by_time(words: Sequence[Timed], spans: Sequence[Segment]) -> tuple[Counts, Counts]:

@@ -39,7 +39,7 @@ def windows(words: Sequence[str]) -> NDArray[Any]:
     padded = [(" " * REACH + word[::-1]).ljust(width) for word in words]
     codes = np.array([[LETTERS.index(letter) for letter in word] for word in padded])
     around = np.lib.stride_tricks.sliding_window_view(codes, 2 * REACH + 1, axis=1)
-    return around + np.arange(2 * REACH + 1) * len(LETTERS)
+    return np.asarray(around + np.arange(2 * REACH + 1) * len(LETTERS))
 
 
 def _guess(words: Sequence[str]) -> list[str]:

@@ -14,10 +14,11 @@ from rescore.recognisers.hypotheses import NbestLattice, Part, Sentence, Timed
 from rescore.tokens import parse_token
 from tests.random_lattices import all_paths, shown_on
 
-WORDS = (
-    "market people yellow garden window silver monday travel number forest bridge summer doctor "
-    "letter planet kitchen morning picture station teacher village weather history machine"
-).split()
+WORDS = [
+    "market", "people", "yellow", "garden", "window", "silver", "monday", "travel", "number",
+    "forest", "bridge", "summer", "doctor", "letter", "planet", "kitchen", "morning", "picture",
+    "station", "teacher", "village", "weather", "history", "machine",
+]  # fmt: skip
 
 
 def fused(*sources, rescorer=None, **wanted):
@@ -46,7 +47,14 @@ def write(path, texts):
 def test_each_word_is_taken_from_the_sources_that_agree():
     result = fused("the cat sat on a mat", "the bat sat on the mat", "the cat sad on the mat")
     assert result.text == "the cat sat on the mat"
-    assert [word.token.shown for word in result.first_pass] == "the cat sat on a mat".split()
+    assert [word.token.shown for word in result.first_pass] == [
+        "the",
+        "cat",
+        "sat",
+        "on",
+        "a",
+        "mat",
+    ]
 
 
 @pytest.mark.parametrize("seed", range(15))
@@ -134,7 +142,9 @@ def test_a_word_that_no_source_has_is_found_by_its_sound(tmp_path):
     (tmp_path / "text.txt").write_text("\n".join(text * 20), "utf-8")
     build_model([tmp_path / "text.txt"], tmp_path / "lm.arpa")
     rescorer = Rescorer(Config().override(lm=tmp_path / "lm.arpa"))
-    tokens = map(parse_token, "石灰岩+名詞 は+助詞 何+名詞 の+助詞 信徒+名詞 も+助詞".split())
+    tokens = map(
+        parse_token, ["石灰岩+名詞", "は+助詞", "何+名詞", "の+助詞", "信徒+名詞", "も+助詞"]
+    )
     julius = Lattice.of_words("u", list(tokens))
     result = fused(julius, "定戦階段は何の新店も", rescorer=rescorer)
     assert result.text == "停戦 会談 は 何 の 進展 も"
