@@ -205,12 +205,6 @@ def cost(clips: int = 6) -> None:
     print_table(["", "CPU seconds", ""], rows)
 
 
-def weights() -> None:
-    from benchmarks.fusion_weights import refit
-
-    refit()
-
-
 _REPORTED = (
     japanese,
     whisper_small,
@@ -222,8 +216,8 @@ _REPORTED = (
     rover,
     cost,
 )
-PARTS: dict[str, Callable[[], None]] = {each.__name__: each for each in (*_REPORTED, weights)}
+PARTS: dict[str, Callable[[], None]] = {each.__name__: each for each in _REPORTED}
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or [each.__name__ for each in _REPORTED]:
+    for part in sys.argv[1:] or PARTS:
         PARTS[part.replace("-", "_")]()
