@@ -66,6 +66,11 @@ class WordCutter:
     def _is_tagged(self) -> bool:
         return bool(self._lexicon and split_tag(self._lexicon.forms("の")[0])[1])
 
+    @cached_property
+    def _is_english(self) -> bool:
+        """A small model of one subject may have few number words."""
+        return self._knows("hundred") or all(map(self._knows, ("the", "and")))
+
     def _form(self, surface: str, pos: str = "") -> tuple[str, int]:
         if self._lexicon is None:
             return surface.lower(), 0
@@ -83,7 +88,7 @@ class WordCutter:
             return [(word, "")]
         if has_digits and self._is_tagged:
             return [each[:2] for each in Analyser().words(spoken_numbers(nfkc(word)))]
-        if self._knows("hundred") and not is_unspaced(word):
+        if self._is_english and not is_unspaced(word):
             return [(each, "") for each in english_words(nfkc(word))]
         return [(each, "") for each in re.split("[-–—/]", word) if each]
 
