@@ -16,7 +16,8 @@ _INNER = (
 )
 # These may also be part of a name, as in `call.out.wav`.
 _OUTER = "lab|rec|trn|out|log|ad|fb|fbank"
-_EXTENSIONS = re.compile(rf"(?<=.)(?:\.(?:{_INNER}))*\.(?:[a-z][a-z0-9]{{0,7}}|3gp)\Z", re.I)
+_ANY = "[a-z][a-z0-9]{0,7}|3gp|safetensors"
+_EXTENSIONS = re.compile(rf"(?<=.)(?:\.(?:{_INNER}))*\.(?:{_ANY})\Z", re.I)
 _KNOWN_EXTENSIONS = re.compile(rf"(?<=.)(?:\.(?:{_INNER}|{_OUTER}))+\Z", re.I)
 _MARKS = re.compile(r'[()"]|^;(?=;)')
 _LONGEST = 1000  # characters; no file system allows such a name, but a damaged log may hold one

@@ -9,7 +9,7 @@ import pytest
 
 from rescore.errors import RescoreError
 from rescore.formats.results import write_results, writer
-from rescore.formats.results.display import display_text, from_first_word
+from rescore.formats.results.display import from_first_word
 from rescore.formats.transcripts import read_transcripts
 from rescore.io.width import width
 from rescore.lattice import Word
@@ -104,7 +104,6 @@ def test_each_recording_is_written_in_time_order(tmp_path):
 )
 def test_each_script_keeps_its_spacing_and_pauses_leave_no_stray_commas(words, line):
     assert cues(spoken(words)) == [[line]]
-    assert display_text(spoken(words).words) == line
 
 
 def test_only_leading_punctuation_is_dropped_from_live_words():

@@ -48,11 +48,6 @@ def punctuated(words: Iterable[Word]) -> list[Word]:
     return kept
 
 
-def display_text(words: Iterable[Word]) -> str:
-    """One utterance as a line for people to read."""
-    return joined(punctuated(words))
-
-
 def from_first_word(words: Iterable[Word]) -> tuple[Word, ...]:
     """The words as they are, less any punctuation before the first."""
     return tuple(dropwhile(lambda word: not word.token.shown.strip(CLOSING), words))

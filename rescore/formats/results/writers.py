@@ -58,10 +58,6 @@ class Writer:
         lines = self.lines(result)
         return [Piece(result.offset or 0.0, lines)] if isinstance(lines, str) else lines
 
-    def render(self, result: Result) -> str:
-        """`pieces` as one text."""
-        return "".join(piece.text for piece in self.pieces(result))
-
     def stream(self, texts: Iterable[str]) -> Iterator[str]:
         """The file's text, as its parts arrive in order. This adds a header and cue numbers."""
         return chain([self.header], self.finish(texts))

@@ -3,6 +3,8 @@ from pathlib import Path
 
 import pytest
 
+from rescore import Rescorer, read_lattices
+from rescore.formats.lattices.registry import TABLE
 from rescore.io.names import id_of, name_key, path_key, recording_id, suffix_of, uncompressed
 
 IDS = {
@@ -42,3 +44,15 @@ def test_keys_match_other_tools_spellings():
     assert name_key("*/My Talk.wav.lab") == name_key("my_talk") == "my_talk"
     assert path_key("a/u1.rec") != path_key("b/u1.rec")
     assert name_key("talk.2") != name_key("talk.3")
+
+
+def test_the_suffix_of_no_format_is_part_of_an_id():
+    names = [f"u1{suffix}" for format in TABLE.values() for suffix in format.suffixes]
+    assert {name: id_of(name) for name in names} == dict.fromkeys(names, "u1")
+
+
+def test_saved_posteriors_are_read_under_their_files_name(request):
+    [saved] = read_lattices([request.config.rootpath / "tests/stored/posteriors-v1.safetensors"])
+    result = Rescorer().rescore(saved)
+    assert (result.id, result.text) == ("posteriors-v1", "AB BA")
+    assert result.words[1][1:3] == pytest.approx((0.16, 0.24))
