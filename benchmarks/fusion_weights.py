@@ -1,8 +1,8 @@
 """Fits the rows of `rescore/candidates/fusion/shipped.py` on the development sets, and prints them.
 
 One row serves many sets and any number of sources, so its weights are those of each kind of source,
-which `rescore tune` does not know. They are fitted on N-best lists, which depend on the weights, and
-so in rounds. Name rows, such as `ja-lm-mixed`, to fit only those.
+which `rescore tune` does not know. They are fitted on N-best lists, which depend on the weights,
+and so in rounds. Name rows, such as `ja-lm-mixed`, to fit only those.
 """
 
 from __future__ import annotations
