@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copyreg
 import importlib
 import os
 import sys
@@ -13,6 +14,8 @@ from types import ModuleType
 from typing import Any
 
 from rescore.errors import RescoreError, unknown
+
+_UNNAMED = "_plugin_"
 
 
 def find_class(kind: str, name: str, base: type, built_in: Mapping[str, str]) -> Any:
@@ -35,7 +38,14 @@ def find_class(kind: str, name: str, base: type, built_in: Mapping[str, str]) ->
         raise RescoreError(f"{kind} type {name!r} cannot load {target}: {cause}") from error
     if not (isinstance(found, type) and issubclass(found, base)):
         raise RescoreError(f"{kind} type {name!r}: {target} is not a rescore.{base.__name__}")
+    if found.__module__.startswith(_UNNAMED):  # which a new process cannot import
+        copyreg.pickle(found, lambda each: (_blank, (kind, target, base), each.__getstate__()))
     return found
+
+
+def _blank(kind: str, target: str, base: type) -> Any:
+    found = find_class(kind, target, base, {})
+    return found.__new__(found)
 
 
 def _registered(kind: str, name: str, built_in: Mapping[str, str]) -> str:
@@ -60,7 +70,7 @@ def _run_file(path: str) -> ModuleType:
     found = find_spec(file.stem) if file.stem.isidentifier() else None
     if found and found.origin and Path(found.origin).resolve() == file:
         return importlib.import_module(file.stem)
-    name = f"_plugin_{zlib.crc32(os.fsencode(file)):08x}"
+    name = f"{_UNNAMED}{zlib.crc32(os.fsencode(file)):08x}"
     if name not in sys.modules:
         spec = spec_from_file_location(name, file)
         assert spec and spec.loader

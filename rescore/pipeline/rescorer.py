@@ -367,6 +367,8 @@ class Rescorer:
         for name, component in self.components.items() if lattice.n_arcs else ():
             if told := component.account(given, lattice, weights, [word.token for word in words]):
                 details[name] = {**details.get(name, {}), **told}
+        if mended := getattr(original, "as_sentences", None):
+            words, sentences = mended(words), [replace(s, words=mended(s.words)) for s in sentences]
         return Result(
             id=original.id,
             words=words,

@@ -43,6 +43,8 @@ _LARGE = _set("million billion trillion")
 _ROUND = frozenset([*SCALES, "hundred"])
 _MERIDIANS = {("a", "m"): "AM", ("p", "m"): "PM", ("am",): "AM", ("pm",): "PM"}
 _PERIODS = _set("quarter half")
+_DURATIONS = _set("seconds minutes hours days weeks months years")
+_PLURALS = _set("ones twos threes fours fives sixes sevens eights nines")
 _CARDINAL = {ordinal: word for word, ordinal in ORDINALS.items()}
 
 
@@ -166,6 +168,8 @@ class _Phrase:
             return None  # it may be a time, a price or a guess: `fifteen twenty people`
         if self._words[last.end - 1 : last.end + 1] == ["one", "of"] and year > 20:
             return None
+        if self._words[last.end] in _DURATIONS:  # in twelve, eighteen months
+            return None
         number = Number(Decimal(100 * century + year), last.number.ending)
         return _Found(number, run[0].first, last.end, str(number))
 
@@ -196,6 +200,10 @@ class _Phrase:
         measured = self._has_unit(each) or said[-1] in SCALES
         if not each.number.in_words or said[0] in _ROUND or said[0] == "half":
             return False
+        if self._words[each.end] in _PLURALS and each.number.value % 10 == 0:
+            return False  # seven thirty sevens
+        if "hundred" in self._cut_at_and(each):
+            return False
         if not _set("half quarter quarters").isdisjoint(said) or any(map(str.isdigit, said)):
             return False
         if said[0] == "a" and len(said) == 2:
@@ -212,6 +220,14 @@ class _Phrase:
         if scales and said[-1] not in SCALES:  # `five million three percent` is two numbers
             return scales[-1] == "thousand" and self._words[each.end] != "percent"
         return not any(a in _LARGE and b == "and" for a, b in itertools.pairwise(said))
+
+    def _cut_at_and(self, each: _Found) -> Sequence[str]:
+        """The word before an `and` that joins it to another number, as in `three hundred and`."""
+        words = self._words
+        if words[each.first - 1] == "and":
+            return words[each.first - 2 : each.first - 1] if words[each.first] in SMALL else ()
+        is_joined = words[each.end] == "and" and words[each.end + 1] in SMALL
+        return words[each.end - 1 : each.end] if is_joined else ()
 
     def _takes_digits(self, each: _Found) -> bool:
         words, number = self._words, each.number
@@ -253,7 +269,7 @@ class _Phrase:
             text, end = f"{text}%", end + 1
         elif words[end : end + 2] == ["per", "cent"] and not scale:
             text, end = f"{text}%", end + 2
-        elif after in _SIGNS and not each.text:
+        elif after in _SIGNS and not each.text and words[end + 1] not in ("cent", "cents"):
             text, end = _SIGNS[after] + text, end + 1
             rest = following[0] if following else None
             if rest and self._small(rest, 1, 99) and text[1:].replace(",", "").isdigit():

@@ -1,6 +1,9 @@
 """Several decoders at once: from the command line, a config, and live."""
 
 import json
+import pickle
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -8,6 +11,7 @@ import soundfile
 
 import rescore
 from rescore import Config, Part, load_config, save_config
+from rescore.decoding.decoders import make_decoder
 
 DECODERS = """
 import json
@@ -106,3 +110,10 @@ def test_live_the_first_gives_partials_and_the_others_refine(kind, audio, tmp_pa
     assert {e.text for e in events if isinstance(e, rescore.Partial)} == {HEARD[0]}
     assert [e.result.text for e in events if isinstance(e, rescore.Final)] == [SAID]
     assert [r.text for r in rescore.run(tmp_path / "saved/says2")] == [HEARD[1]]
+
+
+def test_a_decoder_from_a_file_that_is_no_module_reaches_a_new_process(kind, tmp_path):
+    (tmp_path / "says.py").rename(file := tmp_path / "my-decoder.py")
+    packed = pickle.dumps(make_decoder(Part(f"{file}:Says", {"model": "a b"})))
+    code = "import pickle, sys; print(type(pickle.load(sys.stdin.buffer)).__name__)"
+    assert subprocess.check_output([sys.executable, "-c", code], input=packed).strip() == b"Says"

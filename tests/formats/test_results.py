@@ -9,7 +9,7 @@ import pytest
 
 from rescore.errors import RescoreError
 from rescore.formats.results import write_results, writer
-from rescore.formats.results.display import from_first_word
+from rescore.formats.results.display import from_first_word, joined, punctuated
 from rescore.formats.transcripts import read_transcripts
 from rescore.io.width import width
 from rescore.lattice import Word
@@ -27,7 +27,7 @@ def spoken(text, id="u", step=0.3, start=0.0, **fields):
 
 def written(format, *results):
     chosen = writer(format)
-    return "".join(chosen.stream(map(chosen.render, results)))
+    return "".join(chosen.stream("".join(p.text for p in chosen.pieces(r)) for r in results))
 
 
 def cues(result):
@@ -103,7 +103,7 @@ def test_each_recording_is_written_in_time_order(tmp_path):
     ],
 )
 def test_each_script_keeps_its_spacing_and_pauses_leave_no_stray_commas(words, line):
-    assert cues(spoken(words)) == [[line]]
+    assert joined(punctuated(spoken(words).words)) == line
 
 
 def test_only_leading_punctuation_is_dropped_from_live_words():

@@ -48,6 +48,7 @@ def japanese(said):
         ("eight oh five p m", "8:05 PM"),
         ("q three and covid nineteen", "Q3 and COVID-19"),
         ("slide four", "slide 4"),
+        ("eighty five euro cents", "85 euro cents"),
     ],
 )
 def test_english_style(said, written):
@@ -61,6 +62,8 @@ def test_english_style(said, written):
         "at one point two people left", "a thirty second delay", "two and a half million",
         "one fifty", "twenty twenty five percent", "five million three percent",
         "twenty four seven",
+        "in twelve eighteen months", "seven hundred thirty sevens",
+        "three hundred and fifty three hundred and seventy five",
         "fifteen twenty people", "ten twenty thirty percent", "five dollars twenty", "5 million",
     ],
 )  # fmt: skip

@@ -54,10 +54,10 @@ def test_words_without_times_are_enough():
 
 
 def test_a_pause_that_only_the_detector_heard_counts():
-    spoken = said("彼 は 学校 へ 行っ た")
-    peak = {"time": 0.6, "posterior": 1.0, "start": 0.45, "end": 0.75}
+    spoken = said("雨 が 降る と 道 が 混む")
+    peak = {"time": 1.2, "posterior": 1.0, "start": 1.05, "end": 1.55}
     heard = replace(spoken, details={"boundary": {"boundaries": [peak]}})
-    assert texts(spoken, heard) == ["彼は学校へ行った。", "彼は、学校へ行った。"]
+    assert texts(spoken, heard) == ["雨が降ると道が混む。", "雨が降ると、道が混む。"]
 
 
 @pytest.mark.parametrize(
@@ -68,7 +68,7 @@ def test_a_pause_that_only_the_detector_heard_counts():
     ],
 )
 def test_what_a_recogniser_wrote_is_kept(own):
-    assert texts(said(own)) == [own]
+    assert texts(said(own)) == [own.replace("||| ", "")]
 
 
 def test_what_a_recogniser_left_out_is_added():

@@ -17,6 +17,7 @@ from rescore.candidates.fusion.loops import without_loops
 from rescore.candidates.fusion.network import Network
 from rescore.candidates.fusion.reliability import Agreement, compared
 from rescore.candidates.fusion.words import Voice, cut, spelt, voice_of
+from rescore.candidates.fusion.writing import as_sentences
 from rescore.candidates.lexicon import Lexicon
 from rescore.candidates.sound_alikes import Alike, SoundAlikes
 from rescore.candidates.written import WordCutter, Written
@@ -61,6 +62,10 @@ class FusedLattice(Lattice):
     sources: tuple[Said, ...] = field(kw_only=True)
     calibration: tuple[float, float, float, float] | None = field(kw_only=True, default=None)
     beam_unit: float = field(kw_only=True, default=1.0)
+
+    def as_sentences(self, words: tuple[Word, ...]) -> tuple[Word, ...]:
+        """A path's words, mended where a word that it drops had a capital or the last stop."""
+        return as_sentences(words, next((each.words for each in self.sources if each.words), ()))
 
 
 @lru_cache(1 << 16)

@@ -16,7 +16,7 @@ SOUND_ALIKES = "sound_alikes"  # minus 1 for a word that no source has
 PAUSES = "pauses"  # for a pause, the share of the sources that have one there
 SHARED = (SOUNDS, WRITTEN, UNKNOWN_LETTERS, SOUND_ALIKES, PAUSES)
 
-_POWER = 1.0
+_POWER = 3.0  # of the rates. With less, several poor sources outvoted one good one on dev
 
 
 class Trust(NamedTuple):

@@ -5,12 +5,13 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 
 from rescore.candidates.fusion.words import Spelt
 from rescore.candidates.written import Written
-from rescore.lattice import Ints
+from rescore.lattice import Ints, Word
 from rescore.text.scripts import join_words
 from rescore.tokens import Token, split_tag
 
@@ -25,6 +26,29 @@ def tokens_of(forms: tuple[str, ...], shown: str) -> Sequence[Token]:
 
 def begins_sentence(before: Spelt | None) -> bool:
     return before is None or bool(_STOP.search(before.closing))
+
+
+def as_sentences(words: tuple[Word, ...], lead: Sequence[Word]) -> tuple[Word, ...]:
+    """A path's words, with the opening capitals and the last stop that went with dropped words.
+
+    Args:
+        lead: The first choice whose manner they have.
+    """
+    texts = [word.token.shown for word in lead if word.token.shown]
+    places = [n for n, word in enumerate(words) if word.token.shown]
+    if not (texts and places and texts[0][0].isupper()):
+        return words
+    shortened = {text for text, following in pairwise(texts) if following.islower()}
+    found, opens = list(words), True
+    for n in places:
+        text = words[n].token.shown
+        if opens and text.islower():
+            text = text[0].upper() + text[1:]
+        if n == places[-1] and _STOP.match(texts[-1][-1]) and not _STOP.search(text[-2:]):
+            text = text.rstrip(",;:") + texts[-1][-1]
+        found[n] = words[n]._replace(token=words[n].token._replace(shown=text))
+        opens = bool(_STOP.match(text[-1])) and text not in shortened
+    return tuple(found)
 
 
 def case_of(words: Sequence[Spelt]) -> str:

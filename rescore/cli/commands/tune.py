@@ -70,6 +70,9 @@ def _lines(tuned: Tuned) -> list[tuple[str, str]]:
 
 
 def _warn(tuned: Tuned) -> None:
+    if (change := tuned.held_out and tuned.held_out.change) and change.low > 0:
+        cure = "keep those, or give more references"
+        log.warning("on held-out data the weights are worse than those at the start: %s", cure)
     for name, earned in tuned.earnings.items():
         if earned.change >= 0:
             log.warning("%s does not help: the others make no more errors without it", name)

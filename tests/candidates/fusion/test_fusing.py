@@ -286,7 +286,7 @@ def test_tuning_learns_whom_to_trust_and_compares_with_each_source(tmp_path, tru
     assert tuned["held_out"]["rate"] < 0.05 < tuned["start_rate"]
     lines = in_process("run", *inputs, "-c", config)[0].splitlines()
     heard = {id: " ".join(words) for id, *words in map(str.split, lines)}
-    assert rescore.wer(reference, heard).rate == pytest.approx(tuned["rate"])
+    assert rescore.score(reference, heard).total.rate == pytest.approx(tuned["rate"])
 
 
 def test_tuning_says_if_the_fusion_loses(truth, caplog):
@@ -294,3 +294,20 @@ def test_tuning_says_if_the_fusion_loses(truth, caplog):
     right = [Lattice.of_hypotheses(" ".join(words), id=id) for id, words in truth.items()]
     rescore.tune(right, truth, others=[wrong, wrong], method="none")
     assert "the fusion makes more errors than source 1 alone" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("first", "others", "answer"),
+    [
+        (
+            "So we left. Well it rained hard too.",
+            "we left it rained hard",
+            "We left. It rained hard.",
+        ),
+        ("We met at 9 a.m. today.", "we met at 9 a.m. today", "We met at 9 a.m. today."),
+        ("so we left. well it rained", "we left it rained", "we left. it rained"),
+    ],
+)
+def test_a_dropped_word_does_not_take_a_capital_or_the_last_stop_with_it(first, others, answer):
+    result = fused(first, others, others, nbest=2)
+    assert result.text == result.nbest[0].text == answer
