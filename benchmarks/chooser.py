@@ -19,6 +19,7 @@ from benchmarks.fusion_weights import Lists, fitted
 from benchmarks.harness import made, print_table, timed
 from benchmarks.japanese_audio import jsut_audio, synthetic_audio
 from rescore import Evidence, Part, Recipe, Rescorer, Wanted, build_model
+from rescore.lattice import FIRST_PASS_LM
 from rescore.lm.mixture.training import train_mixture
 
 SIZE, MASKED_SIZE = 40, 8  # sentences in a list
@@ -71,7 +72,7 @@ def _lists(rescorer: Rescorer, *some: tuple[Set, Path | None]) -> Lists:
 
 def tried(name: str) -> list[str]:
     plain, part = models("ja"), MODELS[name]()
-    weight = plain.candidates(sets.jsut().lattices()[0]).weights.of("lm")
+    weight = plain.candidates(sets.jsut().lattices()[0]).weights.of(FIRST_PASS_LM)
     parts = {"lm": replace(plain.config.components["lm"], weight=weight)}
     parts |= {name: replace(part, weight=START)} if part else {}
     size = MASKED_SIZE if name == "masked" else SIZE

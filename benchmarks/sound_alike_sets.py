@@ -10,10 +10,12 @@ from pathlib import Path
 
 from rapidfuzz.distance import Levenshtein
 
-from benchmarks.fusion_sets import FOLDER, SYSTEMS, Set, models
+from benchmarks.fusion_sets import FOLDER, JAPANESE, SYSTEMS, Set, models
 from benchmarks.harness import made
 from rescore import Rescorer
 from rescore.components.hotwords import read_hotwords
+from rescore.io.reading import read_text
+from rescore.lm.japanese.tokeniser import JapaneseTokeniser
 
 DISTRACTORS = SYSTEMS / "earnings21/distractor_list.txt"
 _RARE = -12.0  # a Japanese word's unigram log probability
@@ -26,7 +28,7 @@ def english_list(split: str) -> Path:
 
 
 def japanese_list(data: Set, name: str) -> Path:
-    """The references' rare words in kanji or katakana, and rare nouns of the LM up to 1,000."""
+    """The references' rare words in kanji or katakana, and those of other sentences up to 1,000."""
 
     def make(path: Path) -> None:
         unigrams = models("ja").components["lm"].lexicon()
@@ -36,8 +38,10 @@ def japanese_list(data: Set, name: str) -> Path:
             word.partition("+")[0] for text in data.references.values() for word in text.split()
         )
         said = set(filter(term, words)) - common
-        nouns = set(filter(term, (word.removesuffix("+名詞") for word in unigrams)))
-        unsaid = random.Random(0).sample(sorted(nouns - common - said), 1000 - len(said))
+        lines, cut = read_text(JAPANESE / "labels/sentences").splitlines(), JapaneseTokeniser()
+        others = (w.partition("+")[0] for line in lines[1000:] for w in cut(line.split()[1]))
+        unsaid = sorted(set(filter(term, others)) - common - said)
+        unsaid = random.Random(0).sample(unsaid, min(1000 - len(said), len(unsaid)))
         path.write_text("\n".join(sorted([*said, *unsaid])) + "\n", "utf-8")
 
     return made(FOLDER / f"hotwords-{name}.txt", make)

@@ -42,6 +42,10 @@ def _statuses(path: os.PathLike[str]) -> Iterator[object]:
 class _Pickler(pickle.Pickler):
     """Pickling is only the way to reach every value. Nothing ever loads this."""
 
+    def persistent_id(self, item: Any) -> list[str] | None:
+        """A set's order differs between processes, and fast pickling fails at 50 frozensets."""
+        return sorted(map(fingerprint, item)) if type(item) in (set, frozenset) else None
+
     def reducer_override(self, item: Any) -> Any:
         if isinstance(item, os.PathLike):
             return tuple, (list(_statuses(item)),)

@@ -53,14 +53,14 @@ COLUMNS = tuple(f"listed.{name}" for name in Listed._fields)
 
 # By whether the speech is Japanese, whether there is an LM, and whether there are several sources.
 SHIPPED = {
-    (False, False, False): Listed(-5.24, 0.35, 0.2, 0.09, 0.0, 0.41, 0.52),
-    (False, True, False): Listed(-4.0, 0.35, 0.2, 0.4, 0.2, 0.15, 0.5),
-    (False, False, True): Listed(-5.24, 0.35, 0.2, 0.09, 0.0, 0.41, 0.52),
-    (False, True, True): Listed(-4.0, 0.35, 0.2, 0.4, 0.2, 0.15, 0.5),
-    (True, False, False): Listed(-0.5, 2.5, 1.2, 0.0, 0.0, 0.0, 0.0),
-    (True, True, False): Listed(-2.0, 0.5, 0.2, 0.2, 0.5, 0.0, 0.0),
-    (True, False, True): Listed(-0.5, 2.5, 1.2, 0.0, 0.0, 0.0, 0.0),
-    (True, True, True): Listed(-2.0, 0.5, 0.2, 0.2, 0.5, 0.0, 0.0),
+    (False, False, False): Listed(-4.61, -0.02, 0.08, 0.04, 0.0, 0.48, 1.27),
+    (False, True, False): Listed(-5.73, 1.47, 0.27, -0.19, 0.47, 0.82, 0.93),
+    (False, False, True): Listed(-23.07, 5.34, 0.94, 0.17, 0.0, 1.3, 6.15),
+    (False, True, True): Listed(-12.28, 3.44, 0.65, 0.61, 0.47, 0.34, 4.81),
+    (True, False, False): Listed(0.34, 2.52, 1.45, 0.0, 0.0, 0.0, 0.0),
+    (True, True, False): Listed(-0.08, 0.08, -0.4, 0.23, 2.67, 0.0, 0.0),
+    (True, False, True): Listed(0.88, 0.07, 1.52, 0.0, 0.0, 0.0, 0.0),
+    (True, True, True): Listed(-0.05, -0.09, 0.53, 0.1, 1.6, 0.0, 0.0),
 }
 
 

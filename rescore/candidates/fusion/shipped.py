@@ -1,4 +1,4 @@
-"""The weights that a fused lattice states. `make bench-fusion` says how they are fitted."""
+"""The weights that a fused lattice states. `make bench-fusion-weights` fits them."""
 
 from __future__ import annotations
 
@@ -45,42 +45,60 @@ class Shipped(NamedTuple):
     calibration: tuple[float, float, float, float] | None = None
 
 
-def _any_kind(trust: Trust) -> dict[Kind, Trust]:
-    return {"text": trust, "lattice": trust, "ctc": trust}
+def _trust(text: Sequence[float], others: Sequence[float] = ()) -> dict[Kind, Trust]:
+    """Lattices and posteriors count alike: the dev sets have one in Japanese, one in English."""
+    return {"text": Trust(*text), "lattice": Trust(*others or text), "ctc": Trust(*others or text)}
 
 
-_JA = Shipped(
-    {
-        "text": Trust(3.3, 0.2, 0.75, -0.3, 0.85),
-        "lattice": Trust(0.6, 0.55, 0.0, -0.2, 0.0),
-        "ctc": Trust(1.5, 0.6, 0.0, 0.0, 0.0),
-    },
-    (1.4, 0.5, 0.7, 0.05, 0.0),
-    0.56,
-    -0.3,
-)
-_EN = Shipped(_any_kind(Trust(0.7, 0.3, 1.0, 0.0, 0.0)), (0.5, 0.1, 0.2, 1.0, 0.0), 0.4, 0.0)
-_VOTE = Shipped(_any_kind(Trust(1.5, 0.7, 1.0, -1.0, 0.35)), (0.0, 1.0, 0.0, 1.0, 0.0), 0.4, -0.5)
-_JA_VOTE = Shipped(
-    _any_kind(Trust(1.35, 0.75, 0.65, 0.2, 0.35)), (0.5, 0.7, 0.0, 1.0, 0.0), 0.4, 0.0
-)
+# With one source and no LM, these only set the scale for hot words.
+_ALONE = Shipped(_trust((1.5, 0.7, 1.0, -1.0, 0.35)), (0.0, 1.0, 0.0, 1.0, 0.0), 0.4, -0.5)
 
 # By whether the speech is Japanese, whether there is an LM, and whether the sources are one, of
 # different kinds, or all of one kind.
 SHIPPED: dict[tuple[bool, bool, str], Shipped] = {
-    (True, True, "one"): _JA,
-    (True, False, "one"): _VOTE,
-    (False, True, "one"): _EN,
-    (False, False, "one"): _VOTE,
-    (True, True, "mixed"): _JA,
-    (True, False, "mixed"): _JA_VOTE,
-    (False, True, "mixed"): _EN,
-    (False, False, "mixed"): _VOTE,
-    (True, True, "alike"): _JA,
-    (True, False, "alike"): _JA_VOTE,
-    (False, True, "alike"): _EN,
-    (False, False, "alike"): _VOTE,
-}
+    (False, False, "alike"): Shipped(
+        _trust((1.97, 0.59, 1.71, -1.16, 0.35)),
+        (0.75, 0.83, 0.0, 1.0, 0.0), 0.4, -0.29, (-0.23, 0.41, 0.17, -1.82),
+    ),
+    (False, False, "mixed"): Shipped(
+        _trust((1.08, 1.58, 1.46, 0.6, 0.15), (0.63, 0.13, -0.11, 0.48, 0.35)),
+        (-0.81, 1.72, 0.0, 1.0, 0.0), 0.4, -0.73, (-0.58, 0.52, 0.09, -0.85),
+    ),
+    (False, True, "alike"): Shipped(
+        _trust((1.5, 0.54, 0.6, -0.79, 0.0)),
+        (1.05, 1.57, -0.04, 2.87, 0.0), 0.43, 0.81, (-0.8, 0.43, 0.18, -1.42),
+    ),
+    (False, True, "mixed"): Shipped(
+        _trust((1.3, 0.95, 1.37, 0.07, 1.68), (0.65, 0.33, 0.0, -0.08, 0.0)),
+        (0.04, 1.34, -0.29, 0.83, 0.0), 0.38, 0.31, (-0.39, 0.51, 0.11, -0.98),
+    ),
+    (False, True, "one"): Shipped(
+        _trust((1.24, 1.42, 1.37, 0.57, 0.42)),
+        (0.22, 1.38, -0.18, 0.94, 0.0), 0.4, 0.39, (-0.36, 0.48, 0.06, -0.81),
+    ),
+    (True, False, "alike"): Shipped(
+        _trust((1.96, 0.79, 0.62, 0.53, 0.35)),
+        (0.73, 1.1, 0.0, 1.0, 0.0), 0.4, -0.34, (-0.87, 0.42, 0.12, -0.04),
+    ),
+    (True, False, "mixed"): Shipped(
+        _trust((4.72, 0.92, 0.09, -0.13, 1.98), (1.04, 1.44, 1.04, -0.38, 0.35)),
+        (0.81, 1.11, 0.0, 1.0, 0.0), 0.4, -1.07, (-1.04, 0.37, 0.04, 0.94),
+    ),
+    (True, True, "alike"): Shipped(
+        _trust((1.59, 1.27, 0.84, 1.11, 0.85)),
+        (0.8, 1.67, 0.49, 1.44, -0.47), 0.21, 0.87, (-0.17, 0.49, 0.09, -1.13),
+    ),
+    (True, True, "mixed"): Shipped(
+        _trust((4.67, 0.47, 0.38, -0.92, 0.95), (2.15, 0.19, 0.24, -0.37, 0.0)),
+        (1.18, 0.56, 0.85, 0.14, 0.03), 0.66, -0.08, (-0.62, 0.54, -0.02, 0.74),
+    ),
+    (True, True, "one"): Shipped(
+        _trust((3.66, 0.38, 0.38, 1.89, 0.97)),
+        (3.36, 0.35, 1.84, 0.88, -0.66), 0.83, -0.3, (-0.6, 0.49, 0.03, 0.12),
+    ),
+    (False, False, "one"): _ALONE,
+    (True, False, "one"): _ALONE,
+}  # fmt: skip
 
 
 def column_of(source: int) -> str:

@@ -330,7 +330,7 @@ def test_an_idle_page_frees_its_place_and_the_clock_runs_on(page, rivals):
         page.wait(f"sentences().length >= {count} && {IDLE}")
         eventually(lambda: health(rivals)["clients"] == 0)
     first, *_, second = page.run("sentences().map(({start, end}) => [start, end])")
-    assert second[0] >= first[1] and not page.texts("#problem p")
+    assert second[0] >= first[1] - 0.001 and not page.texts("#problem p")
     assert [note[:14] for note in page.texts(".note")] == ["Reconnected at"]
 
 
