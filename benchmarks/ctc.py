@@ -246,7 +246,7 @@ def compare_hotwords() -> None:
 def with_neural_model() -> None:
     neural = Part("neural", {"context": 0, "precision": "int8"})
     parts = {**trigram().components, "neural": neural}
-    config = tuned("neural", replace(trigram(), components=parts, tree_width=10))
+    config = tuned("neural", replace(trigram(), components=parts, tree_width=30, ctc_beam=14))
     (run,) = ours("test", config, repeats=1)
     row = ["trigram and SmolLM2-135M", rate(errors("test", run.texts))]
     print_table(

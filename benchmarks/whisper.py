@@ -172,15 +172,22 @@ def _english_sets() -> list[tuple[Lists, Lists]]:
     return [(common_voice("en", "dev"), common_voice("en", "test")), hyporadise()]
 
 
+def _both_trigrams() -> Config:
+    return adding(with_lm(DATA / "english/trigram.arpa.xz"), "general", Part("pocketsphinx"))
+
+
 def english() -> None:
     start = with_lm(DATA / "english/trigram.arpa.xz")
     for dev, test in _english_sets():
-        report([test], {"trigram": start, "trigram, tuned": tuned(dev, "trigram", start)})
+        systems = {"trigram": start, "with sound-alikes": replace(start, sound_alikes="all")}
+        systems |= {"trigram, tuned": tuned(dev, "trigram", start)}
+        systems |= {"and PocketSphinx's, tuned": tuned(dev, "both", _both_trigrams())}
+        report([test], systems)
 
 
 def neural() -> None:
     for dev, test in _english_sets():
-        start = tuned(dev, "trigram", with_lm(DATA / "english/trigram.arpa.xz"))
+        start = tuned(dev, "both", _both_trigrams())
         both = adding(start, "neural", Part("neural", NEURAL | {"context": 0}, 0.2))
         report([test], {"with the neural LM": tuned(dev, "neural", replace(both, tree_size=10))})
 

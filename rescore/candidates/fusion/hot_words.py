@@ -57,7 +57,7 @@ SHIPPED = {
     (False, True, False): Listed(-5.73, 1.47, 0.27, -0.19, 0.47, 0.82, 0.93),
     (False, False, True): Listed(-23.07, 5.34, 0.94, 0.17, 0.0, 1.3, 6.15),
     (False, True, True): Listed(-12.28, 3.44, 0.65, 0.61, 0.47, 0.34, 4.81),
-    (True, False, False): Listed(0.34, 2.52, 1.45, 0.0, 0.0, 0.0, 0.0),
+    (True, False, False): Listed(-0.45, 2.08, 0.97, 0.0, 0.0, 0.0, 0.0),
     (True, True, False): Listed(-0.08, 0.08, -0.4, 0.23, 2.67, 0.0, 0.0),
     (True, False, True): Listed(0.88, 0.07, 1.52, 0.0, 0.0, 0.0, 0.0),
     (True, True, True): Listed(-0.05, -0.09, 0.53, 0.1, 1.6, 0.0, 0.0),

@@ -16,8 +16,6 @@ SOUND_ALIKES = "sound_alikes"  # minus 1 for a word that no source has
 PAUSES = "pauses"  # for a pause, the share of the sources that have one there
 SHARED = (SOUNDS, WRITTEN, UNKNOWN_LETTERS, SOUND_ALIKES, PAUSES)
 
-_POWER = 3.0  # of the rates. With less, several poor sources outvoted one good one on dev
-
 
 class Trust(NamedTuple):
     """The weights of one source's columns, which are minus these distances from it.
@@ -52,21 +50,22 @@ def _trust(text: Sequence[float], others: Sequence[float] = ()) -> dict[Kind, Tr
 
 # With one source and no LM, these only set the scale for hot words.
 _ALONE = Shipped(_trust((1.5, 0.7, 1.0, -1.0, 0.35)), (0.0, 1.0, 0.0, 1.0, 0.0), 0.4, -0.5)
+_ALONE_UNSPACED = _ALONE._replace(trust=_trust((1.5, 0.7, 0.0, -1.0, 0.35)), word_penalty=0.0)
 
 # By whether the speech is Japanese, whether there is an LM, and whether the sources are one, of
 # different kinds, or all of one kind.
 SHIPPED: dict[tuple[bool, bool, str], Shipped] = {
     (False, False, "alike"): Shipped(
-        _trust((1.97, 0.59, 1.71, -1.16, 0.35)),
-        (0.75, 0.83, 0.0, 1.0, 0.0), 0.4, -0.29, (-0.23, 0.41, 0.17, -1.82),
+        _trust((1.42, 0.65, 1.63, -0.49, 0.35)),
+        (1.19, 1.06, 0.0, 1.0, 0.0), 0.4, -0.52, (-0.89, 0.4, 0.18, -1.01),
     ),
     (False, False, "mixed"): Shipped(
         _trust((1.08, 1.58, 1.46, 0.6, 0.15), (0.63, 0.13, -0.11, 0.48, 0.35)),
         (-0.81, 1.72, 0.0, 1.0, 0.0), 0.4, -0.73, (-0.58, 0.52, 0.09, -0.85),
     ),
     (False, True, "alike"): Shipped(
-        _trust((1.5, 0.54, 0.6, -0.79, 0.0)),
-        (1.05, 1.57, -0.04, 2.87, 0.0), 0.43, 0.81, (-0.8, 0.43, 0.18, -1.42),
+        _trust((1.22, 0.67, 0.71, -0.43, 0.0)),
+        (1.33, 1.43, -0.03, 2.67, 0.0), 0.46, 0.8, (-1.05, 0.43, 0.18, -1.06),
     ),
     (False, True, "mixed"): Shipped(
         _trust((1.3, 0.95, 1.37, 0.07, 1.68), (0.65, 0.33, 0.0, -0.08, 0.0)),
@@ -77,16 +76,16 @@ SHIPPED: dict[tuple[bool, bool, str], Shipped] = {
         (0.22, 1.38, -0.18, 0.94, 0.0), 0.4, 0.39, (-0.36, 0.48, 0.06, -0.81),
     ),
     (True, False, "alike"): Shipped(
-        _trust((1.96, 0.79, 0.62, 0.53, 0.35)),
-        (0.73, 1.1, 0.0, 1.0, 0.0), 0.4, -0.34, (-0.87, 0.42, 0.12, -0.04),
+        _trust((1.45, 0.13, 0.56, 1.0, 0.35)),
+        (1.17, 1.14, 0.0, 1.0, 0.0), 0.4, -0.24, (-2.6, 0.32, 0.15, 2.73),
     ),
     (True, False, "mixed"): Shipped(
         _trust((4.72, 0.92, 0.09, -0.13, 1.98), (1.04, 1.44, 1.04, -0.38, 0.35)),
         (0.81, 1.11, 0.0, 1.0, 0.0), 0.4, -1.07, (-1.04, 0.37, 0.04, 0.94),
     ),
     (True, True, "alike"): Shipped(
-        _trust((1.59, 1.27, 0.84, 1.11, 0.85)),
-        (0.8, 1.67, 0.49, 1.44, -0.47), 0.21, 0.87, (-0.17, 0.49, 0.09, -1.13),
+        _trust((1.23, 0.27, 0.59, 1.24, 0.85)),
+        (1.37, 1.62, 0.23, 2.73, -0.09), 0.28, 1.43, (0.57, 0.57, 0.04, -1.64),
     ),
     (True, True, "mixed"): Shipped(
         _trust((4.67, 0.47, 0.38, -0.92, 0.95), (2.15, 0.19, 0.24, -0.37, 0.0)),
@@ -97,7 +96,7 @@ SHIPPED: dict[tuple[bool, bool, str], Shipped] = {
         (3.36, 0.35, 1.84, 0.88, -0.66), 0.83, -0.3, (-0.6, 0.49, 0.03, 0.12),
     ),
     (False, False, "one"): _ALONE,
-    (True, False, "one"): _ALONE,
+    (True, False, "one"): _ALONE_UNSPACED,
 }  # fmt: skip
 
 
@@ -116,11 +115,12 @@ def shipped(language: str, has_lm: bool, kinds: Sequence[Kind | None]) -> Shippe
 def reliabilities(kinds: Sequence[Kind | None], rates: Sequence[float | None]) -> list[float]:
     """Each source's factor. The N sources of a kind share the square root of N by their rates.
 
-    An earlier source has a little more, so that it wins a tie.
+    The shares are inverse to the rates: sharper ones trust a noisy estimate too far. An earlier
+    source has a little more, so that it wins a tie.
     """
     known = [rate for rate in rates if rate is not None] or [1.0]
     usual = sum(known) / len(known)
-    raw = [max(r or usual, 1e-4) ** -_POWER * (1 - 1e-3 * n) for n, r in enumerate(rates)]
+    raw = [(1 - 1e-3 * n) / max(r or usual, 1e-4) for n, r in enumerate(rates)]
     counts = Counter(kinds)
     totals = {k: sum(r for r, kind in zip(raw, kinds, strict=True) if kind == k) for k in counts}
     return [counts[kind] ** 0.5 * r / totals[kind] for r, kind in zip(raw, kinds, strict=True)]

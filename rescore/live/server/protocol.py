@@ -206,8 +206,8 @@ def segment(final: Final) -> Reply:
         before = [word.token.shown for word in first if word.token.shown]
         steps = align(before, [word["word"] for word in told["words"]])
         told["alignment"] = [[step.reference, step.hypothesis] for step in steps]
-        kept = (pair for pair in told["alignment"] if pair[1] is not None)
+        kept = (pair for pair in told["alignment"] if pair[1])
         for word, (was, now) in zip(told["words"], kept, strict=True):
             if was != now:
-                word["first_pass"] = was or ""
+                word["first_pass"] = was
     return told

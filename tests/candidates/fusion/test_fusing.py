@@ -140,7 +140,7 @@ def test_a_word_that_no_source_has_is_found_by_its_sound(tmp_path):
         "新店ができた。",
     ]
     (tmp_path / "text.txt").write_text("\n".join(text * 20), "utf-8")
-    build_model([tmp_path / "text.txt"], tmp_path / "lm.arpa")
+    build_model([tmp_path / "text.txt"], tmp_path / "lm.arpa", rescore.Recipe(tokenise="ja"))
     rescorer = Rescorer(Config().override(lm=tmp_path / "lm.arpa"))
     tokens = map(
         parse_token, ["石灰岩+名詞", "は+助詞", "何+名詞", "の+助詞", "信徒+名詞", "も+助詞"]
