@@ -44,6 +44,7 @@ _NEVER = -50.0  # what the text's model gives a word that it lacks, so that the 
 _RARE_WORD = math.log(1e-5)  # what every word gets where there is no general model
 _KNOWN = 0.9  # the text's share against those rare words, beside a lattice's own scores
 _FIRST_SHARE = 0.3  # beside them, in the search for the words that it is estimated on
+_LEAST_SHARE = 0.15  # beside them. A smaller one only overturns near ties, at random
 _COMMONEST = 200  # of the text's words, by which it is known to be English
 
 
@@ -117,6 +118,7 @@ def _with_own_scores(lattice: Lattice, text: NativeScorer, share: float | None) 
         scores = _along(_interpolated(text, None, _KNOWN), arcs[lattice.is_word[arcs]])
         lead = (scores.sum() - own[arcs].sum()) / (len(scores) + 2)
         share = 1 / (1 + math.exp(-min(max(2 * lead, -20), 2)))
+        share *= share > _LEAST_SHARE
     return mixed(share)
 
 

@@ -55,8 +55,8 @@ COLUMNS = tuple(f"listed.{name}" for name in Listed._fields)
 SHIPPED = {
     (False, False, False): Listed(-4.61, -0.02, 0.08, 0.04, 0.0, 0.48, 1.27),
     (False, True, False): Listed(-5.73, 1.47, 0.27, -0.19, 0.47, 0.82, 0.93),
-    (False, False, True): Listed(-23.07, 5.34, 0.94, 0.17, 0.0, 1.3, 6.15),
-    (False, True, True): Listed(-12.28, 3.44, 0.65, 0.61, 0.47, 0.34, 4.81),
+    (False, False, True): Listed(-11.79, 2.63, 0.33, 0.24, 0.0, 0.76, 0.34),
+    (False, True, True): Listed(-9.21, 2.08, -0.04, 0.61, 0.62, 0.31, 3.42),
     (True, False, False): Listed(-0.45, 2.08, 0.97, 0.0, 0.0, 0.0, 0.0),
     (True, True, False): Listed(-0.08, 0.08, -0.4, 0.23, 2.67, 0.0, 0.0),
     (True, False, True): Listed(0.88, 0.07, 1.52, 0.0, 0.0, 0.0, 0.0),
