@@ -38,6 +38,8 @@ from rescore.search.scale import DEFAULT_LM_SCALE, first_pass_scale
 from rescore.search.scorer import NativeScorer, Scorer
 from rescore.tokens import UNKNOWN, Token
 
+GENERAL_JAPANESE = Path(__file__).parents[1] / "lm" / "japanese" / "general.arpa.xz"
+
 _PRIOR_SHARE, _PRIOR_WORDS = 0.5, 4.0
 _BEAM = 4.0  # of the search for the words that the share is estimated on
 _NEVER = -50.0  # what the text's model gives a word that it lacks, so that the other decides
@@ -101,21 +103,28 @@ def _with_model(
     return scorer
 
 
-def _with_own_scores(lattice: Lattice, text: NativeScorer, share: float | None) -> NativeScorer:
+def _with_own_scores(
+    lattice: Lattice, text: NativeScorer, general: NativeScorer | None, share: float | None
+) -> NativeScorer:
     """The odds of the two are the inverse ratio of their perplexities, squared, and at most e²."""
     names = lattice.language_models
     stated = [lattice.weights.of(name) if lattice.weights else 1.0 for name in names]
     columns = [lattice.columns[name] for name in names]
     own = np.average(columns, axis=0, weights=stated if sum(stated) > 0 else None)
 
+    known = _PRIOR_SHARE if general else _KNOWN
+
     def mixed(share: float) -> NativeScorer:
-        scorer = _interpolated(text, None, _KNOWN, share)
+        scorer = _interpolated(text, general, known, share)
         scorer.on_arcs, scorer.details = (1 - share) * own, {"share": round(share, 3)}
         return scorer
 
     if share is None:
         arcs = _best_arcs(lattice, mixed(_FIRST_SHARE))
-        scores = _along(_interpolated(text, None, _KNOWN), arcs[lattice.is_word[arcs]])
+        words = arcs[lattice.is_word[arcs]]
+        if general:
+            known = estimated_share(_along(text, words), _along(general, words))
+        scores = _along(_interpolated(text, general, known), words)
         lead = (scores.sum() - own[arcs].sum()) / (len(scores) + 2)
         share = 1 / (1 + math.exp(-min(max(2 * lead, -20), 2)))
         share *= share > _LEAST_SHARE
@@ -125,8 +134,8 @@ def _with_own_scores(lattice: Lattice, text: NativeScorer, share: float | None) 
 class Text(Component):
     """Mixes an N-gram of raw text with a general model. The N-gram is built once, and cached.
 
-    The general model is `model`; or else the lattice's own LM scores; or else, for English,
-    PocketSphinx's trigram. With none of those, every word is taken to be equally rare in it.
+    The general model is `model`; or else the lattice's own LM scores; or else PocketSphinx's
+    trigram for English and ours for Japanese. With none of those, every word is equally rare in it.
 
     Args:
         files: Text files and folders of them: prose, raw Japanese, or one sentence a line.
@@ -173,8 +182,10 @@ class Text(Component):
 
     @cached_property
     def _general(self) -> Ngram | None:
-        if self._given or self._is_japanese:
+        if self._given:
             return self._given
+        if self._is_japanese:
+            return Ngram(GENERAL_JAPANESE) if self._tokenise in (None, "ja") else None
         english, model = SphinxModel(), self._first.model
         english.mapper = WordMapper(english.model, ignore_case=True)
         commonest = [model.words[id] for id in np.argsort(-model.unigrams)[:_COMMONEST]]
@@ -187,9 +198,12 @@ class Text(Component):
         ids[ids < 0] = model.unknown_id
         alone = np.asarray(model.unigrams[ids] + extra, np.float64)[lattice.label]
         text = NativeScorer(model.scorer(lattice.label, ids, extra), alone)
-        if lattice.language_models and not self._given:
-            return _with_own_scores(lattice, text, self._share)
-        general = self._general.bind(lattice, evidence, None) if self._general else None
+        has_own = lattice.language_models and not self._given
+        fits = self._given or own is self._first or self._tokenise  # the lattice has its words
+        wanted = fits and (self._is_japanese or not has_own) and self._general
+        general = wanted.bind(lattice, evidence, None) if wanted else None
+        if has_own:
+            return _with_own_scores(lattice, text, general, self._share)
         return _with_model(lattice, text, general, self._share)
 
     def lexicon(self) -> Mapping[str, float]:

@@ -209,3 +209,15 @@ def test_a_model_is_judged_against_the_lattices_own(ships, caplog):
     config = Config().override(lm=ships[0].with_suffix(".bin"), max_unknown=1)
     list(rescore.run([lattice], config))
     assert "where the first pass's model has 15" in caplog.text
+
+
+def test_japanese_text_on_another_subject_is_mixed_with_a_general_model(tmp_path):
+    text = "この法律は、公布の日から施行する。\n委員会は、期間を定めなければならない。\n" * 20
+    (tmp_path / "law.txt").write_text(text, "utf-8")
+    rescorer = Rescorer(Config().override(text=[tmp_path / "law.txt"]))
+    heard = ["電車は便利な交通機関です", "明日の転機は晴れでしょう", "法律を交付の日から思考する"]
+    assert [rescorer.rescore(Lattice.of_hypotheses([each])).text for each in heard] == [
+        "電車 は 便利 な 交通 機関 です",
+        "明日 の 天気 は 晴れ でしょ う",
+        "法律 を 公布 の 日 から 施行 する",
+    ]
