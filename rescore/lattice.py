@@ -27,6 +27,7 @@ Floats = NDArray[np.float64]
 ACOUSTIC = "acoustic"
 FIRST_PASS_LM = "first_pass_lm"
 WORD_CLASS = "word_class"  # ln P(word | class), or of a pronunciation, from a dictionary
+UNKNOWN_LETTERS = "unknown_letters"  # minus the characters of a word that no model knows
 
 DECODER_COLUMNS = (ACOUSTIC, "pronunciation", WORD_CLASS)  # a decoder's scores that are no LM's
 

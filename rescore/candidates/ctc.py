@@ -18,12 +18,18 @@ import numpy as np
 from rescore import _core
 from rescore.candidates.lexicon import Lexicon, key_of
 from rescore.errors import RescoreError
-from rescore.lattice import ACOUSTIC, FIRST_PASS_LM, Lattice, LatticeError, Weights, Word
+from rescore.lattice import (
+    ACOUSTIC,
+    FIRST_PASS_LM,
+    UNKNOWN_LETTERS,
+    Lattice,
+    LatticeError,
+    Weights,
+    Word,
+)
 from rescore.recognisers.labels import Labels
 from rescore.recognisers.posteriors import as_matrix, greedy_words, log_probabilities
 from rescore.tokens import NULL, Token, split_tag
-
-UNKNOWN_LETTERS = "unknown_letters"  # minus the characters of a word that no model knows
 
 # Fitted on Common Voice English dev, with wav2vec2-base-960h and a trigram of books.
 SHIPPED = Weights({FIRST_PASS_LM: 0.56, UNKNOWN_LETTERS: 1.4}, -2.2)

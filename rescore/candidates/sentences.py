@@ -16,9 +16,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from rescore.candidates.ctc import UNKNOWN_LETTERS
 from rescore.candidates.written import WordCutter, Written
-from rescore.lattice import ACOUSTIC, FIRST_PASS_LM, Lattice, Weights, Word
+from rescore.lattice import ACOUSTIC, FIRST_PASS_LM, UNKNOWN_LETTERS, Lattice, Weights, Word
 from rescore.recognisers.hypotheses import NbestLattice, Part, Timed, placed
 from rescore.text.scripts import is_unspaced
 from rescore.tokens import NULL, Token

@@ -18,8 +18,8 @@ from rescore.candidates.lexicon import Lexicon
 from rescore.candidates.written import WordCutter
 from rescore.components.base import Component
 from rescore.config.settings import Config
-from rescore.lattice import ACOUSTIC, FIRST_PASS_LM, Lattice, Weights
-from rescore.pipeline.weights import weigh
+from rescore.lattice import ACOUSTIC, FIRST_PASS_LM, UNKNOWN_LETTERS, Lattice, Weights
+from rescore.pipeline.weights import standing_in, weigh
 from rescore.recognisers.hypotheses import NbestLattice
 from rescore.recognisers.labels import Labels
 from rescore.recognisers.posteriors import CtcLattice
@@ -69,7 +69,7 @@ class Candidates:
     @cached_property
     def _ctc_guide(self) -> ctc.Guide:
         probe = Lattice.of_words("", [])
-        columns = dict.fromkeys([ACOUSTIC, ctc.UNKNOWN_LETTERS], probe.times[:1])
+        columns = dict.fromkeys([ACOUSTIC, UNKNOWN_LETTERS], probe.times[:1])
         stated = self._weights(ctc.SHIPPED)
         probe = replace(probe, columns=columns, weights=stated, lm_columns=frozenset())
         parts = self._config.components
@@ -80,12 +80,15 @@ class Candidates:
         for name in (name for name in single if name not in models):
             for phrase, boost in self._components[name].lexicon().items():
                 boosts[phrase] = boosts.get(phrase, 0.0) + weights.of(name) * boost
+        early = [name for name in models if not self._components[name].unbounded]
+        if early != models and (standing := standing_in(probe, weights, early)):
+            weights, models = standing, early
         return ctc.Guide(
             self.lexicon,
             Lexicon.of_phrases(boosts),
             sum(map(weights.of, models)),
             weights.word_penalty,
-            weights.of(ctc.UNKNOWN_LETTERS),
+            weights.of(UNKNOWN_LETTERS),
             stated,
         )
 

@@ -21,7 +21,7 @@ from rescore.io.reading import PathLike
 from rescore.lattice import ACOUSTIC, Lattice, Weights, Word
 from rescore.lm.ngram.word_map import read_word_map, respell
 from rescore.pipeline.utterances import UtteranceResolver
-from rescore.pipeline.weights import Weighting, is_end_to_end, weigh
+from rescore.pipeline.weights import Weighting, is_end_to_end, standing_in, weigh
 from rescore.result import Hypothesis, Result
 from rescore.search.compose import column_names, compose
 from rescore.search.paths import best_path, nbest
@@ -346,6 +346,8 @@ class Rescorer:
         if not early or owed <= 0:
             return weights, total
         standing = [column for name in early for column in columns[name]]
+        if stated := standing_in(lattice, weights, standing):
+            return stated, max(sum(map(stated.of, standing)), 1.0)
         raised = {column: weights.of(column) + owed / len(standing) for column in standing}
         return replace(weights, columns={**weights.columns, **raised}), total + owed
 

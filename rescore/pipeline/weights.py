@@ -7,7 +7,15 @@ from typing import NamedTuple
 
 from rescore.config.settings import Config
 from rescore.errors import RescoreError, unknown
-from rescore.lattice import ACOUSTIC, DECODER_COLUMNS, FIRST_PASS_LM, WORD_CLASS, Lattice, Weights
+from rescore.lattice import (
+    ACOUSTIC,
+    DECODER_COLUMNS,
+    FIRST_PASS_LM,
+    UNKNOWN_LETTERS,
+    WORD_CLASS,
+    Lattice,
+    Weights,
+)
 from rescore.search.scale import DEFAULT_LM_SCALE, first_pass_scale
 
 
@@ -37,6 +45,19 @@ def further_columns(lattice: Lattice) -> list[str]:
 def is_end_to_end(lattice: Lattice) -> bool:
     """Whether its acoustic scores are posteriors as they stand, and need no flattening."""
     return lattice.lm_columns is not None and (first_pass_scale(lattice) or 1) < 1
+
+
+def standing_in(lattice: Lattice, weights: Weights, columns: Sequence[str]) -> Weights | None:
+    """The weights while these N-grams choose what a neural model sees, if the lattice states them.
+
+    Those that were tuned beside the neural model will not do. It prices a strange word's spelling
+    itself, so without it they let any garble in.
+    """
+    if not (columns and lattice.weights and UNKNOWN_LETTERS in lattice.weights.columns):
+        return None
+    stated = dict.fromkeys(columns, lattice.weights.of(FIRST_PASS_LM) / len(columns))
+    stated[UNKNOWN_LETTERS] = lattice.weights.of(UNKNOWN_LETTERS)
+    return Weights({**weights.columns, **stated}, lattice.weights.word_penalty)
 
 
 def _rescaled(models: Mapping[str, float], scale: float) -> dict[str, float]:

@@ -281,3 +281,23 @@ def test_only_a_model_that_lacks_the_answers_words_stops_the_run(tmp_path):
     assert answer("zyx") == "zyx"
     with pytest.raises(RescoreError, match="lacks 100%"):
         answer("zyx|mno|hij|klm")
+
+
+class Speller(rescore.Component):
+    """Stands in for a neural model: it comes last, and knows how words are spelt."""
+
+    unbounded = language_model = True
+
+    def bind(self, lattice, evidence, context):
+        strange = np.array([t.is_word and t.form not in ("cat", "sat") for t in lattice.tokens])
+        return rescore.ArcScorer(-50.0 * strange[lattice.label])
+
+
+def test_weights_tuned_beside_a_neural_model_do_not_let_garbles_crowd_its_list(tmp_path):
+    logs = peaked("c_a_t_|_s_a_t", LETTERS, noise=0.1)
+    logs[2, LETTERS.index("u")] = logs[2, LETTERS.index("a")] + 0.5
+    model = arpa(tmp_path / "lm.arpa", {"cat": -4, "sat": -4})
+    parts = {"lm": Part("ngram", {"model": model}, 0.0), "last": Part("", weight=1.0)}
+    config = Config(components=parts, columns={"unknown_letters": -3.0}, tree_size=1)
+    rescorer = Rescorer(config, {"last": Speller()})
+    assert rescorer.rescore(Lattice.of_posteriors(logs, LETTERS)).text == "cat sat"

@@ -12,14 +12,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rescore import _core
-from rescore.candidates.ctc import UNKNOWN_LETTERS
 from rescore.candidates.fusion.network import Network
 from rescore.candidates.fusion.shipped import SOUND_ALIKES, SOUNDS, WRITTEN, Trust, column_of
 from rescore.candidates.fusion.words import Spelt, Voice, spelt
 from rescore.candidates.lexicon import Lexicon
 from rescore.candidates.sound_alikes import Alike
 from rescore.candidates.written import Written
-from rescore.lattice import FIRST_PASS_LM, Floats, Ints, Weights
+from rescore.lattice import FIRST_PASS_LM, UNKNOWN_LETTERS, Floats, Ints, Weights
 
 BEAM = 8.0  # of an arc's log posterior under the unigram
 OWN_BEAM = 12.0  # the same for a source's word

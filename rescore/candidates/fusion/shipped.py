@@ -6,8 +6,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from rescore.candidates.ctc import UNKNOWN_LETTERS
-from rescore.lattice import FIRST_PASS_LM, Weights
+from rescore.lattice import FIRST_PASS_LM, UNKNOWN_LETTERS, Weights
 from rescore.recognisers.several import Kind
 
 SOUNDS = "sounds"  # a word's morae or phones
