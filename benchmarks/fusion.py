@@ -6,7 +6,6 @@ Nothing is fitted on a set that is reported. Tuned configs are kept under the bu
 from __future__ import annotations
 
 import re
-import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Mapping, Sequence
@@ -133,50 +132,36 @@ def earnings_with_text() -> None:
     print_table(HEADER, [Trial(sets.earnings("test")).row("tuned, other calls' 4-gram", rescorer)])
 
 
-def _by_rover(data: Set, pieces: Sequence[Any], folder: Path) -> tuple[dict[str, str], float]:
-    """Rover's words for each call, by its plain vote on normalised words, and its CPU seconds."""
-    command: list[str | Path] = [
-        "sctk",
-        "rover",
-        "-m",
-        "meth1",
-        "-f",
-        "0",
-        "-o",
-        folder / "out.ctm",
-    ]
+def _by_rover(data: Set, piece: Any, folder: Path) -> tuple[list[str], float]:
+    """Its plain vote on normalised words, and its CPU seconds. It leaks, so it gets one piece."""
+    command: list[str | Path] = ["sctk", "rover", "-m", "meth1", "-f", "0", "-o", folder / "out"]
     for source in range(len(data.sources)):
-        with (path := folder / f"{source}.ctm").open("w") as file:
-            for id, text in _texts(pieces, source).items():
-                words = [re.sub(r"[^\w$%.]", "", word) for word in data.units(text)]
-                for n, word in enumerate(list(filter(None, words)) or ["uh"]):
-                    file.write(f"{id} 1 {n / 100:.2f} 0.01 {word} 1.0\n")
+        words = (re.sub(r"[^\w$%.]", "", w) for w in data.units(_texts([piece], source)[piece.id]))
+        numbered = enumerate(list(filter(None, words)) or ["uh"])
+        lines = (f"call 1 {n / 100:.2f} 0.01 {word} 1.0\n" for n, word in numbered)
+        (path := folder / f"{source}.ctm").write_text("".join(lines))
         command += ["-h", path, "ctm"]
     seconds = measure(command).cpu
-    texts: dict[str, list[str]] = {}
-    for fields in map(str.split, (folder / "out.ctm").read_text().splitlines()):
-        texts.setdefault(fields[0].rpartition("-")[0], []).append(fields[4])
-    return {id: " ".join(words) for id, words in texts.items()}, seconds
+    return [line.split()[4] for line in (folder / "out").read_text().splitlines()], seconds
 
 
-def rover(calls: int = 3) -> None:
-    """The first calls of the test set, whole by our command and in pieces by rover."""
-    data = sets.earnings("test")
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        files = [folder / f"{caller}.txt" for caller in sets.CALLERS]
-        for source, file in zip(data.sources, files, strict=True):
-            lines = subprocess.check_output(["xz", "-dc", source], text=True).splitlines()
-            file.write_text("\n".join(sorted(lines)[:calls]) + "\n")
-        data = replace(data, sources=files)
-        ours = measure([*RESCORE, "run", files[0], *(f"--with={file}" for file in files[1:])])
-        texts, seconds = _by_rover(data, data.in_pieces(_ROVER_PIECE * 10 // 7)[1], folder)
+def rover() -> None:
+    """The test calls, whole by our command and in pieces by rover."""
+    data, words, seconds = sets.earnings("test"), dict[str, list[str]](), 0.0
+    first, *others = data.sources
+    ours = measure([*RESCORE, "run", first, *(f"--with={file}" for file in others)])
+    with tempfile.TemporaryDirectory() as folder:
+        for piece in data.in_pieces(_ROVER_PIECE * 10 // 7)[1]:
+            found, spent = _by_rover(data, piece, Path(folder))
+            words.setdefault(piece.id.rpartition("-")[0], []).extend(found)
+            seconds += spent
     fused = dict(line.split(None, 1) for line in ours.output.splitlines())
+    voted = {id: " ".join(each) for id, each in words.items()}
     rows = [
         ["rescore run", f"{data.rate(fused):.2f}", f"{ours.cpu:.1f}", f"{ours.megabytes:.0f}"],
-        ["rover", f"{data.rate(texts):.2f}", f"{seconds:.1f}", ""],
+        ["rover", f"{data.rate(voted):.2f}", f"{seconds:.1f}", ""],
     ]
-    print_table([f"{calls} calls", "Errors, %", "CPU seconds", "Peak MB"], rows)
+    print_table([data.name, "Errors, %", "CPU seconds", "Peak MB"], rows)
 
 
 def cost(clips: int = 6) -> None:
@@ -185,9 +170,7 @@ def cost(clips: int = 6) -> None:
 
     data = sets.common_voice_ja("dev")
     inputs = [data.sources[0], "--with", data.sources[1], "--lm", FOLDER / "ja4/fourgram.bin"]
-    models("ja").rescore(
-        Lattice.of_sources(["準備", "準備をする"])
-    )  # the model and its sounds' cache
+    models("ja").rescore(Lattice.of_sources(["準備", "準備をする"]))  # fills the caches
     audio = sorted((data.text.parent / "audio").iterdir())
     with tempfile.TemporaryDirectory() as name:
         run = measure([*RESCORE, "run", *inputs]).cpu

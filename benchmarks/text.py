@@ -60,6 +60,9 @@ def lattices() -> None:
         *rows("LibriSpeech, PocketSphinx", english, books / "text", ENGLISH_TEXTS, None, own),
         *rows("JSUT, Julius", japanese, jsut / "text", JAPANESE_TEXTS, characters),
     ]
+    voices = DATA / "japanese/common-voice-2022/test"
+    japanese = read_lattices(voices / "lattices.log.xz")
+    table += rows("Common Voice, Julius", japanese, voices / "text", JAPANESE_TEXTS, characters)
     print_table(HEADER, table)
 
 
