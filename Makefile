@@ -24,7 +24,9 @@ lint: $(VENV)/.with-lint stubs
 bench-%: $(VENV)/.with-bench
 	$(BIN)/python -m benchmarks.$(subst -,_,$*) $(ARGS)
 
-bench-ctc bench-english bench-neural: $(VENV)/.with-neural
+NEURAL := chooser ctc english fusion fusion-weights neural sound-alike-weights sound-alikes text \
+	whisper written-models
+$(NEURAL:%=bench-%): $(VENV)/.with-neural
 
 stubs: $(VENV)/.with-base
 	$(BIN)/python -m nanobind.stubgen -q -m rescore._core -o rescore/_core.pyi

@@ -111,14 +111,17 @@ def neural() -> None:
     print_table(HEADER, [trial.row("shipped, trigram and SmolLM2", models("en").using(config))])
 
 
-def _transcripts(name: str, dev: Set, test: Set) -> list[list[str]]:
-    trial = Trial(test)
-    return [trial.row("shipped", models("")), trial.row("tuned", tuned(name, dev, models("")))]
+def _transcripts(name: str, dev: Set, test: Set, model: str = "") -> list[list[str]]:
+    trial, start, more = Trial(test), models(model), ", 4-gram" * bool(model)
+    best = tuned(name + model, dev, start)
+    return [trial.row(f"shipped{more}", start), trial.row(f"tuned{more}", best)]
 
 
 def fleurs() -> None:
     rows = (
-        _transcripts(f"fleurs-{n}", sets.fleurs("dev", n), sets.fleurs("test", n)) for n in (3, 5)
+        _transcripts(f"fleurs-{n}", sets.fleurs("dev", n), sets.fleurs("test", n), model)
+        for n in (3, 5)
+        for model in ("", "ja")
     )
     print_table(HEADER, [row for some in rows for row in some])
 

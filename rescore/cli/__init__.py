@@ -81,7 +81,7 @@ def _collect_less() -> None:
 
     gc.set_threshold(30_000)
     atexit.register(gc.freeze)
-    bytes(4 << 20)  # once glibc has freed a block this large, it keeps freed buffers for reuse
+    bytes(5 << 19)  # once glibc has freed a block this large, it keeps freed buffers for reuse
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

@@ -21,7 +21,7 @@ from rescore.io import encodings, limits
 PathLike = str | os.PathLike[str]
 
 _BLOCK = 1 << 20
-_STEP = 1 << 17
+_STEP = 1 << 16
 _ZIP = b"PK\x03\x04"
 # xopen would trust a file's name over its content, and is not worth importing for a plain file.
 _COMPRESSED = re.compile(
