@@ -103,7 +103,8 @@ class Output:
     def _sum_up(self, summary: Summary) -> None:
         record: dict[str, Any] = summary.to_dict()
         for name, share in summary.unknown.shares().items():
-            log.info("%s does not know %.1f%% of the lattices' words", name, 100 * share)
+            if round(share, 3):
+                log.info("%s does not know %.1f%% of the lattices' words", name, 100 * share)
         if summary.failed:
             log.error("%d of %d utterances failed", len(summary.failed), summary.utterances)
         after = None
