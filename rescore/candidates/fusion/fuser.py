@@ -180,8 +180,10 @@ class Fuser:
             names = " or ".join(each.name for each in others)
             if number in agreement.strangers(_PLAINLY_OTHER):
                 raise LatticeError(f"{one.name} is not the same speech as {names}")
-            warnings.append(f"{one.name} has nothing in common with {names}, and was left out")
-            kept[number] = one._replace(parts=())
+            cause = f"{one.name} has nothing in common with {names}"
+            if agreement.has_pair(_LEAST_JUDGED):
+                cause, kept[number] = f"{cause}, and was left out", one._replace(parts=())
+            warnings.append(cause)  # if no two agree, only the weights can tell who is wrong
         return kept
 
     def _voices(self, sources: Sequence[Heard], language: str, warnings: list[str]) -> list[Voice]:

@@ -15,6 +15,7 @@ from functools import lru_cache
 from itertools import combinations
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rescore.candidates.fusion.words import as_unit
 from rescore.text.characters import nfkc
@@ -84,11 +85,17 @@ class Agreement:
         """The most units in which two sources were compared."""
         return int(self._shorter.max())
 
+    def _alike(self, least: int) -> NDArray[np.bool_]:
+        differing = self._edits - (self._longer - self._shorter)
+        return np.asarray((self._shorter >= least) & (differing <= UNRELATED * self._shorter))
+
+    def has_pair(self, least: int) -> bool:
+        """Whether any two sources are alike, in so many units."""
+        return bool(self._alike(least).any())
+
     def strangers(self, least: int) -> list[int]:
         """The sources that are unlike all others, in so many units. Of two, it is the second."""
-        judged = self._shorter >= least
-        differing = self._edits - (self._longer - self._shorter)
-        alike = judged & (differing <= UNRELATED * self._shorter)
+        judged, alike = self._shorter >= least, self._alike(least)
         apart = np.flatnonzero(judged.any(axis=1) & ~alike.any(axis=1)).tolist()
         return list(apart if alike.any() else apart[1:])
 

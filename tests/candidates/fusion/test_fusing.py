@@ -311,3 +311,14 @@ def test_tuning_says_if_the_fusion_loses(truth, caplog):
 def test_a_dropped_word_does_not_take_a_capital_or_the_last_stop_with_it(first, others, answer):
     result = fused(first, others, others, nbest=2)
     assert result.text == result.nbest[0].text == answer
+
+
+def test_a_source_unlike_the_others_is_left_out_only_if_they_agree():
+    meant = " ".join(speech(0, 20))
+    garbled = Lattice.of_words(
+        "u", list(map(parse_token, map("zo{}x".format, "abcdefghijklmnopqrst")))
+    )
+    two, three = fused(garbled, meant), fused(garbled, meant, meant)
+    assert two.text == three.text == meant
+    assert two.warnings == ("source 2 has nothing in common with source 1",)
+    assert three.warnings[0].endswith("with source 2 or source 3, and was left out")
