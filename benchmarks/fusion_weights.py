@@ -113,9 +113,11 @@ def _whole(*some: Set) -> Cases:
     return [(data, each) for data in some for each in data.lattices()]
 
 
-def _calls(*sources: int, every: int = 4) -> Cases:
-    data, pieces = sets.earnings("dev").only(*sources).in_pieces(25, every)
-    return [(data, each) for each in pieces]
+def _calls() -> Cases:
+    """Weights that were fitted to four sources alone let one of three put in a word."""
+    chosen = ((0, 1, 2, 3), 5), ((0, 1, 2), 11), ((3, 1, 0), 13), ((0, 3), 17), ((1, 2), 19)
+    cut = (sets.earnings("dev").only(*some).in_pieces(25, every) for some, every in chosen)
+    return [(data, each) for data, pieces in cut for each in pieces]
 
 
 def _julius_and_whisper() -> tuple[Set, Set]:
@@ -134,7 +136,7 @@ SETS: dict[tuple[str, str], tuple[Callable[[], Cases], str]] = {
     ("ja", "alike"): (_hosted, "ja"),
     ("en", "mixed"): (lambda: _whole(sets.common_voice_en("dev")), "en"),
     ("en", "one"): (lambda: _whole(sets.common_voice_en("dev").only(0)), "en"),
-    ("en", "alike"): (lambda: _calls(0, 1, 2, 3), "calls"),
+    ("en", "alike"): (_calls, "calls"),
 }
 
 

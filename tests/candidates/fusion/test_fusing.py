@@ -322,3 +322,11 @@ def test_a_source_unlike_the_others_is_left_out_only_if_they_agree():
     assert two.text == three.text == meant
     assert two.warnings == ("source 2 has nothing in common with source 1",)
     assert three.warnings[0].endswith("with source 2 or source 3, and was left out")
+
+
+@pytest.mark.parametrize("extra", ["uh", "garden", "internationalisation"])
+def test_one_of_three_equal_sources_cannot_put_a_word_in(extra):
+    words = speech(1, 27)
+    sources = [spoilt(words, offset) for offset in (1, 4, 7)]
+    sources[1].insert(15, extra)
+    assert fused(*map(" ".join, sources)).text == " ".join(words)
