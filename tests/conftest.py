@@ -1,5 +1,6 @@
 """Fixtures for all tests."""
 
+import logging
 import os
 import re
 import signal
@@ -86,6 +87,14 @@ def cli():
         return done
 
     return run
+
+
+@pytest.fixture(autouse=True)
+def _no_stale_log_handlers():
+    """A command that runs in this process logs to a stream that is closed with its test."""
+    yield
+    for package in ("rescore", "prosody", "decoder_bridge"):
+        logging.getLogger(package).handlers = []
 
 
 @pytest.fixture
