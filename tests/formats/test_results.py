@@ -103,6 +103,11 @@ def test_each_recording_is_written_in_time_order(tmp_path):
     ],
 )
 def test_each_script_keeps_its_spacing_and_pauses_leave_no_stray_commas(words, line):
+    sentences = {
+        "晴れ、雨": [["晴れ"], ["雨"]],
+        "「はい」。次": [["「はい」。"], ["次"]],
+    }  # a cue each
+    assert cues(spoken(words)) == sentences.get(line, [[line]])
     assert joined(punctuated(spoken(words).words)) == line
 
 
