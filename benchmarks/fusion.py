@@ -191,18 +191,20 @@ def cost(clips: int = 6) -> None:
     print_table(["", "CPU seconds", ""], rows)
 
 
-_REPORTED = (
-    japanese,
-    whisper_small,
-    english,
-    neural,
-    fleurs,
-    earnings,
-    earnings_with_text,
-    rover,
-    cost,
-)
-PARTS: dict[str, Callable[[], None]] = {each.__name__: each for each in _REPORTED}
+PARTS: dict[str, Callable[[], None]] = {
+    each.__name__: each
+    for each in (
+        japanese,
+        whisper_small,
+        english,
+        neural,
+        fleurs,
+        earnings,
+        earnings_with_text,
+        rover,
+        cost,
+    )
+}
 
 if __name__ == "__main__":
     for part in sys.argv[1:] or PARTS:

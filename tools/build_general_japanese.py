@@ -17,7 +17,7 @@ from rescore.components.text import GENERAL_JAPANESE
 NUMBER = re.compile(r"(?m)(?:^|(?<=\t))-?\d+\.\d+(?:e-?\d+)?(?=\t|$)")
 
 
-def main():
+def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         build_model(sorted(sys.argv[1:]), path := Path(folder, "lm.arpa"), Recipe(prune=1e-6))
         text = NUMBER.sub(lambda found: f"{float(found[0]):.2f}", path.read_text("utf-8"))

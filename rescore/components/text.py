@@ -112,15 +112,14 @@ def _with_own_scores(
     columns = [lattice.columns[name] for name in names]
     own = np.average(columns, axis=0, weights=stated if sum(stated) > 0 else None)
 
-    known = _PRIOR_SHARE if general else _KNOWN
-
-    def mixed(share: float) -> NativeScorer:
+    def mixed(share: float, known: float) -> NativeScorer:
         scorer = _interpolated(text, general, known, share)
         scorer.on_arcs, scorer.details = (1 - share) * own, {"share": round(share, 3)}
         return scorer
 
+    known = _PRIOR_SHARE if general else _KNOWN
     if share is None:
-        arcs = _best_arcs(lattice, mixed(_FIRST_SHARE))
+        arcs = _best_arcs(lattice, mixed(_FIRST_SHARE, known))
         words = arcs[lattice.is_word[arcs]]
         if general:
             known = estimated_share(_along(text, words), _along(general, words))
@@ -128,7 +127,7 @@ def _with_own_scores(
         lead = (scores.sum() - own[arcs].sum()) / (len(scores) + 2)
         share = 1 / (1 + math.exp(-min(max(2 * lead, -20), 2)))
         share *= share > _LEAST_SHARE
-    return mixed(share)
+    return mixed(share, known)
 
 
 class Text(Component):
@@ -191,6 +190,14 @@ class Text(Component):
         commonest = [model.words[id] for id in np.argsort(-model.unigrams)[:_COMMONEST]]
         return english if np.mean(english.model.ids(commonest) >= 0) > 0.7 else None
 
+    def _general_for(self, lattice: Lattice, own: Ngram) -> Ngram | None:
+        """The model that the text's, `own`, is interpolated with on this lattice."""
+        if self._given:
+            return self._given
+        if self._is_japanese:  # ours has IPADIC's words, as the first model of the text does
+            return self._general if own is self._first else None
+        return None if lattice.language_models else self._general
+
     def bind(self, lattice: Lattice, evidence: Evidence, context: Any) -> Scorer:
         own = self._text(lattice.tokens)
         model, ids = own.model, own.mapper.ids(lattice.tokens)
@@ -198,11 +205,9 @@ class Text(Component):
         ids[ids < 0] = model.unknown_id
         alone = np.asarray(model.unigrams[ids] + extra, np.float64)[lattice.label]
         text = NativeScorer(model.scorer(lattice.label, ids, extra), alone)
-        has_own = lattice.language_models and not self._given
-        fits = self._given or own is self._first or self._tokenise  # the lattice has its words
-        wanted = fits and (self._is_japanese or not has_own) and self._general
-        general = wanted.bind(lattice, evidence, None) if wanted else None
-        if has_own:
+        other = self._general_for(lattice, own)
+        general = other.bind(lattice, evidence, None) if other else None
+        if lattice.language_models and not self._given:
             return _with_own_scores(lattice, text, general, self._share)
         return _with_model(lattice, text, general, self._share)
 

@@ -369,14 +369,15 @@ class Rescorer:
         for name, component in self.components.items() if lattice.n_arcs else ():
             if told := component.account(given, lattice, weights, [word.token for word in words]):
                 details[name] = {**details.get(name, {}), **told}
+        listed = sentences[: wanted.nbest]
         if mended := getattr(original, "as_sentences", None):
-            words, sentences = mended(words), [replace(s, words=mended(s.words)) for s in sentences]
+            words, listed = mended(words), [replace(s, words=mended(s.words)) for s in listed]
         return Result(
             id=original.id,
             words=words,
             score=sentences[0].score,
             columns=sentences[0].columns,
-            nbest=tuple(sentences[: wanted.nbest]),
+            nbest=tuple(listed),
             network=chosen.network if chosen else (),
             first_pass=self._spoken(original.first_pass),
             lattice=lattice if wanted.lattice else None,

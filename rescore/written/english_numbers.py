@@ -202,7 +202,7 @@ class _Phrase:
             return False
         if self._words[each.end] in _PLURALS and each.number.value % 10 == 0:
             return False  # seven thirty sevens
-        if "hundred" in self._cut_at_and(each):
+        if self._is_cut_at_and(each):
             return False
         if not _set("half quarter quarters").isdisjoint(said) or any(map(str.isdigit, said)):
             return False
@@ -221,13 +221,11 @@ class _Phrase:
             return scales[-1] == "thousand" and self._words[each.end] != "percent"
         return not any(a in _LARGE and b == "and" for a, b in itertools.pairwise(said))
 
-    def _cut_at_and(self, each: _Found) -> Sequence[str]:
-        """The word before an `and` that joins it to another number, as in `three hundred and`."""
+    def _is_cut_at_and(self, each: _Found) -> bool:
+        """Whether it begins or ends at the `and` of a number such as `three hundred and fifty`."""
         words = self._words
-        if words[each.first - 1] == "and":
-            return words[each.first - 2 : each.first - 1] if words[each.first] in SMALL else ()
-        is_joined = words[each.end] == "and" and words[each.end + 1] in SMALL
-        return words[each.end - 1 : each.end] if is_joined else ()
+        at = each.first - 1 if words[each.first - 1] == "and" else each.end
+        return words[at - 1 : at + 1] == ["hundred", "and"] and words[at + 1] in SMALL
 
     def _takes_digits(self, each: _Found) -> bool:
         words, number = self._words, each.number
